@@ -1,0 +1,23 @@
+// Runs `npm ci` in a checkout whose node_modules is missing or behind. It can import no package.
+
+import { spawnSync } from "node:child_process";
+import { existsSync, readFileSync } from "node:fs";
+import { fileURLToPath } from "node:url";
+
+const root = new URL("../", import.meta.url);
+
+function packagesIn(lockFile) {
+  const url = new URL(lockFile, root);
+  return existsSync(url) ? JSON.parse(readFileSync(url, "utf8")).packages : {};
+}
+
+const installed = packagesIn("node_modules/.package-lock.json");
+const isBehind = Object.entries(packagesIn("package-lock.json")).some(
+  ([path, { version, optional }]) => path && !optional && installed[path]?.version !== version,
+);
+if (isBehind) {
+  console.error("Installing the npm dependencies...");
+  const args = ["ci", "--include=dev", "--ignore-scripts", "--no-audit", "--no-fund"];
+  const { status } = spawnSync("npm", args, { cwd: fileURLToPath(root), stdio: "inherit" });
+  process.exit(status ?? 1);
+}
