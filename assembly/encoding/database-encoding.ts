@@ -1,0 +1,25 @@
+// Text and jsonb cross the host's boundary in the database's encoding. Every encoding that a
+// database can have agrees with ASCII, so ASCII never needs the host.
+
+import { recode, Recoded } from "../runtime/host";
+import { Bytes } from "./bytes";
+
+/** No conversion makes a text more than this many times longer. */
+const MAX_GROWTH = 4;
+
+/** Gives null if the encoding lacks one of the characters. */
+export function toDatabaseEncoding(utf8: Bytes): Bytes | null {
+  return convert(utf8, true);
+}
+
+/** Gives null if a character has no Unicode equivalent. SQL_ASCII passes through unchecked. */
+export function fromDatabaseEncoding(text: Bytes): Bytes | null {
+  return convert(text, false);
+}
+
+function convert(text: Bytes, toDatabase: bool): Bytes | null {
+  if (text.isAscii() || recode(toDatabase, 0, 0, 0, 0) == Recoded.Unchanged) return text;
+  const target = Bytes.allocate(text.length * MAX_GROWTH);
+  const length = recode(toDatabase, text.start, text.length, target.start, target.length);
+  return length == Recoded.Impossible ? null : target.slice(0, length);
+}

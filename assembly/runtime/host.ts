@@ -1,0 +1,49 @@
+// What the guest asks of its host: no I/O and no clock. ext/host/imports.c is the other side.
+
+export const enum Severity {
+  Notice,
+  Error,
+  ErrorOnReturn,
+}
+
+/** `sqlstate` is five characters. The texts are in the database's encoding. */
+@external("host", "report")
+export declare function report(
+  severity: Severity,
+  sqlstate: usize,
+  message: usize,
+  messageLength: i32,
+  detail: usize,
+  detailLength: i32,
+): void;
+
+/** Copies an argument's bytes, or the slots of its parts, to `target`. */
+@external("host", "fetch")
+export declare function fetchValue(handle: u32, target: usize): void;
+
+export const enum Recoded {
+  Impossible = -1,
+  Unchanged = -2,
+}
+
+/** Converts between UTF-8 and the database's encoding. Gives the new length, or a `Recoded`. */
+@external("host", "recode")
+export declare function recode(
+  toDatabase: bool,
+  source: usize,
+  length: i32,
+  target: usize,
+  capacity: i32,
+): i32;
+
+/** Lets a pending cancel end the call. */
+@external("host", "poll")
+export declare function pollInterrupts(): void;
+
+/** Gives whole pages back to the system. Their contents are lost. */
+@external("host", "discard")
+export declare function discardPages(start: usize, length: usize): void;
+
+/** In a checked build, tells the address sanitizer which bytes may be touched. */
+@external("host", "mark")
+export declare function markAccessible(start: usize, length: usize, accessible: bool): void;
