@@ -1,0 +1,20 @@
+// Product scanning: column k of a product is the sum of a[i] * b[j] over i + j = k.
+
+import { type Code, range } from "./code.ts";
+
+/** As in math/natural.ts, which the generated code asserts. */
+export const LIMB_BITS = 59;
+
+export const PRELUDE: Code = [
+  `import { LIMB_BITS, LIMB_MASK } from "../math/natural";`,
+  `import { Sum, wideAdd, wideClear, wideLow, wideMerge, wideMultiplyAdd, wideShift, wideTake }`,
+  `  from "../math/wide";`,
+  `assert(LIMB_BITS == ${LIMB_BITS});`,
+];
+
+/** The pairs (i, j) of column `k`, for limbs numbered from `first` to `limbs - 1`. */
+export function pairs(k: number, limbs: number, first = 0): [number, number][] {
+  return range(first, limbs)
+    .map((i): [number, number] => [i, k - i])
+    .filter(([, j]) => j >= first && j < limbs);
+}
