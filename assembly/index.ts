@@ -1,0 +1,17 @@
+export {
+  jwtDecodeHeader,
+  jwtDecodePayload,
+  jwtVerify,
+  jwtVerifyBytes,
+  jwtVerifyBytesJsonb,
+  jwtVerifyEd25519,
+  jwtVerifyEd25519Jsonb,
+  jwtVerifyJsonb,
+  jwtVerifyRs256,
+  jwtVerifyRs256Jsonb,
+} from "./jwt/sql/verify";
+export { jwtRequire, jwtRequireJsonb, jwtValidate, jwtValidateJsonb } from "./jwt/sql/validate";
+export { jwtInspectKeys, jwtInspectKeysJsonb } from "./jwt/sql/inspect";
+export { jwtSecret, jwtSecretBytea } from "./jwt/sql/secret";
+export { jwtSign, jwtSignJsonb } from "./jwt/sql/sign";
+export { jwtCheckTrust, jwtClaimedIssuer, jwtIdentify } from "./jwt/sql/identity";

@@ -1,0 +1,17 @@
+import { Bytes } from "../encoding/bytes";
+import { fromDatabaseEncoding } from "../encoding/database-encoding";
+import { isUtf8 } from "../encoding/utf8";
+import { raise } from "../sdk/errors";
+
+const MAX_QUOTED_SIZE = 100;
+
+/** For a mistake of the caller's, as opposed to a bad token. */
+export function badCall(message: string, detail: string): void {
+  raise("22023", message, detail);
+}
+
+/** Quotes a name from the caller's policy. Never pass it anything from a token or a key. */
+export function quoteName(name: Bytes): string {
+  const utf8 = name.length <= MAX_QUOTED_SIZE ? fromDatabaseEncoding(name) : null;
+  return utf8 && isUtf8(utf8) ? `"${utf8.toString()}"` : "(a name that cannot be shown)";
+}

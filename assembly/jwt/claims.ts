@@ -1,0 +1,121 @@
+// Holds a token whose signature is good against a policy. Each check gives null if it passes.
+
+import { Bytes, toLowerCase } from "../encoding/bytes";
+import { contains } from "../encoding/json/containment";
+import { JsonType } from "../encoding/json/layout";
+import { JsonValue } from "../encoding/json/value";
+import { quoteName } from "./bad-call";
+import { Lifetime } from "./lifetime";
+import { Policy } from "./policy";
+import { ErrorCode, Refusal } from "./refusal";
+import { scopesOf } from "./scopes";
+import { Seconds } from "./seconds";
+import { StringSet } from "./string-set";
+
+const MEDIA_TYPE_PREFIX = "application/";
+
+export function checkClaims(
+  header: JsonValue,
+  claims: JsonValue,
+  lifetime: Lifetime,
+  policy: Policy,
+  now: Seconds,
+): Refusal | null {
+  let refusal = lifetime.refusal;
+  if (!refusal) refusal = checkType(header, policy.type);
+  if (!refusal) refusal = checkRequired(claims, policy.required);
+  if (!refusal) refusal = checkIssuer(claims, policy.issuers);
+  if (!refusal) refusal = checkAudience(claims, policy.audiences);
+  if (!refusal) refusal = lifetime.check(policy, now);
+  if (!refusal) refusal = checkScopes(claims, policy.scopes);
+  if (!refusal) refusal = checkContains(claims, policy.claims, "claim");
+  if (!refusal) refusal = checkContains(header, policy.header, "header member");
+  return refusal;
+}
+
+function checkType(header: JsonValue, wanted: Bytes | null): Refusal | null {
+  if (!wanted) return null;
+  const type = header.getString("typ");
+  if (type && isSameMediaType(shortMediaType(type), shortMediaType(wanted))) return null;
+  return new Refusal(ErrorCode.WRONG_TYPE, `The header's typ is not ${quoteName(wanted)}.`);
+}
+
+function shortMediaType(type: Bytes): Bytes {
+  return type.startsWith(MEDIA_TYPE_PREFIX, true) ? type.slice(MEDIA_TYPE_PREFIX.length) : type;
+}
+
+function isSameMediaType(left: Bytes, right: Bytes): bool {
+  if (left.length != right.length) return false;
+  for (let index = 0; index < left.length; index++) {
+    if (toLowerCase(left.at(index)) != toLowerCase(right.at(index))) return false;
+  }
+  return true;
+}
+
+function checkRequired(claims: JsonValue, names: Bytes[]): Refusal | null {
+  for (let index = 0; index < names.length; index++) {
+    const claim = claims.getByKey(names[index]);
+    if (claim && claim.type != JsonType.Null) continue;
+    const detail = `The token lacks the claim ${quoteName(names[index])}. The policy's require lists what must be there, and is ["exp"] by default.`;
+    return new Refusal(ErrorCode.MISSING_CLAIM, detail);
+  }
+  return null;
+}
+
+function checkIssuer(claims: JsonValue, accepted: Bytes[] | null): Refusal | null {
+  if (!accepted) return null;
+  const issuer = claims.getString("iss");
+  if (!issuer) return new Refusal(ErrorCode.WRONG_ISSUER, "The token has no iss string.");
+  let hint = "";
+  for (let index = 0; index < accepted.length; index++) {
+    const other = accepted[index];
+    if (issuer.equals(other)) return null;
+    if (addsSlash(issuer, other)) hint = " It has a final slash that the policy's issuer lacks.";
+    if (addsSlash(other, issuer)) hint = " It lacks the final slash that the policy's issuer has.";
+  }
+  return new Refusal(ErrorCode.WRONG_ISSUER, "The token's iss is not an accepted issuer." + hint);
+}
+
+function addsSlash(longer: Bytes, shorter: Bytes): bool {
+  if (longer.length != shorter.length + 1 || !longer.hasAt(shorter.length, "/")) return false;
+  return longer.slice(0, shorter.length).equals(shorter);
+}
+
+function checkAudience(claims: JsonValue, accepted: Bytes[] | null): Refusal | null {
+  if (!accepted) return null;
+  const audience = claims.get("aud");
+  if (!audience) {
+    const detail =
+      "The token has no aud. If its issuer names the client in azp or client_id, set audience to false and check that with claims.";
+    return new Refusal(ErrorCode.WRONG_AUDIENCE, detail);
+  }
+  const set = new StringSet(accepted);
+  if (audience.isString && set.has(audience.bytes)) return null;
+  for (let index = 0; audience.isArray && index < audience.count; index++) {
+    const element = audience.at(index);
+    if (element.isString && set.has(element.bytes)) return null;
+  }
+  return new Refusal(ErrorCode.WRONG_AUDIENCE, "The token's aud names no accepted audience.");
+}
+
+function checkScopes(claims: JsonValue, needed: Bytes[] | null): Refusal | null {
+  if (!needed) return null;
+  const granted = new StringSet(scopesOf(claims));
+  for (let index = 0; index < needed.length; index++) {
+    if (granted.has(needed[index])) continue;
+    const detail = `The token lacks the scope ${quoteName(needed[index])} in its scope or scp.`;
+    return new Refusal(ErrorCode.INSUFFICIENT_SCOPE, detail);
+  }
+  return null;
+}
+
+function checkContains(object: JsonValue, wanted: JsonValue | null, noun: string): Refusal | null {
+  for (let index = 0; wanted && index < wanted.count; index++) {
+    const name = wanted.keyAt(index);
+    const member = object.getByKey(name);
+    if (member && contains(member, wanted.at(index))) continue;
+    const problem = member ? "does not contain what the policy asks for" : "is missing";
+    return new Refusal(ErrorCode.CLAIM_MISMATCH, `The ${noun} ${quoteName(name)} ${problem}.`);
+  }
+  return null;
+}

@@ -1,0 +1,145 @@
+// Reads a policy. Anything unknown or ill-typed is an error, so a typo never switches a check off.
+
+import { Char } from "../encoding/ascii";
+import { Bytes } from "../encoding/bytes";
+import { JsonType } from "../encoding/json/layout";
+import { JsonValue } from "../encoding/json/value";
+import { AlgorithmSet, EVERY_ALGORITHM, findAlgorithm } from "../signature/algorithms";
+import { badCall, quoteName } from "./bad-call";
+import { Rounding, Seconds } from "./seconds";
+
+export const MAX_POLICY_SIZE = 1 << 20;
+/** 10^12 seconds, far below where `Seconds` stops being exact. */
+const DURATION_WEIGHT_LIMIT = 3;
+const NO_LEEWAY = new Seconds(0, 0);
+const DEFAULT_REQUIRED: Bytes[] = [Bytes.fromString("exp")];
+
+/** A member that is null here is not checked. */
+export class Policy {
+  algorithms: AlgorithmSet = EVERY_ALGORITHM;
+  issuers: Bytes[] | null = null;
+  audiences: Bytes[] | null = null;
+  /** Whether `audience` is there at all, if only as false. */
+  statesAudience: bool = false;
+  required: Bytes[] = DEFAULT_REQUIRED;
+  leeway: Seconds = NO_LEEWAY;
+  maxAge: Seconds | null = null;
+  type: Bytes | null = null;
+  scopes: Bytes[] | null = null;
+  claims: JsonValue | null = null;
+  header: JsonValue | null = null;
+  allowPadding: bool = false;
+
+  constructor(json: JsonValue) {
+    if (!json.isObject) invalidPolicy("The policy must be a JSON object.");
+    for (let index = 0; index < json.count; index++) {
+      this.readMember(new Member(json.keyAt(index), json.at(index)));
+    }
+  }
+
+  private readMember(member: Member): void {
+    const name = member.name;
+    if (name.is("issuer")) this.issuers = member.choices("");
+    else if (name.is("audience")) this.readAudience(member);
+    else if (name.is("algorithms")) this.algorithms = member.algorithms();
+    else if (name.is("require")) this.required = member.strings("an array of claim names");
+    else if (name.is("leeway")) this.leeway = member.duration();
+    else if (name.is("max_age")) this.maxAge = member.duration();
+    else if (name.is("type")) this.type = member.string();
+    else if (name.is("scopes")) this.scopes = member.scopes();
+    else if (name.is("claims")) this.claims = member.object();
+    else if (name.is("header")) this.header = member.object();
+    else if (name.is("allow_padding")) this.allowPadding = member.boolean();
+    else {
+      invalidPolicy(
+        `The policy has the unknown member ${quoteName(name)}. The members are algorithms, issuer, audience, require, leeway, max_age, type, scopes, claims, header and allow_padding.`,
+      );
+    }
+  }
+
+  private readAudience(member: Member): void {
+    this.statesAudience = true;
+    if (member.value.type != JsonType.False) this.audiences = member.choices("false, ");
+  }
+}
+
+export function invalidPolicy(detail: string): void {
+  badCall("invalid JWT policy", detail);
+}
+
+class Member {
+  constructor(
+    readonly name: Bytes,
+    readonly value: JsonValue,
+  ) {}
+
+  string(): Bytes {
+    this.expect(this.value.isString, "a string");
+    return this.value.bytes;
+  }
+
+  strings(description: string): Bytes[] {
+    const array = this.value;
+    this.expect(array.isArray, description);
+    const strings = new Array<Bytes>(array.count);
+    for (let index = 0; index < strings.length; index++) {
+      const element = array.at(index);
+      this.expect(element.isString, description);
+      strings[index] = element.bytes;
+    }
+    return strings;
+  }
+
+  /** An empty list would refuse every token, which nobody means. */
+  choices(otherForms: string): Bytes[] {
+    if (this.value.isString) return [this.value.bytes];
+    const description = `${otherForms}a string or a non-empty array of strings`;
+    this.expect(this.value.count > 0, description);
+    return this.strings(description);
+  }
+
+  algorithms(): AlgorithmSet {
+    const description = 'a non-empty array of supported algorithms, such as ["RS256"]';
+    const names = this.strings(description);
+    let set: AlgorithmSet = 0;
+    for (let index = 0; index < names.length; index++) {
+      const algorithm = findAlgorithm(names[index], true);
+      this.expect(algorithm != null, description);
+      set |= algorithm!.bit;
+    }
+    this.expect(set != 0, description);
+    return set;
+  }
+
+  scopes(): Bytes[] {
+    const description = "an array of scopes, each a word with no space in it";
+    const scopes = this.strings(description);
+    for (let index = 0; index < scopes.length; index++) {
+      this.expect(scopes[index].length > 0 && scopes[index].indexOf(Char.Space) < 0, description);
+    }
+    return scopes;
+  }
+
+  duration(): Seconds {
+    const description = "a number of seconds, at least 0 and below 10^12";
+    this.expect(this.value.isNumber, description);
+    const number = this.value.number;
+    this.expect(!number.negative && number.weight < DURATION_WEIGHT_LIMIT, description);
+    return Seconds.fromNumber(number, Rounding.Down);
+  }
+
+  object(): JsonValue {
+    this.expect(this.value.isObject, "an object");
+    return this.value;
+  }
+
+  boolean(): bool {
+    const type = this.value.type;
+    this.expect(type == JsonType.True || type == JsonType.False, "true or false");
+    return type == JsonType.True;
+  }
+
+  private expect(condition: bool, description: string): void {
+    if (!condition) invalidPolicy(`The member ${quoteName(this.name)} must be ${description}.`);
+  }
+}

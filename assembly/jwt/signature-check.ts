@@ -1,0 +1,99 @@
+// Chooses the keys for a message, and tries them.
+
+import { Bytes } from "../encoding/bytes";
+import { DerReader, Tag } from "../encoding/der";
+import { FaultKind, KeyFault, SHORT_SECRET } from "../keys/faults";
+import { Key } from "../keys/key";
+import { KeySet } from "../keys/key-set";
+import { Algorithm, algorithmNames, KeyType } from "../signature/algorithms";
+import { ErrorCode, Refusal } from "./refusal";
+
+const MAX_KEYS_TRIED = 16;
+const UNSUPPORTED_KEY = "Unsupported public key format";
+
+/** Exactly one of the two is set. */
+export class Verdict {
+  constructor(
+    readonly key: Key | null,
+    readonly refusal: Refusal | null,
+  ) {}
+}
+
+export function checkSignature(
+  keys: KeySet,
+  algorithm: Algorithm,
+  keyId: Bytes | null,
+  message: Bytes,
+  signature: Bytes,
+): Verdict {
+  const candidates = keys.candidates(algorithm, keyId);
+  if (candidates.length == 0) return new Verdict(null, explainNoKey(keys, algorithm, keyId));
+  if (candidates.length > MAX_KEYS_TRIED) {
+    const detail = `${candidates.length} keys fit the token, and the limit is 16. Give keys and tokens a kid.`;
+    return new Verdict(null, new Refusal(ErrorCode.NO_MATCHING_KEY, detail, UNSUPPORTED_KEY));
+  }
+  for (let index = 0; index < candidates.length; index++) {
+    const key = candidates[index];
+    if (key.verifier!.verify(algorithm, message, signature)) return new Verdict(key, null);
+  }
+  const detail = explainSignature(candidates, algorithm, signature);
+  return new Verdict(null, new Refusal(ErrorCode.BAD_SIGNATURE, detail));
+}
+
+export function refusalForKeys(fault: KeyFault): Refusal {
+  let legacyError = UNSUPPORTED_KEY;
+  if (fault.kind == FaultKind.NotAKey) legacyError = "Invalid PEM public key";
+  if (fault.kind == FaultKind.Malformed) legacyError = "Malformed SPKI public key";
+  if (fault.kind == FaultKind.TooLarge) legacyError = "Public key too large";
+  return new Refusal(ErrorCode.NO_MATCHING_KEY, fault.detail, legacyError);
+}
+
+function explainNoKey(keys: KeySet, algorithm: Algorithm, keyId: Bytes | null): Refusal {
+  const documentFault = keys.fault;
+  if (documentFault) return refusalForKeys(documentFault);
+
+  let code = ErrorCode.NO_MATCHING_KEY;
+  let detail = "No key has the token's kid. If the issuer has rotated its keys, fetch them again.";
+  let skipped: KeyFault | null = null;
+  let isNamed = false;
+  for (let index = 0; index < keys.keys.length && !isNamed; index++) {
+    const key = keys.keys[index];
+    const id = key.id;
+    if (keyId && id && !id.equals(keyId)) continue;
+    const fault = key.tooShortFor & algorithm.bit ? SHORT_SECRET : key.fault;
+    isNamed = keyId != null && id != null;
+    if (isNamed || !skipped) skipped = fault;
+  }
+  if (isNamed && skipped) {
+    detail = "The key with the token's kid is not usable.";
+  } else if (!(keys.algorithms & algorithm.bit)) {
+    code = ErrorCode.ALGORITHM_NOT_ALLOWED;
+    detail = `The token uses ${algorithm.name}, and the keys verify only ${algorithmNames(keys.algorithms).join(", ")}.`;
+  } else if (isNamed) {
+    detail = `The key with the token's kid is not for ${algorithm.name}.`;
+  }
+  if (skipped) detail += (isNamed ? " " : " A key was skipped. ") + skipped.detail;
+  return new Refusal(code, detail, UNSUPPORTED_KEY);
+}
+
+function explainSignature(keys: Key[], algorithm: Algorithm, signature: Bytes): string {
+  let expected = 0;
+  for (let index = 0; index < keys.length; index++) {
+    expected = keys[index].verifier!.signatureLength(algorithm);
+    if (signature.length == expected) {
+      return "The signature does not match: the token was changed, or signed with another key.";
+    }
+  }
+  const type = algorithm.keyType;
+  if (type >= KeyType.P256 && type <= KeyType.P521 && isDerSignature(signature)) {
+    return "The ECDSA signature is in DER. A JWT needs r and s side by side (IEEE P1363).";
+  }
+  return `The signature has ${signature.length} bytes, and ${algorithm.name} with this key needs ${expected}.`;
+}
+
+function isDerSignature(signature: Bytes): bool {
+  const numbers = new DerReader(signature).enter(Tag.Sequence);
+  numbers.read(Tag.Integer);
+  numbers.read(Tag.Integer);
+  return !numbers.failed;
+}

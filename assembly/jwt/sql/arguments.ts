@@ -1,0 +1,80 @@
+// Arguments whose size is checked before they are unpacked.
+
+import { Bytes } from "../../encoding/bytes";
+import { fromDatabaseEncoding } from "../../encoding/database-encoding";
+import { keySetFor } from "../../keys/cache";
+import { MAX_DOCUMENT_SIZE } from "../../keys/document";
+import { KeyDraft } from "../../keys/draft";
+import { TOO_LARGE } from "../../keys/faults";
+import { KeySet } from "../../keys/key-set";
+import { Jsonb } from "../../sdk/jsonb";
+import { Deferred, Utf8 } from "../../sdk/types";
+import { Algorithm, findAlgorithm } from "../../signature/algorithms";
+import { badCall } from "../bad-call";
+import { invalidPolicy, MAX_POLICY_SIZE, Policy } from "../policy";
+import { MAX_TOKEN_SIZE } from "../token";
+
+export type Text = Deferred<Utf8>;
+export type Json = Deferred<Jsonb>;
+
+const MAX_ALGORITHM_NAME_SIZE = 16;
+
+/** Gives null if it is too large. */
+export function fetchToken(token: Text): Bytes | null {
+  return token.byteLength <= MAX_TOKEN_SIZE ? token.fetch().bytes : null;
+}
+
+export function fetchAlgorithm(name: Text): Algorithm | null {
+  if (name.byteLength > MAX_ALGORITHM_NAME_SIZE) return null;
+  return findAlgorithm(name.fetch().bytes, true);
+}
+
+/** A key document, given as text or as jsonb. */
+export class Keys {
+  private constructor(
+    private readonly text: Text | null,
+    private readonly json: Json | null,
+  ) {}
+
+  static text(text: Text | null): Keys {
+    return new Keys(text, null);
+  }
+
+  static json(json: Json | null): Keys {
+    return new Keys(null, json);
+  }
+
+  get isNull(): bool {
+    return !this.text && !this.json;
+  }
+
+  fetch(): KeySet {
+    const text = this.text;
+    const size = text ? text.byteLength : this.json!.byteLength;
+    if (size > MAX_DOCUMENT_SIZE) return new KeySet([KeyDraft.refused(TOO_LARGE)]);
+    if (text) return keySetFor(text.fetch().bytes, false);
+    return keySetFor(this.json!.fetch().value.toJsonb(), true);
+  }
+
+  /** Raises an error if the document has no usable key. */
+  fetchUsable(): KeySet {
+    const keys = this.fetch();
+    const fault = keys.fault;
+    if (fault) badCall("no usable JWT key", fault.detail);
+    return keys;
+  }
+}
+
+export function fetchPolicy(policy: Json | null): Policy {
+  if (!policy) invalidPolicy("The policy is NULL. Pass '{}' for the defaults.");
+  if (policy!.byteLength > MAX_POLICY_SIZE) {
+    invalidPolicy("The policy is larger than the limit of 1048576 bytes.");
+  }
+  return new Policy(policy!.fetch().value);
+}
+
+/** For returning a string that was read from JSON. */
+export function storedText(stored: Bytes | null): Utf8 | null {
+  const utf8 = stored ? fromDatabaseEncoding(stored) : null;
+  return utf8 ? new Utf8(utf8) : null;
+}

@@ -1,0 +1,159 @@
+// The compact form of a JWS (RFC 7515, 7.1). Each step gives null, or why the token is refused.
+
+import { Char } from "../encoding/ascii";
+import { decodeBase64Url } from "../encoding/base64";
+import { Bytes } from "../encoding/bytes";
+import { JsonParser } from "../encoding/json/parser";
+import { JsonValue } from "../encoding/json/value";
+import { Algorithm, findAlgorithm } from "../signature/algorithms";
+import { ErrorCode, Refusal } from "./refusal";
+
+export const MAX_TOKEN_SIZE = 256 << 10;
+export const BEARER = "Bearer ";
+
+export const TOKEN_TOO_LARGE = new Refusal(
+  ErrorCode.TOKEN_TOO_LARGE,
+  "The token is larger than the limit of 262144 bytes.",
+  "Token too large",
+);
+
+export const enum Part {
+  Header,
+  Payload,
+  Signature,
+}
+
+export class Token {
+  header: JsonValue | null = null;
+  payload: JsonValue | null = null;
+  signature: Bytes | null = null;
+  private firstDot: i32 = 0;
+  private secondDot: i32 = 0;
+
+  constructor(
+    readonly text: Bytes,
+    private readonly allowPadding: bool = false,
+  ) {}
+
+  /** The bytes that are signed, exactly as they arrived. */
+  get signingInput(): Bytes {
+    return this.text.slice(0, this.secondDot);
+  }
+
+  get algorithm(): Algorithm | null {
+    const name = this.header!.getString("alg");
+    return name ? findAlgorithm(name, false) : null;
+  }
+
+  get keyId(): Bytes | null {
+    return this.header!.getString("kid");
+  }
+
+  split(): Refusal | null {
+    const text = this.text;
+    this.firstDot = text.indexOf(Char.Dot);
+    this.secondDot = text.indexOf(Char.Dot, this.firstDot + 1);
+    if (this.secondDot >= 0 && text.indexOf(Char.Dot, this.secondDot + 1) < 0) return null;
+    return malformed(explainParts(text), "Invalid JWT format");
+  }
+
+  /** Reads the header or the payload, whatever JSON it holds. */
+  decode(part: Part): Refusal | null {
+    const json = this.decodeBase64(part);
+    if (!json) return this.invalidBase64(part);
+    const parser = new JsonParser();
+    const value = parser.parse(json);
+    if (!value) return invalidJson(part, parser.fault);
+    if (part == Part.Header) this.header = value;
+    else this.payload = value;
+    return null;
+  }
+
+  readHeader(): Refusal | null {
+    const refusal = this.split();
+    return refusal ? refusal : this.decodeObject(Part.Header);
+  }
+
+  /** Reads all that follows the header. */
+  readRest(): Refusal | null {
+    if (this.header!.get("crit")) {
+      return new Refusal(
+        ErrorCode.UNSUPPORTED_CRITICAL,
+        "The header's crit demands extensions, and none is supported.",
+        "Unsupported critical header",
+      );
+    }
+    const refusal = this.decodeObject(Part.Payload);
+    if (refusal) return refusal;
+    this.signature = this.decodeBase64(Part.Signature);
+    return this.signature ? null : this.invalidBase64(Part.Signature);
+  }
+
+  decodeObject(part: Part): Refusal | null {
+    const refusal = this.decode(part);
+    if (refusal || (part == Part.Header ? this.header : this.payload)!.isObject) return refusal;
+    if (part == Part.Header) this.header = null;
+    return invalidJson(part, "is not a JSON object");
+  }
+
+  private segment(part: Part): Bytes {
+    if (part == Part.Header) return this.text.slice(0, this.firstDot);
+    if (part == Part.Payload) return this.text.slice(this.firstDot + 1, this.secondDot);
+    return this.text.slice(this.secondDot + 1);
+  }
+
+  private decodeBase64(part: Part): Bytes | null {
+    const segment = this.segment(part);
+    return decodeBase64Url(this.allowPadding ? withoutPadding(segment) : segment);
+  }
+
+  private invalidBase64(part: Part): Refusal {
+    const detail = explainBase64(this.text, this.segment(part), nameOf(part), this.allowPadding);
+    return malformed(detail, `Invalid base64 in ${nameOf(part)}`);
+  }
+}
+
+/** Only the right amount of padding is taken off. */
+function withoutPadding(segment: Bytes): Bytes {
+  let end = segment.length;
+  if (end % 4 != 0) return segment;
+  while (end > 0 && end > segment.length - 2 && segment.at(end - 1) == Char.Equals) end--;
+  return segment.slice(0, end);
+}
+
+function nameOf(part: Part): string {
+  return part == Part.Header ? "header" : part == Part.Payload ? "payload" : "signature";
+}
+
+function malformed(detail: string, legacyError: string): Refusal {
+  return new Refusal(ErrorCode.MALFORMED_TOKEN, detail, legacyError);
+}
+
+function invalidJson(part: Part, fault: string): Refusal {
+  return malformed(`The ${nameOf(part)} ${fault}.`, `Invalid JSON in ${nameOf(part)}`);
+}
+
+function explainParts(text: Bytes): string {
+  if (text.length == 0) return "The token is empty.";
+  let parts = 1;
+  for (let at = text.indexOf(Char.Dot); at >= 0; at = text.indexOf(Char.Dot, at + 1)) parts++;
+  if (parts == 5) return "The token has five parts, so it is encrypted (a JWE). Decrypt it first.";
+  if (parts == 1) return "The token has no dots, so it is not a JWT. It may be an opaque token.";
+  return `The token has ${parts} parts separated by dots, and a signed JWT has three.`;
+}
+
+function explainBase64(token: Bytes, segment: Bytes, name: string, allowPadding: bool): string {
+  const trimmed = token.trim();
+  if (trimmed.startsWith(BEARER, true)) return 'The token starts with "Bearer ". Remove that.';
+  if (trimmed.length != token.length) {
+    return "The token starts or ends with white space, such as a trailing newline. Trim it.";
+  }
+  if (token.startsWith('"') || token.startsWith("'")) return "The token is in quotes. Remove them.";
+  if (segment.includes("+") || segment.includes("/")) {
+    return `The ${name} uses the + or / of standard base64, and a JWT uses base64url.`;
+  }
+  if (segment.includes("=") && !allowPadding) {
+    return `The ${name} has = padding, which a JWT must not have. For AWS ALB, set allow_padding in the policy.`;
+  }
+  return `The ${name} is not canonical base64url.`;
+}

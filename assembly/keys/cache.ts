@@ -1,0 +1,70 @@
+// Parsed key documents, found again by their full bytes. When the space is full it is emptied:
+// parsing again is cheap, and nothing can go stale in part.
+
+import { Bytes } from "../encoding/bytes";
+import { Region } from "../runtime/arena";
+import { KeyType } from "../signature/algorithms";
+import { readKeyDocument } from "./document";
+import { KeyDraft } from "./draft";
+import { KEY_FOOTPRINT, screenDraft } from "./key";
+import { KeySet } from "./key-set";
+
+/** Holds the worst document: its megabyte, nearly as much in secrets, and 256 keys with ids. */
+const CACHE_SIZE = 4608 << 10;
+const SET_FOOTPRINT = 8 << 10;
+const BUCKET_COUNT = 1024;
+
+class Entry {
+  constructor(
+    readonly document: Bytes,
+    readonly isJsonb: bool,
+    readonly keys: KeySet,
+    readonly next: Entry | null,
+  ) {}
+
+  isFor(document: Bytes, isJsonb: bool): bool {
+    return this.isJsonb == isJsonb && this.document.equals(document);
+  }
+}
+
+const REGION = new Region(CACHE_SIZE);
+const BUCKETS = new StaticArray<Entry | null>(BUCKET_COUNT);
+/** Most connections see one document, which is then recognised without being hashed. */
+let latest: Entry | null = null;
+
+/** The set lasts until the next call of this function. `document` is jsonb or UTF-8 text. */
+export function keySetFor(document: Bytes, isJsonb: bool): KeySet {
+  let entry = latest;
+  if (entry && entry.isFor(document, isJsonb)) return entry.keys;
+
+  const bucket = (<i32>document.hash()) & (BUCKET_COUNT - 1);
+  entry = BUCKETS[bucket];
+  while (entry && !entry.isFor(document, isJsonb)) entry = entry.next;
+  if (!entry) entry = addEntry(bucket, document, isJsonb);
+  latest = entry;
+  return entry.keys;
+}
+
+function addEntry(bucket: i32, document: Bytes, isJsonb: bool): Entry {
+  const drafts = readKeyDocument(document, isJsonb);
+  let footprint = SET_FOOTPRINT + document.length;
+  for (let index = 0; index < drafts.length; index++) {
+    screenDraft(drafts[index]);
+    footprint += footprintOf(drafts[index]);
+  }
+  if (REGION.available < <usize>footprint) {
+    REGION.clear();
+    BUCKETS.fill(null);
+  }
+  REGION.enter();
+  const entry = new Entry(document.copy(), isJsonb, new KeySet(drafts), BUCKETS[bucket]);
+  REGION.leave();
+  BUCKETS[bucket] = entry;
+  return entry;
+}
+
+function footprintOf(draft: KeyDraft): i32 {
+  const id = draft.id;
+  const secret = draft.type == KeyType.Secret ? draft.first : null;
+  return KEY_FOOTPRINT + (id ? id.length : 0) + (secret ? secret.length : 0);
+}

@@ -1,0 +1,122 @@
+// SubjectPublicKeyInfo and certificates (RFC 5280), and PKCS#1 public keys (RFC 8017).
+
+import { Bytes } from "../encoding/bytes";
+import { DerReader, Tag } from "../encoding/der";
+import { hex } from "../encoding/hex";
+import { HashName } from "../hash/sha2";
+import { KeyType, selectAlgorithms } from "../signature/algorithms";
+import { KeyDraft } from "./draft";
+import * as faults from "./faults";
+
+const OID_RSA = hex("2a864886f70d010101");
+const OID_RSA_PSS = hex("2a864886f70d01010a");
+const OID_EC = hex("2a8648ce3d0201");
+const OID_ED25519 = hex("2b6570");
+const OID_P256 = hex("2a8648ce3d030107");
+const OID_P384 = hex("2b81040022");
+const OID_P521 = hex("2b81040023");
+const OID_SHA256 = hex("608648016503040201");
+const OID_SHA384 = hex("608648016503040202");
+const OID_SHA512 = hex("608648016503040203");
+
+const enum PointForm {
+  EvenY = 2,
+  OddY = 3,
+  Uncompressed = 4,
+}
+
+/** Tells the forms apart by their structure. Gives null if the bytes are none of them. */
+export function readDerKey(der: Bytes): KeyDraft | null {
+  const draft = new KeyDraft();
+  const document = new DerReader(der);
+  const outer = document.enter(Tag.Sequence);
+  document.expectEnd();
+  if (outer.nextTag == Tag.Integer) {
+    const number = outer.read(Tag.Integer);
+    // Every private form that is not encrypted starts with a version.
+    if (number.length == 1) draft.refuse(faults.PRIVATE_KEY);
+    else readRsaNumbers(draft, number, outer);
+  } else {
+    const inner = outer.enter(Tag.Sequence);
+    if (inner.nextTag != Tag.ObjectId) readCertificate(draft, inner);
+    else if (outer.nextTag == Tag.OctetString) draft.refuse(faults.PRIVATE_KEY);
+    else readPublicKeyInfo(draft, inner, outer);
+  }
+  return document.failed ? null : draft;
+}
+
+function readRsaNumbers(draft: KeyDraft, modulus: Bytes, rest: DerReader): void {
+  draft.type = KeyType.Rsa;
+  draft.first = modulus;
+  draft.second = rest.read(Tag.Integer);
+  rest.expectEnd();
+}
+
+/** Only the names and the key are read: neither the signature nor the dates are checked. */
+function readCertificate(draft: KeyDraft, body: DerReader): void {
+  if (body.nextTag == Tag.Context0) body.read(Tag.Context0); // version
+  body.read(Tag.Integer); // serial number
+  body.read(Tag.Sequence); // signature algorithm
+  draft.issuer = body.read(Tag.Sequence);
+  body.read(Tag.Sequence); // validity
+  draft.subject = body.read(Tag.Sequence);
+  const info = body.enter(Tag.Sequence);
+  readPublicKeyInfo(draft, info.enter(Tag.Sequence), info);
+}
+
+function readPublicKeyInfo(draft: KeyDraft, algorithm: DerReader, rest: DerReader): void {
+  const oid = algorithm.read(Tag.ObjectId);
+  const key = rest.readBits();
+  rest.expectEnd();
+  if (oid.equals(OID_RSA) || oid.equals(OID_RSA_PSS)) {
+    const wrapper = new DerReader(key, rest);
+    const numbers = wrapper.enter(Tag.Sequence);
+    wrapper.expectEnd();
+    readRsaNumbers(draft, numbers.read(Tag.Integer), numbers);
+    if (oid.equals(OID_RSA_PSS)) restrictToPss(draft, algorithm);
+  } else if (oid.equals(OID_EC)) {
+    readEcPoint(draft, algorithm, key);
+  } else if (oid.equals(OID_ED25519)) {
+    draft.type = KeyType.Ed25519;
+    draft.first = key;
+  } else {
+    draft.refuse(faults.UNKNOWN_TYPE);
+  }
+}
+
+/** Such a key is for PSS alone, and its parameters, if any, name the one hash (RFC 4055). */
+function restrictToPss(draft: KeyDraft, algorithm: DerReader): void {
+  draft.algorithms = selectAlgorithms<bool>((each, wanted) => each.isPss == wanted, true);
+  if (algorithm.nextTag != Tag.Sequence) return;
+  const parameters = algorithm.enter(Tag.Sequence);
+  let hash = 0; // The default is SHA-1, which no JWT algorithm uses.
+  if (parameters.nextTag == Tag.Context0) {
+    const oid = parameters.enter(Tag.Context0).enter(Tag.Sequence).read(Tag.ObjectId);
+    if (oid.equals(OID_SHA256)) hash = HashName.Sha256;
+    else if (oid.equals(OID_SHA384)) hash = HashName.Sha384;
+    else if (oid.equals(OID_SHA512)) hash = HashName.Sha512;
+  }
+  draft.algorithms &= selectAlgorithms<i32>((each, wanted) => each.hash == wanted, hash);
+}
+
+/** SEC 1, section 2.3.4. */
+function readEcPoint(draft: KeyDraft, algorithm: DerReader, point: Bytes): KeyDraft {
+  if (algorithm.nextTag != Tag.ObjectId) return draft.refuse(faults.UNKNOWN_CURVE);
+  const curve = algorithm.read(Tag.ObjectId);
+  if (curve.equals(OID_P256)) draft.type = KeyType.P256;
+  else if (curve.equals(OID_P384)) draft.type = KeyType.P384;
+  else if (curve.equals(OID_P521)) draft.type = KeyType.P521;
+  else return draft.refuse(faults.UNKNOWN_CURVE);
+
+  const form = point.length > 0 ? point.at(0) : 0;
+  if (form == PointForm.EvenY || form == PointForm.OddY) {
+    draft.first = point.slice(1);
+    draft.isYOdd = form == PointForm.OddY;
+  } else if (form == PointForm.Uncompressed) {
+    draft.first = point.slice(1, 1 + point.length / 2);
+    draft.second = point.slice(1 + point.length / 2);
+  } else {
+    draft.refuse(faults.OFF_CURVE);
+  }
+  return draft;
+}

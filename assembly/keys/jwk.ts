@@ -1,0 +1,89 @@
+// One JSON Web Key (RFC 7517, 7518 and 8037). A member that is null counts as absent.
+
+import { decodeLooseBase64 } from "../encoding/base64";
+import { Bytes } from "../encoding/bytes";
+import { JsonType } from "../encoding/json/layout";
+import { JsonValue } from "../encoding/json/value";
+import { findAlgorithm, KeyType } from "../signature/algorithms";
+import { readDerKey } from "./der-key";
+import { KeyDraft } from "./draft";
+import * as faults from "./faults";
+
+export function readJwk(jwk: JsonValue): KeyDraft {
+  const draft = member(jwk, "d") ? KeyDraft.refused(faults.PRIVATE_KEY) : readMaterial(jwk);
+  const id = jwk.getString("kid");
+  if (id && id.length > 0) draft.id = id;
+
+  const use = member(jwk, "use");
+  if (use && !isText(use, "sig")) draft.refuse(faults.NOT_FOR_SIGNATURES);
+  const operations = member(jwk, "key_ops");
+  if (operations) {
+    draft.mayVerify = lists(operations, "verify");
+    draft.maySign = lists(operations, "sign");
+  }
+  const alg = member(jwk, "alg");
+  if (alg) {
+    const algorithm = alg.isString ? findAlgorithm(alg.bytes, true) : null;
+    draft.algorithms &= algorithm ? algorithm.bit : 0;
+  }
+  const allowShort = member(jwk, "allow_short");
+  draft.allowShort = allowShort != null && allowShort.type == JsonType.True;
+  return draft;
+}
+
+function readMaterial(jwk: JsonValue): KeyDraft {
+  const draft = new KeyDraft();
+  const type = member(jwk, "kty");
+  const curve = member(jwk, "crv");
+  if (isText(type, "oct")) {
+    draft.type = KeyType.Secret;
+    draft.first = number(jwk, "k");
+    return draft.first ? draft : draft.refuse(faults.BROKEN_JWK);
+  }
+  if (!member(jwk, "n") && !member(jwk, "x") && member(jwk, "x5c")) return readCertificate(jwk);
+
+  if (isText(type, "RSA")) draft.type = KeyType.Rsa;
+  else if (!isText(type, "EC") && !isText(type, "OKP")) return draft.refuse(faults.UNKNOWN_TYPE);
+  else if (isText(type, "OKP") && isText(curve, "Ed25519")) draft.type = KeyType.Ed25519;
+  else if (isText(type, "EC") && isText(curve, "P-256")) draft.type = KeyType.P256;
+  else if (isText(type, "EC") && isText(curve, "P-384")) draft.type = KeyType.P384;
+  else if (isText(type, "EC") && isText(curve, "P-521")) draft.type = KeyType.P521;
+  else return draft.refuse(faults.UNKNOWN_CURVE);
+
+  const first = number(jwk, draft.type == KeyType.Rsa ? "n" : "x");
+  const second = number(jwk, draft.type == KeyType.Rsa ? "e" : "y");
+  if (!first || (!second && draft.type != KeyType.Ed25519)) return draft.refuse(faults.BROKEN_JWK);
+  draft.first = first;
+  draft.second = second;
+  return draft;
+}
+
+/** The first certificate of `x5c` holds the key (RFC 7517, 4.7). */
+function readCertificate(jwk: JsonValue): KeyDraft {
+  const chain = jwk.get("x5c")!;
+  const first = chain.isArray && chain.count > 0 ? chain.at(0) : chain;
+  const der = first.isString ? decodeLooseBase64(first.bytes) : null;
+  const draft = der ? readDerKey(der) : null;
+  return draft ? draft : KeyDraft.refused(faults.BROKEN_DER);
+}
+
+function member(jwk: JsonValue, name: string): JsonValue | null {
+  const value = jwk.get(name);
+  return value && value.type != JsonType.Null ? value : null;
+}
+
+function number(jwk: JsonValue, name: string): Bytes | null {
+  const text = jwk.getString(name);
+  return text ? decodeLooseBase64(text) : null;
+}
+
+function isText(value: JsonValue | null, text: string): bool {
+  return value != null && value.isString && value.bytes.is(text, true);
+}
+
+function lists(array: JsonValue, text: string): bool {
+  for (let index = 0; array.isArray && index < array.count; index++) {
+    if (isText(array.at(index), text)) return true;
+  }
+  return false;
+}

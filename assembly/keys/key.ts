@@ -1,0 +1,134 @@
+// Checks a draft's numbers and turns it into a key that owns all its memory.
+
+import { Bytes } from "../encoding/bytes";
+import { Point } from "../math/curve";
+import { ED25519, ENCODED_SIZE } from "../math/edwards";
+import { MAX_MODULUS_BITS, Modulus } from "../math/modulus";
+import { bitLengthOf } from "../math/natural";
+import {
+  AlgorithmSet,
+  algorithmsForType,
+  KeyType,
+  selectAlgorithms,
+} from "../signature/algorithms";
+import { curveOf, EcdsaVerifier } from "../signature/ecdsa";
+import { Ed25519Verifier } from "../signature/ed25519";
+import { RsaVerifier } from "../signature/rsa";
+import { SecretVerifier } from "../signature/secret";
+import { Verifier } from "../signature/verifier";
+import { isDisguisedKey } from "./disguised-key";
+import { KeyDraft } from "./draft";
+import * as faults from "./faults";
+import { KeyFault } from "./faults";
+
+const MIN_RSA_BITS = 2048;
+/** Many keys can share one id, and each keeps a copy. */
+const MAX_ID_SIZE = 2048;
+
+/** Bounds what `new Key` allocates beside copies of the id and a secret. */
+export const KEY_FOOTPRINT = 8 << 10;
+
+/** The checks that must come before a key is cached, because they need or save much memory. */
+export function screenDraft(draft: KeyDraft): void {
+  const id = draft.id;
+  if (id && id.length > MAX_ID_SIZE) draft.refuse(faults.LONG_ID).id = null;
+  const secret = draft.type == KeyType.Secret ? draft.first : null;
+  if (secret && secret.length == 0) draft.refuse(faults.EMPTY_SECRET);
+  if (secret && isDisguisedKey(secret)) draft.refuse(faults.KEY_AS_SECRET);
+}
+
+export class Key {
+  /** In the database's encoding. */
+  id: Bytes | null = null;
+  /** Its JWK `kty`, if it is of a supported type. */
+  typeName: string | null = null;
+  verifier: Verifier | null = null;
+  /** Why it cannot verify anything. */
+  fault: KeyFault | null = null;
+  verifies: AlgorithmSet = 0;
+  signs: AlgorithmSet = 0;
+  /** What a secret could do if it were longer. */
+  tooShortFor: AlgorithmSet = 0;
+
+  constructor(draft: KeyDraft) {
+    const id = draft.id;
+    if (id) this.id = id.copy();
+    // Some faults are made during a call, and would not outlive it.
+    const fault = draft.fault;
+    if (fault) this.fault = new KeyFault(fault.kind, "".concat(fault.detail));
+    const first = draft.first;
+    if (first) this.accept(draft, first);
+  }
+
+  private accept(draft: KeyDraft, first: Bytes): void {
+    this.typeName = typeNameOf(draft.type);
+    this.verifier = this.createVerifier(draft, first);
+
+    let algorithms = algorithmsForType(draft.type) & draft.algorithms;
+    if (algorithms == 0) this.refuse(faults.WRONG_ALG);
+    if (draft.type == KeyType.Secret && !draft.allowShort) {
+      this.tooShortFor =
+        algorithms & selectAlgorithms<i32>((each, length) => each.hash > length, first.length);
+      algorithms &= ~this.tooShortFor;
+      if (algorithms == 0) this.refuse(faults.SHORT_SECRET);
+    }
+    if (!this.fault && draft.type == KeyType.Secret && draft.maySign) this.signs = algorithms;
+    if (!draft.mayVerify) this.refuse(faults.NOT_FOR_VERIFYING);
+    if (!this.fault) this.verifies = algorithms;
+  }
+
+  private refuse(fault: KeyFault): Verifier | null {
+    if (!this.fault) this.fault = fault;
+    return null;
+  }
+
+  private createVerifier(draft: KeyDraft, first: Bytes): Verifier | null {
+    if (draft.type == KeyType.Secret) return new SecretVerifier(first.copy());
+    if (draft.type == KeyType.Rsa) return this.createRsa(first, draft.second!);
+    if (draft.type == KeyType.Ed25519) return this.createEd25519(first);
+    return this.createEcdsa(draft, first.withoutLeadingZeros());
+  }
+
+  private createRsa(modulus: Bytes, exponentBytes: Bytes): Verifier | null {
+    const bits = bitLengthOf(modulus);
+    if (bits < MIN_RSA_BITS) return this.refuse(faults.RSA_TOO_SHORT);
+    if (bits > MAX_MODULUS_BITS) return this.refuse(faults.RSA_TOO_LONG);
+    if ((modulus.at(modulus.length - 1) & 1) == 0) return this.refuse(faults.RSA_EVEN_MODULUS);
+
+    const digits = exponentBytes.withoutLeadingZeros();
+    if (digits.length > 8) return this.refuse(faults.RSA_LONG_EXPONENT);
+    let exponent: u64 = 0;
+    for (let index = 0; index < digits.length; index++) {
+      exponent = (exponent << 8) | digits.at(index);
+    }
+    if ((exponent & 1) == 0 || exponent == 1) return this.refuse(faults.RSA_BAD_EXPONENT);
+    return new RsaVerifier(new Modulus(modulus), exponent);
+  }
+
+  private createEd25519(encoded: Bytes): Verifier | null {
+    // Encoders that take the point for a signed number put a zero in front.
+    if (encoded.length == ENCODED_SIZE + 1 && encoded.at(0) == 0) encoded = encoded.slice(1);
+    if (encoded.length != ENCODED_SIZE) return this.refuse(faults.WRONG_SIZE);
+    const point = Point.allocate();
+    if (!ED25519.decode(point, encoded)) return this.refuse(faults.OFF_CURVE);
+    if (ED25519.hasLowOrder(point)) return this.refuse(faults.LOW_ORDER);
+    return new Ed25519Verifier(encoded.copy(), point);
+  }
+
+  private createEcdsa(draft: KeyDraft, x: Bytes): Verifier | null {
+    const named = curveOf(draft.type);
+    if (x.length > named.coordinateSize) return this.refuse(faults.WRONG_SIZE);
+    const given = draft.second;
+    const y = given ? given.withoutLeadingZeros() : named.curve.recoverY(x, draft.isYOdd);
+    if (y.length > named.coordinateSize) return this.refuse(faults.WRONG_SIZE);
+    const point = Point.allocate();
+    if (!named.curve.readPoint(point, x, y)) return this.refuse(faults.OFF_CURVE);
+    return new EcdsaVerifier(named, point);
+  }
+}
+
+function typeNameOf(type: KeyType): string {
+  if (type == KeyType.Rsa) return "RSA";
+  if (type == KeyType.Ed25519) return "OKP";
+  return type == KeyType.Secret ? "oct" : "EC";
+}

@@ -1,0 +1,74 @@
+// What happens to a key on its way through editors, shells and configuration files.
+
+import { Char } from "../encoding/ascii";
+import { Bytes } from "../encoding/bytes";
+import { KeyFault } from "./faults";
+import * as faults from "./faults";
+
+/** A UTF-8 byte order mark, and the same after it was read as Latin-1 and written as UTF-8. */
+const BYTE_ORDER_MARKS: StaticArray<string> = ["\xef\xbb\xbf", "\xc3\xaf\xc2\xbb\xc2\xbf"];
+const SSH_MARKS: StaticArray<string> = ["ssh-rsa ", "ssh-ed25519 ", "ecdsa-sha2-", "BEGIN SSH2"];
+const KEY_FILE_ENDINGS: StaticArray<string> = [
+  ".pem",
+  ".json",
+  ".jwk",
+  ".jwks",
+  ".crt",
+  ".cer",
+  ".der",
+  ".pub",
+  ".key",
+];
+/** Old DOS tools end a file with this. */
+const END_OF_FILE: u32 = 0x1a;
+
+export function trimPasted(text: Bytes): Bytes {
+  for (let length = -1; length != text.length;) {
+    length = text.length;
+    text = text.trim();
+    if (text.length > 0 && text.at(text.length - 1) == END_OF_FILE) {
+      text = text.slice(0, text.length - 1);
+    }
+    for (let index = 0; index < BYTE_ORDER_MARKS.length; index++) {
+      const mark = BYTE_ORDER_MARKS[index];
+      if (text.startsWith(mark)) text = text.slice(mark.length);
+    }
+  }
+  return text;
+}
+
+export function isQuoted(text: Bytes): bool {
+  if (text.length < 2 || text.at(0) != text.at(text.length - 1)) return false;
+  const quote = text.at(0);
+  return quote == Char.Quote || quote == Char.Apostrophe || quote == Char.Backtick;
+}
+
+/** A bracket alone is not enough: it may open a note such as "[production]" before a PEM block. */
+export function looksLikeJson(text: Bytes): bool {
+  if (!text.startsWith("[")) return text.startsWith("{");
+  const inside = text.slice(1).trim();
+  return inside.startsWith("{") || inside.startsWith('"') || inside.startsWith("]");
+}
+
+export function isSshKey(text: Bytes): bool {
+  for (let index = 0; index < SSH_MARKS.length; index++) {
+    if (text.includes(SSH_MARKS[index])) return true;
+  }
+  return false;
+}
+
+/** Names what was given in place of a key. */
+export function explainNonKey(text: Bytes): KeyFault {
+  if (text.length == 0) return faults.EMPTY;
+  if (isSshKey(text)) return faults.SSH_KEY;
+  if (text.includes("://")) return faults.URL;
+  for (let index = 0; index < KEY_FILE_ENDINGS.length; index++) {
+    const ending = KEY_FILE_ENDINGS[index];
+    if (text.hasAt(max(0, text.length - ending.length), ending, true)) return faults.FILE_NAME;
+  }
+  if (text.startsWith("./") || text.startsWith("~/") || text.hasAt(1, ":\\")) {
+    return faults.FILE_NAME;
+  }
+  // This is how base64 starts for a DER sequence of a key's size.
+  return text.startsWith("MII") ? faults.BROKEN_DER : faults.PLAIN_TEXT;
+}

@@ -1,0 +1,43 @@
+/** From 1970 to 2000, where PostgreSQL counts from. */
+export const EPOCH_SECONDS: i64 = 946_684_800;
+
+/** SQL's timestamptz. */
+export class Timestamp {
+  /** Microseconds since 2000-01-01 00:00 UTC. The least and greatest i64 are the infinities. */
+  constructor(readonly microseconds: i64) {}
+
+  static fromUnixMilliseconds(milliseconds: i64): Timestamp {
+    const shifted = milliseconds - EPOCH_SECONDS * 1000;
+    assert(
+      abs(<f64>milliseconds) < 9.224e15 && abs(shifted) < i64.MAX_VALUE / 1000,
+      "timestamp out of range",
+    );
+    return new Timestamp(shifted * 1000);
+  }
+
+  get isFinite(): bool {
+    return this.microseconds != i64.MIN_VALUE && this.microseconds != i64.MAX_VALUE;
+  }
+
+  /** Rounds down. */
+  toUnixMilliseconds(): i64 {
+    assert(this.isFinite, "the timestamp is infinite");
+    const rounding: i64 = this.microseconds % 1000 < 0 ? 1 : 0;
+    return this.microseconds / 1000 - rounding + EPOCH_SECONDS * 1000;
+  }
+}
+
+/** SQL's tstzrange. A null bound means that there is none. */
+export class TimestampRange {
+  constructor(
+    readonly lower: Timestamp | null,
+    readonly upper: Timestamp | null,
+    readonly includesLower: bool = true,
+    readonly includesUpper: bool = false,
+    readonly isEmpty: bool = false,
+  ) {}
+
+  static empty(): TimestampRange {
+    return new TimestampRange(null, null, false, false, true);
+  }
+}

@@ -1,0 +1,201 @@
+// Reads arguments from slots and writes results to them. Generated glue is the only caller.
+
+import { Bytes } from "../encoding/bytes";
+import { fromDatabaseEncoding } from "../encoding/database-encoding";
+import { JsonValue } from "../encoding/json/value";
+import { fetchValue } from "../runtime/host";
+import { raise } from "./errors";
+import { Jsonb } from "./jsonb";
+import { Slot, SLOT_SIZE } from "./slot";
+import { decodeText, encodeText, toUtf8 } from "./text";
+import { Timestamp, TimestampRange } from "./time";
+import { Utf8 } from "./types";
+import { Uuid } from "./uuid";
+
+const enum RangeFlag {
+  Empty = 1,
+  IncludesLower = 2,
+  IncludesUpper = 4,
+}
+
+/** A byte that UTF-8 never contains. */
+const NOT_UTF8 = memory.data<u8>([0xff]);
+
+export function nonNull(slot: Slot): Slot {
+  if (slot.isNull) raise("22004", "null value is not allowed in this array or row");
+  return slot;
+}
+
+/** The slots of an array's elements or a row's fields. They are valid until the call ends. */
+export function readParts(slot: Slot): Slot {
+  const parts = allocateSlots(slot.length);
+  fetchValue(<u32>slot.bits, changetype<usize>(parts));
+  return parts;
+}
+
+export function readFields(slot: Slot, count: i32): Slot {
+  if (slot.length != count) raise("42804", "row has a different number of columns than its class");
+  return readParts(slot);
+}
+
+export function writeParts(slot: Slot, count: i32): Slot {
+  const parts = allocateSlots(count);
+  point(slot, changetype<usize>(parts), count);
+  return parts;
+}
+
+function allocateSlots(count: i32): Slot {
+  // Saturating makes a huge array run out of memory instead of wrapping round.
+  const bytes = Bytes.allocate(min(count, i32.MAX_VALUE / SLOT_SIZE) * SLOT_SIZE);
+  keepUntilCallEnds(bytes);
+  return changetype<Slot>(bytes.start);
+}
+
+
+@inline
+function point(slot: Slot, start: usize, length: i32): void {
+  writeInteger(slot, start);
+  slot.length = length;
+}
+
+/** Runs no constructor: the caller sets every field. */
+@inline
+export function createRow<T>(): T {
+  return changetype<T>(__new(offsetof<T>(), idof<T>()));
+}
+
+/** Sets a field even if it is read-only, as a constructor would. */
+@inline
+export function setField<T>(row: Object, offset: usize, value: T): void {
+  store<T>(changetype<usize>(row) + offset, value);
+  if (isManaged<T>()) __link(changetype<usize>(row), changetype<usize>(value), false);
+}
+
+
+@inline
+export function readInteger(slot: Slot): i64 {
+  return slot.bits;
+}
+
+
+@inline
+export function writeInteger(slot: Slot, value: i64): void {
+  slot.bits = value;
+  slot.isNull = false;
+}
+
+
+@inline
+export function readBoolean(slot: Slot): bool {
+  return slot.bits != 0;
+}
+
+
+@inline
+export function writeBoolean(slot: Slot, value: bool): void {
+  writeInteger(slot, value ? 1 : 0);
+}
+
+
+@inline
+export function readFloat(slot: Slot): f64 {
+  return reinterpret<f64>(slot.bits);
+}
+
+
+@inline
+export function writeFloat(slot: Slot, value: f64): void {
+  writeInteger(slot, reinterpret<i64>(value));
+}
+
+export function readBytes(slot: Slot): Bytes {
+  const bytes = Bytes.allocate(slot.length);
+  fetchValue(<u32>slot.bits, bytes.start);
+  return bytes;
+}
+
+export function writeBytes(slot: Slot, bytes: Bytes): void {
+  keepUntilCallEnds(bytes);
+  point(slot, bytes.start, bytes.length);
+}
+
+export function readUint8Array(slot: Slot): Uint8Array {
+  const array = new Uint8Array(slot.length);
+  fetchValue(<u32>slot.bits, array.dataStart);
+  return array;
+}
+
+export function writeUint8Array(slot: Slot, array: Uint8Array): void {
+  writeBytes(slot, new Bytes(array.dataStart, array.length, array));
+}
+
+export function readString(slot: Slot): string {
+  return decodeText(readBytes(slot));
+}
+
+export function writeString(slot: Slot, text: string): void {
+  writeBytes(slot, encodeText(toUtf8(text)));
+}
+
+/** Text with no Unicode equivalent arrives as bad UTF-8, which its reader must expect anyway. */
+export function readUtf8(slot: Slot): Utf8 {
+  const utf8 = fromDatabaseEncoding(readBytes(slot));
+  return new Utf8(utf8 ? utf8 : new Bytes(NOT_UTF8, 1));
+}
+
+export function writeUtf8(slot: Slot, text: Utf8): void {
+  writeBytes(slot, encodeText(text.bytes));
+}
+
+export function readJsonb(slot: Slot): Jsonb {
+  return new Jsonb(JsonValue.fromJsonb(readBytes(slot)));
+}
+
+export function writeJsonb(slot: Slot, jsonb: Jsonb): void {
+  writeBytes(slot, jsonb.value.toJsonb());
+}
+
+export function readUuid(slot: Slot): Uuid {
+  return new Uuid(readUint8Array(slot));
+}
+
+export function writeUuid(slot: Slot, uuid: Uuid): void {
+  writeUint8Array(slot, uuid.bytes);
+}
+
+export function readTimestamp(slot: Slot): Timestamp {
+  return new Timestamp(slot.bits);
+}
+
+export function writeTimestamp(slot: Slot, timestamp: Timestamp): void {
+  writeInteger(slot, timestamp.microseconds);
+}
+
+export function readTimestampRange(slot: Slot): TimestampRange {
+  const parts = readParts(slot);
+  const flags = <i32>parts.plus(2).bits;
+  return new TimestampRange(
+    parts.isNull ? null : readTimestamp(parts),
+    parts.plus(1).isNull ? null : readTimestamp(parts.plus(1)),
+    (flags & RangeFlag.IncludesLower) != 0,
+    (flags & RangeFlag.IncludesUpper) != 0,
+    (flags & RangeFlag.Empty) != 0,
+  );
+}
+
+export function writeTimestampRange(slot: Slot, range: TimestampRange): void {
+  const parts = writeParts(slot, 3);
+  writeBound(parts, range.lower);
+  writeBound(parts.plus(1), range.upper);
+  writeInteger(
+    parts.plus(2),
+    (range.isEmpty ? RangeFlag.Empty : 0) |
+      (range.includesLower ? RangeFlag.IncludesLower : 0) |
+      (range.includesUpper ? RangeFlag.IncludesUpper : 0),
+  );
+}
+
+function writeBound(slot: Slot, bound: Timestamp | null): void {
+  if (bound) writeTimestamp(slot, bound);
+  else slot.isNull = true;
+}
