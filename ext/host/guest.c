@@ -1,0 +1,65 @@
+/*
+ * Wraps the module's C. It is compiled once for each kind of processor, so everything but
+ * WASM_GUEST is static: a function keeps the linkage of its first declaration.
+ */
+#include "wasm-rt.h"
+#include "wide.h"
+
+WASM_IMPORT void w2c_host_report(struct w2c_host *host, uint32_t severity, uint32_t sqlstate,
+                                 uint32_t message, uint32_t message_length, uint32_t detail,
+                                 uint32_t detail_length) {
+  wasm_host_report(severity, sqlstate, message, message_length, detail, detail_length);
+}
+
+WASM_IMPORT void w2c_host_fetch(struct w2c_host *host, uint32_t handle, uint32_t target) {
+  wasm_host_fetch(handle, target);
+}
+
+WASM_IMPORT uint32_t w2c_host_recode(struct w2c_host *host, uint32_t to_database, uint32_t source,
+                                     uint32_t length, uint32_t target, uint32_t capacity) {
+  return wasm_host_recode(to_database, source, length, target, capacity);
+}
+
+WASM_IMPORT void w2c_host_poll(struct w2c_host *host) {
+  WASM_POLL();
+}
+
+WASM_IMPORT void w2c_host_discard(struct w2c_host *host, uint32_t start, uint32_t length) {
+  wasm_host_discard(start, length);
+}
+
+WASM_IMPORT void w2c_host_mark(struct w2c_host *host, uint32_t start, uint32_t length,
+                               uint32_t accessible) {
+  wasm_host_mark(start, length, accessible);
+}
+
+struct w2c_guest;
+static void wasm2c_guest_instantiate(struct w2c_guest *, struct w2c_host *);
+static void wasm2c_guest_free(struct w2c_guest *);
+static wasm_rt_func_type_t wasm2c_guest_get_func_type(uint32_t, uint32_t, ...);
+static wasm_rt_memory_t *w2c_guest_memory(struct w2c_guest *);
+static void w2c_guest_initialize(struct w2c_guest *);
+static uint32_t w2c_guest_begin(struct w2c_guest *);
+static void w2c_guest_call(struct w2c_guest *, uint32_t);
+static void w2c_guest_finish(struct w2c_guest *);
+
+#include "guest.inc"
+
+static w2c_guest module;
+
+static uint32_t instantiate(void) {
+  wasm2c_guest_free(&module);
+  wasm2c_guest_instantiate(&module, NULL);
+  w2c_guest_initialize(&module);
+  return w2c_guest_begin(&module);
+}
+
+static void call(uint32_t function) {
+  w2c_guest_call(&module, function);
+}
+
+static void finish(void) {
+  w2c_guest_finish(&module);
+}
+
+const WasmGuest WASM_GUEST = {instantiate, call, finish};

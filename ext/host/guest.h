@@ -1,0 +1,59 @@
+/* The boundary between the compiled module and its host. It needs no PostgreSQL header. */
+#ifndef WASM_GUEST_H
+#define WASM_GUEST_H
+
+#include <stdbool.h>
+#include <stdint.h>
+
+#include "extension.h"
+
+#if __BYTE_ORDER__ != __ORDER_LITTLE_ENDIAN__ || __SIZEOF_POINTER__ != 8
+#error "the Wasm host needs a 64-bit little-endian processor"
+#endif
+
+#pragma GCC visibility push(hidden)
+
+/* One compilation of the module. */
+typedef struct WasmGuest {
+  /* Makes an instance in zeroed memory, and gives the address of its frame of slots. */
+  uint32_t (*instantiate)(void);
+  void (*call)(uint32_t function);
+  /* Tells the guest that the result has been read. */
+  void (*finish)(void);
+} WasmGuest;
+
+extern const WasmGuest wasm_guest_portable;
+extern const WasmGuest wasm_guest_avx2;
+
+/* A fixed address and size make a bounds check one comparison, and often none. */
+extern uint8_t wasm_memory[WASM_MEMORY_SIZE];
+
+/* The guest polls when its stack grows past this address. */
+extern uintptr_t wasm_stack_mark;
+
+typedef enum WasmTrap {
+  WASM_RT_TRAP_OOB,
+  WASM_RT_TRAP_INT_OVERFLOW,
+  WASM_RT_TRAP_DIV_BY_ZERO,
+  WASM_RT_TRAP_INVALID_CONVERSION,
+  WASM_RT_TRAP_UNREACHABLE,
+  WASM_RT_TRAP_CALL_INDIRECT,
+  WASM_RT_TRAP_OUT_OF_MEMORY,
+} WasmTrap;
+
+/* "leaf" promises not to call back, so the module need not save its state before a check. */
+__attribute__((noreturn, cold, leaf)) void wasm_rt_trap(WasmTrap trap);
+__attribute__((cold, leaf)) void wasm_host_poll(void);
+
+/* The imports of assembly/runtime/host.ts. */
+void wasm_host_report(uint32_t severity, uint32_t sqlstate, uint32_t message,
+                      uint32_t message_length, uint32_t detail, uint32_t detail_length);
+void wasm_host_fetch(uint32_t handle, uint32_t target);
+int32_t wasm_host_recode(bool to_database, uint32_t source, uint32_t length, uint32_t target,
+                         uint32_t capacity);
+void wasm_host_discard(uint32_t start, uint32_t length);
+void wasm_host_mark(uint32_t start, uint32_t length, bool accessible);
+
+#pragma GCC visibility pop
+
+#endif

@@ -1,0 +1,75 @@
+/* Runs a Wasm module's functions as SQL functions. It knows nothing of what they do. */
+#ifndef WASM_HOST_H
+#define WASM_HOST_H
+
+#include "postgres.h"
+
+#include "access/tupdesc.h"
+#include "fmgr.h"
+#if PG_VERSION_NUM >= 160000
+#include "varatt.h"
+#endif
+
+#include "guest.h"
+#include "slot.h"
+
+/* PostgreSQL 13 to 15 do not export the function itself. */
+#define EXPORTED_FUNCTION(name)                                                                    \
+  extern PGDLLEXPORT Datum name(PG_FUNCTION_ARGS);                                                 \
+  PG_FUNCTION_INFO_V1(name);                                                                       \
+  Datum name(PG_FUNCTION_ARGS)
+
+/* call.c */
+Datum wasm_call(FunctionCallInfo fcinfo, uint32 function);
+
+/* instance.c */
+typedef struct WasmInstance {
+  const WasmGuest *guest;
+  /* The result's slot, then the arguments'. */
+  WasmSlot *frame;
+  /* False before the first call and during each one, so an error leaves it false. */
+  bool is_idle;
+} WasmInstance;
+
+extern WasmInstance wasm_instance;
+void wasm_instantiate(void);
+
+/* memory.c */
+void wasm_clear_memory(void);
+
+/* Every address from the guest passes through here. */
+static inline void *wasm_bytes(uint64 address, uint64 length) {
+  if (address > WASM_MEMORY_SIZE || length > WASM_MEMORY_SIZE - address)
+    wasm_rt_trap(WASM_RT_TRAP_OOB);
+  return wasm_memory + address;
+}
+
+static inline WasmSlot *wasm_slots(uint64 address, uint32 count) {
+  if (address % sizeof(int64) != 0) wasm_rt_trap(WASM_RT_TRAP_OOB);
+  return wasm_bytes(address, (uint64)count * sizeof(WasmSlot));
+}
+
+/* arguments.c */
+void wasm_forget_arguments(void);
+void wasm_put_arguments(FunctionCallInfo fcinfo, const WasmKind *kinds);
+
+/* results.c */
+typedef struct WasmResultType {
+  WasmKind kind;
+  Oid oid;
+  /* For a row; null to have it looked up. */
+  TupleDesc row;
+} WasmResultType;
+
+NullableDatum wasm_take_result(const WasmSlot *slot, const WasmResultType *type);
+NullableDatum *wasm_take_set(const WasmSlot *slot, const WasmResultType *type);
+
+/* jsonb_check.c */
+bool wasm_is_valid_text(const char *text, uint32 length);
+bool wasm_is_valid_jsonb(const char *container, uint32 length);
+
+/* messages.c */
+extern bool wasm_has_pending_error;
+void wasm_raise_pending_error(void);
+
+#endif

@@ -1,0 +1,51 @@
+/* The guest's linear memory. It is zero-filled static data, so a page costs nothing until used. */
+#include "host.h"
+
+#include <sys/mman.h>
+#include <unistd.h>
+
+#ifdef WASM_CHECKED_BUILD
+#include <sanitizer/asan_interface.h>
+#endif
+
+uint8_t wasm_memory[WASM_MEMORY_SIZE] __attribute__((aligned(64)));
+
+/* Zeroes a range by replacing its whole pages, which also gives them back to the system. */
+static void zero_range(uint8_t *start, size_t length) {
+  uintptr_t page_size = sysconf(_SC_PAGESIZE);
+  uint8_t *first = (uint8_t *)TYPEALIGN(page_size, start);
+  uint8_t *last = (uint8_t *)TYPEALIGN_DOWN(page_size, start + length);
+  int flags = MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED;
+
+  if (first >= last ||
+      mmap(first, last - first, PROT_READ | PROT_WRITE, flags, -1, 0) == MAP_FAILED) {
+    memset(start, 0, length);
+    return;
+  }
+  memset(start, 0, first - start);
+  memset(last, 0, start + length - last);
+#ifdef MADV_NOHUGEPAGE
+  /* Otherwise one touched byte could cost each connection two megabytes. */
+  madvise(first, last - first, MADV_NOHUGEPAGE);
+#endif
+}
+
+void wasm_clear_memory(void) {
+  wasm_host_mark(0, WASM_MEMORY_SIZE, true);
+  zero_range(wasm_memory, WASM_MEMORY_SIZE);
+}
+
+void wasm_host_discard(uint32_t start, uint32_t length) {
+#ifndef WASM_CHECKED_BUILD /* New pages would lose their marks. */
+  zero_range(wasm_bytes(start, length), length);
+#endif
+}
+
+void wasm_host_mark(uint32_t start, uint32_t length, bool accessible) {
+#ifdef WASM_CHECKED_BUILD
+  if (accessible)
+    __asan_unpoison_memory_region(wasm_bytes(start, length), length);
+  else
+    __asan_poison_memory_region(wasm_bytes(start, length), length);
+#endif
+}

@@ -1,0 +1,100 @@
+/* All the runtime that wasm2c's output needs, for one instance with a memory of fixed size. */
+#ifndef WASM_RT_H
+#define WASM_RT_H
+
+#include <signal.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "guest.h"
+
+#define LIKELY(x) __builtin_expect(!!(x), 1)
+#define UNLIKELY(x) __builtin_expect(!!(x), 0)
+#define wasm_rt_memcpy __builtin_memcpy
+#define wasm_rt_unreachable() __builtin_unreachable()
+#define wasm_rt_is_initialized() true
+
+/* The build puts these in place of wasm2c's own (loader/build/wasm-to-c.ts). */
+#define WASM_ADDRESS(address) (&wasm_memory[address])
+#define WASM_CHECK_ACCESS(address, type)                                                           \
+  if (UNLIKELY((address) > WASM_MEMORY_SIZE - sizeof(type))) wasm_rt_trap(WASM_RT_TRAP_OOB)
+
+extern volatile sig_atomic_t InterruptPending;
+#define WASM_POLL()                                                                                \
+  if (UNLIKELY(InterruptPending)) wasm_host_poll()
+#define WASM_POLL_WITH_STACK()                                                                     \
+  if (UNLIKELY(InterruptPending || (uintptr_t)__builtin_frame_address(0) < wasm_stack_mark))       \
+  wasm_host_poll()
+
+typedef enum {
+  WASM_RT_I32,
+  WASM_RT_I64,
+  WASM_RT_F32,
+  WASM_RT_F64,
+} wasm_rt_type_t;
+
+/* wasm2c checks bulk operations and data segments against `size`. */
+typedef struct {
+  uint64_t pages;
+  uint64_t size;
+} wasm_rt_memory_t;
+
+static inline void wasm_rt_allocate_memory(wasm_rt_memory_t *memory, uint64_t pages,
+                                           uint64_t max_pages, bool is64, uint32_t page_size) {
+  if (pages * page_size != WASM_MEMORY_SIZE || max_pages != pages || is64)
+    wasm_rt_trap(WASM_RT_TRAP_OUT_OF_MEMORY);
+  *memory = (wasm_rt_memory_t){pages, WASM_MEMORY_SIZE};
+}
+
+/* Allocators ask for more only when they have run out, and a clear error beats their own. */
+static inline uint64_t wasm_rt_grow_memory(wasm_rt_memory_t *memory, uint64_t pages) {
+  if (pages > 0) wasm_rt_trap(WASM_RT_TRAP_OUT_OF_MEMORY);
+  return memory->pages;
+}
+
+static inline void wasm_rt_free_memory(wasm_rt_memory_t *memory) {
+  memory->size = 0;
+}
+
+typedef const char *wasm_rt_func_type_t;
+typedef void (*wasm_rt_function_ptr_t)(void);
+typedef void *wasm_rt_externref_t;
+
+typedef struct {
+  void *unused;
+} wasm_rt_tailcallee_t;
+
+typedef struct {
+  wasm_rt_func_type_t func_type;
+  wasm_rt_function_ptr_t func;
+  wasm_rt_tailcallee_t func_tailcallee;
+  void *module_instance;
+} wasm_rt_funcref_t;
+
+#define wasm_rt_funcref_null_value ((wasm_rt_funcref_t){0})
+#define wasm_rt_externref_null_value NULL
+
+typedef struct {
+  wasm_rt_funcref_t *data;
+  uint32_t size;
+} wasm_rt_funcref_table_t;
+
+typedef struct {
+  wasm_rt_externref_t *data;
+  uint32_t size;
+} wasm_rt_externref_table_t;
+
+static inline void wasm_rt_allocate_funcref_table(wasm_rt_funcref_table_t *table, uint32_t size,
+                                                  uint32_t max_size) {
+  (void)max_size;
+  table->data = calloc(size, sizeof(wasm_rt_funcref_t));
+  if (table->data == NULL && size > 0) wasm_rt_trap(WASM_RT_TRAP_OUT_OF_MEMORY);
+  table->size = size;
+}
+
+static inline void wasm_rt_free_funcref_table(wasm_rt_funcref_table_t *table) {
+  free(table->data);
+  *table = (wasm_rt_funcref_table_t){0};
+}
+
+#endif

@@ -1,0 +1,71 @@
+/* The 128-bit sums of assembly/math/wide.ts. Once inlined, they live in registers. */
+#ifndef WASM_WIDE_H
+#define WASM_WIDE_H
+
+#include <stdint.h>
+
+#define WASM_IMPORT static inline __attribute__((always_inline, unused))
+
+struct w2c_host;
+
+typedef struct WideSum {
+  uint64_t low;
+  uint64_t high;
+} WideSum;
+
+/* An index is always a constant. The mask keeps a wrong one in bounds. */
+static WideSum wide_sums[4];
+#define WIDE_SUM(index) (&wide_sums[(index) & 3])
+
+/* gcc reorders long chains of __int128 additions until they spill, so x86 spells them out. */
+WASM_IMPORT void wide_add(WideSum *sum, uint64_t low, uint64_t high) {
+#ifdef __x86_64__
+  uint64_t sum_low = sum->low;
+  uint64_t sum_high = sum->high;
+  if (__builtin_constant_p(sum_low | sum_high) && (sum_low | sum_high) == 0) {
+    *sum = (WideSum){low, high};
+    return;
+  }
+  __asm__("addq %2, %0; adcq %3, %1" : "+&r"(sum_low), "+r"(sum_high) : "r"(low), "r"(high) : "cc");
+  *sum = (WideSum){sum_low, sum_high};
+#else
+  unsigned __int128 total =
+      (((unsigned __int128)sum->high << 64) | sum->low) + (((unsigned __int128)high << 64) | low);
+  *sum = (WideSum){(uint64_t)total, (uint64_t)(total >> 64)};
+#endif
+}
+
+WASM_IMPORT void w2c_host_clear(struct w2c_host *host, uint32_t index) {
+  *WIDE_SUM(index) = (WideSum){0, 0};
+}
+
+WASM_IMPORT void w2c_host_mac(struct w2c_host *host, uint32_t index, uint64_t a, uint64_t b) {
+#if defined(__x86_64__) && !defined(__clang__)
+  uint64_t low, high;
+  __asm__("imulq %3" : "=a"(low), "=d"(high) : "%0"(a), "rm"(b) : "cc");
+  wide_add(WIDE_SUM(index), low, high);
+#else
+  __int128 product = (__int128)(int64_t)a * (int64_t)b;
+  wide_add(WIDE_SUM(index), (uint64_t)product, (uint64_t)(product >> 64));
+#endif
+}
+
+WASM_IMPORT void w2c_host_add(struct w2c_host *host, uint32_t index, uint64_t value) {
+  wide_add(WIDE_SUM(index), value, (uint64_t)((int64_t)value >> 63));
+}
+
+WASM_IMPORT void w2c_host_merge(struct w2c_host *host, uint32_t index, uint32_t other) {
+  wide_add(WIDE_SUM(index), WIDE_SUM(other)->low, WIDE_SUM(other)->high);
+}
+
+WASM_IMPORT void w2c_host_shift(struct w2c_host *host, uint32_t index, uint32_t bits) {
+  WideSum *sum = WIDE_SUM(index);
+  sum->low = (sum->low >> (bits & 63)) | (sum->high << (-bits & 63));
+  sum->high = (uint64_t)((int64_t)sum->high >> (bits & 63));
+}
+
+WASM_IMPORT uint64_t w2c_host_low(struct w2c_host *host, uint32_t index) {
+  return WIDE_SUM(index)->low;
+}
+
+#endif

@@ -1,0 +1,112 @@
+-- Trusted issuers and revocations, and the functions with which administrators change them.
+
+CREATE TABLE jwt_issuers (
+  issuer text PRIMARY KEY,
+  keys text NOT NULL,
+  policy jsonb NOT NULL,
+  jwks_uri text,
+  enabled boolean NOT NULL DEFAULT true,
+  updated_at timestamptz NOT NULL DEFAULT pg_catalog.now()
+);
+COMMENT ON TABLE jwt_issuers IS 'The issuers whose tokens jwt_login accepts, with their keys and policies.';
+
+CREATE TABLE jwt_revocations (
+  issuer text NOT NULL,
+  jti text,
+  subject text,
+  revoked_at timestamptz NOT NULL DEFAULT pg_catalog.clock_timestamp(),
+  until timestamptz NOT NULL DEFAULT 'infinity',
+  CONSTRAINT jwt_revocations_jti_or_subject CHECK ((jti IS NULL) <> (subject IS NULL))
+);
+COMMENT ON TABLE jwt_revocations IS 'Revoked tokens and subjects. A row has no effect after its until.';
+
+-- Unlike a B-tree, a hash index takes an id of any length, and leaves out the NULLs.
+CREATE INDEX jwt_revocations_jti ON jwt_revocations USING hash (jti);
+CREATE INDEX jwt_revocations_subject ON jwt_revocations USING hash (subject);
+-- With no primary key, a publication of all tables would otherwise forbid deleting rows.
+ALTER TABLE jwt_revocations REPLICA IDENTITY FULL;
+
+SELECT pg_catalog.pg_extension_config_dump('jwt_issuers', '');
+SELECT pg_catalog.pg_extension_config_dump('jwt_revocations', '');
+
+-- A constraint would do the checking too, but its error quotes the row, keys and all.
+CREATE FUNCTION _jwt_check_issuer() RETURNS trigger
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+  IF NEW.issuer IS NULL OR NEW.enabled IS NULL THEN
+    RAISE invalid_parameter_value USING MESSAGE = 'issuer and enabled must not be NULL',
+      DETAIL = 'The issuer '''' is for tokens that have no iss.';
+  END IF;
+  PERFORM @extschema@._jwt_check_trust(NEW.keys, NEW.policy);
+  IF TG_OP = 'UPDATE' OR NEW.updated_at IS NULL THEN
+    NEW.updated_at := now();
+  END IF;
+  RETURN NEW;
+END $$;
+COMMENT ON FUNCTION _jwt_check_issuer() IS 'Internal: checks a row of jwt_issuers before it is stored.';
+
+CREATE TRIGGER jwt_check_issuer BEFORE INSERT OR UPDATE ON jwt_issuers
+FOR EACH ROW EXECUTE FUNCTION _jwt_check_issuer();
+
+CREATE FUNCTION jwt_trust(issuer text, keys text, policy jsonb, jwks_uri text DEFAULT NULL)
+RETURNS void LANGUAGE sql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+  INSERT INTO @extschema@.jwt_issuers (issuer, keys, policy, jwks_uri) VALUES ($1, $2, $3, $4)
+  ON CONFLICT ON CONSTRAINT jwt_issuers_pkey
+  DO UPDATE SET keys = $2, policy = $3, jwks_uri = $4, enabled = true
+$$;
+COMMENT ON FUNCTION jwt_trust(text, text, jsonb, text) IS 'Trusts an issuer, or replaces its keys and policy.';
+
+CREATE FUNCTION jwt_trust(issuer text, keys jsonb, policy jsonb, jwks_uri text DEFAULT NULL)
+RETURNS void LANGUAGE sql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+  SELECT @extschema@.jwt_trust($1, $2::text, $3, $4)
+$$;
+COMMENT ON FUNCTION jwt_trust(text, jsonb, jsonb, text) IS 'Trusts an issuer, or replaces its keys and policy.';
+
+CREATE FUNCTION jwt_distrust(issuer text)
+RETURNS boolean LANGUAGE sql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+  WITH removed AS (DELETE FROM @extschema@.jwt_issuers i WHERE i.issuer = $1 RETURNING 1)
+  SELECT EXISTS (SELECT FROM removed)
+$$;
+COMMENT ON FUNCTION jwt_distrust(text) IS 'Stops trusting an issuer, and says whether it was trusted. Its revocations stay.';
+
+CREATE FUNCTION jwt_revoke(
+  issuer text, jti text DEFAULT NULL, subject text DEFAULT NULL, until timestamptz DEFAULT 'infinity'
+) RETURNS void LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+  IF issuer IS NULL OR until IS NULL OR (jti IS NULL AND subject IS NULL) THEN
+    RAISE invalid_parameter_value USING MESSAGE = 'nothing to revoke',
+      DETAIL = 'Give an issuer, and a jti or a subject. Until must not be NULL.';
+  END IF;
+  IF NOT EXISTS (SELECT FROM @extschema@.jwt_issuers i WHERE i.issuer = $1) THEN
+    RAISE WARNING 'the revocation is for an issuer that is not in jwt_issuers'
+      USING HINT = 'Check its spelling, final slash included.';
+  END IF;
+  INSERT INTO @extschema@.jwt_revocations (issuer, jti, subject, until)
+  SELECT $1, ids.*, $4 FROM (VALUES ($2, NULL), (NULL, $3)) AS ids WHERE NOT ids IS NULL;
+END $$;
+COMMENT ON FUNCTION jwt_revoke(text, text, text, timestamptz) IS 'Revokes a token by its jti, or all that a subject has been issued so far.';
+
+-- ALTER DEFAULT PRIVILEGES may have granted these to roles other than PUBLIC as well.
+DO $$
+DECLARE
+  closed record;
+BEGIN
+  FOR closed IN
+    WITH objects (kind, name, owner, privileges) AS (
+      SELECT 'TABLE', oid::regclass::text, relowner, relacl FROM pg_catalog.pg_class
+      WHERE oid IN ('jwt_issuers'::regclass, 'jwt_revocations'::regclass)
+      UNION ALL
+      SELECT 'FUNCTION', p.oid::regprocedure::text, proowner,
+        coalesce(proacl, pg_catalog.acldefault('f', proowner))
+      FROM pg_catalog.pg_proc p
+      JOIN pg_catalog.pg_depend d ON classid = p.tableoid AND objid = p.oid AND deptype = 'e'
+      JOIN pg_catalog.pg_extension e ON e.oid = refobjid AND extname = 'pgjwt_wasm'
+      WHERE proname ~ '^(_jwt_.*|jwt_trust|jwt_distrust|jwt_revoke)$'
+    )
+    SELECT DISTINCT kind, name, grantee
+    FROM objects, pg_catalog.aclexplode(privileges) WHERE grantee <> owner
+  LOOP
+    EXECUTE pg_catalog.format('REVOKE ALL ON %s %s FROM %s', closed.kind, closed.name,
+      CASE closed.grantee WHEN 0::oid THEN 'PUBLIC' ELSE closed.grantee::regrole::text END);
+  END LOOP;
+END $$;
