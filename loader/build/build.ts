@@ -1,0 +1,69 @@
+// The whole pipeline: AssemblyScript → Wasm → C → a library for one PostgreSQL installation.
+
+import { existsSync } from "node:fs";
+import { availableParallelism } from "node:os";
+import { join } from "node:path";
+import pLimit from "p-limit";
+import type { Installation } from "../postgres/installation.ts";
+import { requireBuildTools, serverHeaders } from "../postgres/prerequisites.ts";
+import type { Project } from "../project.ts";
+import { type FileTree, fingerprint } from "../system/files.ts";
+import type { CompileOptions } from "./compiler.ts";
+import { make } from "./make.ts";
+import { sourceTree } from "./source-tree.ts";
+
+export interface BuildOptions {
+  jobs?: number;
+  /** A Debian architecture to take the headers of, when cross-compiling. */
+  architecture?: string;
+  /** Variables for make, such as CC. */
+  variables?: Record<string, string>;
+  compile?: CompileOptions;
+}
+
+export interface Build {
+  project: Project;
+  installation: Installation;
+  sources: FileTree;
+  /** Paths of the files for pkglibdir, and for the extension folder of sharedir. */
+  library: string;
+  scripts: string[];
+}
+
+/** These reach make from the environment, as they would with a Makefile of one's own. */
+const ENVIRONMENT_VARIABLES = ["CC", "EXTRA_CFLAGS"];
+
+export async function build(
+  project: Project,
+  installation: Installation,
+  options: BuildOptions = {},
+): Promise<Build> {
+  const inherited = ENVIRONMENT_VARIABLES.filter((name) => process.env[name]);
+  const variables = {
+    ...Object.fromEntries(inherited.map((name) => [name, process.env[name]!])),
+    ...options.variables,
+  };
+  requireBuildTools(variables.CC ?? installation.compiler);
+
+  const jobs = options.jobs ?? availableParallelism();
+  const limit = pLimit(jobs);
+  const [headers, sources] = await Promise.all([
+    limit(() => serverHeaders(installation, project.buildDirectory, options.architecture)),
+    limit(() => sourceTree(project, options.compile)),
+  ]);
+
+  const flavour = fingerprint(JSON.stringify([installation.pgConfig, variables, options.compile]));
+  const folder = join(project.buildDirectory, `pg${installation.major}-${flavour.slice(0, 8)}`);
+  const title = `Compiling ${project.name} for PostgreSQL ${installation.major}`;
+  await make({ title, folder, files: sources, installation, headers, variables, jobs });
+
+  const libraries = [".so", ".dylib"].map((suffix) => join(folder, project.name + suffix));
+  const scripts = Object.keys(sources).filter((name) => /^[^/]+\.(sql|control)$/.test(name));
+  return {
+    project,
+    installation,
+    sources,
+    library: libraries.find((path) => existsSync(path))!,
+    scripts: scripts.map((name) => join(folder, name)),
+  };
+}

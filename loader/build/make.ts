@@ -1,0 +1,54 @@
+// Runs a PGXS Makefile in a folder of its own.
+
+import { existsSync, mkdirSync, readFileSync, symlinkSync } from "node:fs";
+import { availableParallelism } from "node:os";
+import { join } from "node:path";
+import type { Installation } from "../postgres/installation.ts";
+import { remove } from "../system/cleanup.ts";
+import { type FileTree, fingerprint, writeTree } from "../system/files.ts";
+import { run } from "../system/programs.ts";
+import { step } from "../system/report.ts";
+
+export interface MakeRequest {
+  title: string;
+  folder: string;
+  files: FileTree;
+  installation: Installation;
+  /** The folder that holds postgres.h. */
+  headers: string;
+  /** More links to make in the folder, by name. */
+  links?: Record<string, string>;
+  variables?: Record<string, string>;
+  jobs?: number;
+}
+
+export async function make(request: MakeRequest): Promise<void> {
+  const { folder, files, installation, headers, variables = {} } = request;
+  const links = { ...request.links, ".headers": headers };
+  // make notices a changed file, but not one that is gone or a changed setting.
+  const settings = fingerprint(
+    JSON.stringify([Object.keys(files), installation, links, variables]),
+  );
+  const settingsPath = join(folder, ".settings");
+  if (!existsSync(settingsPath) || readFileSync(settingsPath, "utf8") !== settings) {
+    remove(folder);
+    mkdirSync(folder, { recursive: true });
+    // make cannot take a path with a space in it, so it gets a link.
+    for (const [name, target] of Object.entries(links)) symlinkSync(target, join(folder, name));
+  }
+  writeTree(folder, { ...files, ".settings": settings });
+
+  const assignments = Object.entries({
+    PG_CONFIG: installation.pgConfig,
+    includedir_server: ".headers",
+    ...variables,
+  }).map(([name, value]) => `${name}=${value}`);
+  const options = { cwd: folder, env: { MAKEFLAGS: "" } };
+  const isUpToDate = await run("make", ["--question", ...assignments], options).then(
+    () => true,
+    () => false,
+  );
+  if (isUpToDate) return;
+  const jobs = `--jobs=${request.jobs ?? availableParallelism()}`;
+  await step(request.title, () => run("make", [jobs, ...assignments], options));
+}

@@ -1,0 +1,109 @@
+// Gathers everything that plain `make` needs to build an extension, with no Node and no Wasm tools.
+
+import { existsSync, readFileSync } from "node:fs";
+import { basename, dirname, join } from "node:path";
+import { GENERATED_SQL, type Project, TOOL_ROOT } from "../project.ts";
+import { remove } from "../system/cleanup.ts";
+import { type FileTree, fingerprint, listFiles, readTree, writeTree } from "../system/files.ts";
+import { step, UserError } from "../system/report.ts";
+import type { CompileOptions } from "./compiler.ts";
+
+export const installScriptName = ({ name, version }: Project): string => `${name}--${version}.sql`;
+
+export async function sourceTree(
+  project: Project,
+  options: CompileOptions = {},
+): Promise<FileTree> {
+  const { "functions.sql": generatedSql, ...module } = await cachedModule(project, options);
+  const extraC = project.c.map((folder) => readTree(join(project.root, folder), basename(folder)));
+  const extraFiles: FileTree = Object.assign({}, ...extraC) as FileTree;
+  const objects = Object.keys(extraFiles)
+    .filter((path) => path.endsWith(".c"))
+    .map((path) => path.replace(/c$/, "o"));
+  return {
+    ...module,
+    ...extraFiles,
+    ...readTree(join(TOOL_ROOT, "ext/host"), "host"),
+    ...readTree(join(project.root, "sql/upgrades")),
+    Makefile: readFileSync(join(TOOL_ROOT, "ext/Makefile")),
+    "extension.mk": `EXTENSION = ${project.name}\nEXTRA_OBJS = ${objects.join(" ")}\n`,
+    "extension.h":
+      `#define EXTENSION_NAME "${project.name}"\n` +
+      `#define WASM_MEMORY_SIZE ${project.memoryMiB << 20}\n`,
+    [`${project.name}.control`]: controlFile(project),
+    [installScriptName(project)]: installScript(project, Buffer.from(generatedSql).toString()),
+  };
+}
+
+function controlFile({ name, version, description }: Project): string {
+  // PostgreSQL reads a control file in no particular encoding.
+  const comment = description.replace(/[^ -~]/g, "?").replace(/['\\]/g, "$&$&");
+  return [
+    `comment = '${comment}'`,
+    `default_version = '${version}'`,
+    `module_pathname = '$libdir/${name}'`,
+    "encoding = 'UTF8'",
+    "relocatable = false\n",
+  ].join("\n");
+}
+
+function installScript(project: Project, generated: string): string {
+  const parts = project.sql.includes(GENERATED_SQL) ? project.sql : [GENERATED_SQL, ...project.sql];
+  const read = (part: string): string => {
+    const path = join(project.root, part);
+    if (!existsSync(path))
+      throw new UserError(`${path} is listed in package.json, but is missing.`);
+    return readFileSync(path, "utf8").trimStart();
+  };
+  return [
+    `\\echo Use "CREATE EXTENSION ${project.name}" to load this file. \\quit\n`,
+    ...parts.map((part) => (part === GENERATED_SQL ? generated : read(part))),
+  ].join("\n");
+}
+
+interface Stamp {
+  inputs: string[];
+  fingerprint: string;
+}
+
+/** Compiles only if a file that the last compilation read, or the pipeline itself, has changed. */
+async function cachedModule(project: Project, options: CompileOptions): Promise<FileTree> {
+  const folder = join(project.buildDirectory, ["module", ...Object.keys(options)].join("-"));
+  const stampPath = `${folder}.json`;
+  const stamp = readStamp(stampPath);
+  const isFresh =
+    existsSync(folder) && stamp?.fingerprint === fingerprintOf(project, stamp?.inputs);
+  if (!isFresh) {
+    const { files, inputs } = await step(`Compiling ${project.name} to Wasm`, async () => {
+      // The compiler takes half a second to load.
+      const { compileModule } = await import("./module.ts");
+      return compileModule(project, options);
+    });
+    remove(stampPath);
+    writeTree(folder, files);
+    const fresh: Stamp = { inputs, fingerprint: fingerprintOf(project, inputs) };
+    writeTree(project.buildDirectory, { [basename(stampPath)]: JSON.stringify(fresh) });
+  }
+  return readTree(folder);
+}
+
+function readStamp(path: string): Stamp | undefined {
+  try {
+    return JSON.parse(readFileSync(path, "utf8")) as Stamp;
+  } catch {
+    return undefined;
+  }
+}
+
+function fingerprintOf(project: Project, inputs: string[] = []): string {
+  const folders = [join(TOOL_ROOT, "loader/build")];
+  if (project.generator) folders.push(dirname(join(project.root, project.generator)));
+  const files = [
+    ...inputs,
+    ...[project.root, TOOL_ROOT].map((root) => join(root, "package.json")),
+    ...folders.flatMap((folder) => listFiles(folder).map((path) => join(folder, path))),
+  ];
+  return fingerprint(
+    ...files.flatMap((path) => [path, existsSync(path) ? readFileSync(path) : ""]),
+  );
+}

@@ -1,0 +1,44 @@
+// Small readers of the compiler's syntax tree.
+
+import * as as from "assemblyscript";
+import { UserError } from "../system/report.ts";
+
+export type Literal = string | number | boolean | null | { [name: string]: Literal };
+
+export function errorAt(node: as.Node, problem: string): UserError {
+  const { source, start } = node.range;
+  return new UserError(`${source.normalizedPath}:${source.lineAt(start)}: ${problem}`);
+}
+
+/** Gives undefined for an expression that is not a literal. */
+export function literalOf(node: as.Node): Literal | undefined {
+  if (node instanceof as.StringLiteralExpression) return node.value;
+  if (node instanceof as.TrueExpression) return true;
+  if (node instanceof as.FalseExpression) return false;
+  if (node instanceof as.NullExpression) return null;
+  if (node instanceof as.ObjectLiteralExpression) {
+    const members = node.names.map((name, index) => [name.text, literalOf(node.values[index])]);
+    const isLiteral = members.every(([, value]) => value !== undefined);
+    return isLiteral ? (Object.fromEntries(members) as Literal) : undefined;
+  }
+  const digits = numberTextOf(node);
+  return digits === undefined ? undefined : Number(digits);
+}
+
+/** A number as SQL would write it. An i64 keeps digits that a JavaScript number would lose. */
+export function numberTextOf(node: as.Node): string | undefined {
+  const text = node.range.toString().replace(/[_\s]/g, "");
+  if (/^-?\d+(\.\d*)?(e[+-]?\d+)?$/i.test(text)) return text;
+  return /^0[xob][\da-f]+$/i.test(text) ? BigInt(text).toString() : undefined;
+}
+
+export function docCommentOf(declaration: as.DeclarationStatement): string {
+  const starts = [declaration, ...(declaration.decorators ?? [])].map((node) => node.range.start);
+  const before = declaration.range.source.text.slice(0, Math.min(...starts));
+  const body = /\/\*\*((?:(?!\*\/)[^])*)\*\/\s*(?:export\s*)?$/.exec(before)?.[1] ?? "";
+  return body
+    .split("\n")
+    .map((line) => line.replace(/^\s*\* ?/, "").trim())
+    .join("\n")
+    .trim();
+}

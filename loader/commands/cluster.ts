@@ -1,0 +1,70 @@
+import type { Command } from "commander";
+import { Cluster } from "../postgres/cluster.ts";
+import { loadExtension } from "../postgres/development-database.ts";
+import { findInstallations, selectInstallation, type Selection } from "../postgres/installation.ts";
+import { findProject } from "../project.ts";
+import { progress } from "../system/report.ts";
+import { type BuildFlags, buildSelected, withBuildOptions, withServerOptions } from "./options.ts";
+
+export function addClusterCommands(program: Command): void {
+  withBuildOptions(program.command("run"))
+    .description("build if stale, start the cluster, create the extension and open psql")
+    .option("-c, --command <sql>", "run this SQL and exit, stopping a cluster that was not running")
+    .action(run);
+  withServerOptions(program.command("start"))
+    .description("start the private cluster of a PostgreSQL version")
+    .action(async (flags: Selection) => {
+      const cluster = Cluster.lasting(await selectInstallation(flags));
+      await cluster.start();
+      cluster.keepRunning();
+      printStatus(cluster);
+    });
+  withServerOptions(program.command("stop"))
+    .description("stop the private clusters, or the one of a version")
+    .action(async (flags: Selection) => {
+      for (const cluster of await chosenOrAll(flags)) {
+        cluster.stop();
+        printStatus(cluster);
+      }
+    });
+  withServerOptions(program.command("status"))
+    .description("show which private clusters are running, and their sockets")
+    .action(async (flags: Selection) => (await chosenOrAll(flags)).forEach(printStatus));
+  withServerOptions(program.command("connect"))
+    .description("open psql on the private cluster, starting it if need be")
+    .action(connect);
+}
+
+async function chosenOrAll(flags: Selection): Promise<Cluster[]> {
+  const all = flags.pg || flags.pgConfig ? [] : await findInstallations();
+  const installations = all.length > 0 ? all : [await selectInstallation(flags)];
+  return installations.map((installation) => Cluster.lasting(installation));
+}
+
+function printStatus(cluster: Cluster): void {
+  const state = cluster.isRunning ? `running, socket in ${cluster.socketFolder}` : "stopped";
+  console.log(`PostgreSQL ${cluster.installation.major}: ${state}`);
+}
+
+async function run(flags: BuildFlags & { command?: string }): Promise<void> {
+  const built = await buildSelected(flags);
+  const cluster = Cluster.lasting(built.installation);
+  await cluster.start();
+  await loadExtension(cluster, built);
+  if (flags.command !== undefined) {
+    const args = ["--no-psqlrc", "--pset=pager=off", `--command=${flags.command}`];
+    process.exitCode = await cluster.psql(built.project.name, args);
+    return;
+  }
+  process.exitCode = await cluster.psql(built.project.name);
+  cluster.keepRunning();
+  progress('The cluster keeps running until "pgjwt-wasm stop".');
+}
+
+async function connect(flags: Selection): Promise<void> {
+  const cluster = Cluster.lasting(await selectInstallation(flags));
+  await cluster.start();
+  const { name } = findProject();
+  process.exitCode = await cluster.psql((await cluster.hasDatabase(name)) ? name : "postgres");
+  cluster.keepRunning();
+}

@@ -1,0 +1,43 @@
+import { join } from "node:path";
+import type { Command } from "commander";
+import { build } from "../build/build.ts";
+import { findInstallations, selectInstallation } from "../postgres/installation.ts";
+import { findProject, TOOL_ROOT } from "../project.ts";
+import { listFiles } from "../system/files.ts";
+import { runInForeground } from "../system/programs.ts";
+import { progress, UserError } from "../system/report.ts";
+import { type BuildFlags, withBuildOptions } from "./options.ts";
+
+export function addTestCommand(program: Command): void {
+  withBuildOptions(program.command("test"))
+    .description("run the uvu suites in test/ on throwaway clusters; --pg all tries each version")
+    .argument("[filters...]", "run only the files whose paths contain one of these")
+    .action(test);
+}
+
+async function test(filters: string[], flags: BuildFlags): Promise<void> {
+  const project = findProject();
+  const folder = join(project.root, "test");
+  const files = listFiles(folder)
+    .map((path) => join("test", path))
+    .filter((path) => path.endsWith(".test.ts") && !path.includes("node_modules"))
+    .filter((path) => filters.length === 0 || filters.some((filter) => path.includes(filter)));
+  if (files.length === 0) throw new UserError(`No *.test.ts file in ${folder} matches.`);
+
+  const all = flags.pg === "all" ? await findInstallations() : [];
+  const selection = flags.pg === "all" ? {} : flags;
+  const installations = all.length > 0 ? all : [await selectInstallation(selection)];
+  const outcomes: string[] = [];
+  for (const installation of installations) {
+    await build(project, installation, { jobs: flags.jobs });
+    progress(`Testing on PostgreSQL ${installation.version}`);
+    const runner = ["bin/typescript.js", "loader/test-runner.ts"].map((p) => join(TOOL_ROOT, p));
+    const code = await runInForeground(process.execPath, ["--import", ...runner, ...files], {
+      cwd: project.root,
+      env: { PG_CONFIG: installation.pgConfig },
+    });
+    if (code !== 0) process.exitCode = 1;
+    outcomes.push(`PostgreSQL ${installation.version}: ${code === 0 ? "passed" : "FAILED"}`);
+  }
+  progress(outcomes.join("\n"));
+}

@@ -1,0 +1,46 @@
+// What PGXN calls a distribution: it installs with `make && make install`.
+
+import { existsSync, readFileSync } from "node:fs";
+import { join } from "node:path";
+import type { Build } from "../build/build.ts";
+import { installScriptName } from "../build/source-tree.ts";
+import { OLDEST_MAJOR } from "../postgres/installation.ts";
+import type { Project } from "../project.ts";
+import { type FileTree, readTree } from "../system/files.ts";
+
+/** PGXN's names for licences, by SPDX's. */
+const LICENCES: Record<string, string> = {
+  MIT: "mit",
+  PostgreSQL: "postgresql",
+  "Apache-2.0": "apache_2_0",
+  "BSD-3-Clause": "bsd",
+};
+
+export function sourceDistribution({ project, sources }: Build): FileTree {
+  const notices = ["README.md", "LICENSE"].filter((name) => existsSync(join(project.root, name)));
+  const regress = readTree(join(project.root, "test/regress"), "regress");
+  const create = `CREATE EXTENSION "${project.name}";\n`;
+  return {
+    ...sources,
+    ...Object.fromEntries(notices.map((name) => [name, readFileSync(join(project.root, name))])),
+    ...readTree(join(project.root, "docs"), "docs"),
+    ...(Object.keys(regress).length > 0
+      ? regress
+      : { "regress/sql/create.sql": create, "regress/expected/create.out": create }),
+    "META.json": `${JSON.stringify(metadata(project), null, 2)}\n`,
+  };
+}
+
+function metadata(project: Project): object {
+  const { name, version, description } = project;
+  return {
+    name,
+    abstract: description,
+    version,
+    maintainer: project.author,
+    license: LICENCES[project.license] ?? "unknown",
+    provides: { [name]: { abstract: description, file: installScriptName(project), version } },
+    prereqs: { runtime: { requires: { PostgreSQL: `${OLDEST_MAJOR}.0.0` } } },
+    "meta-spec": { version: "1.0.0" },
+  };
+}

@@ -1,0 +1,66 @@
+// Other PostgreSQL versions, from the Debian releases that carry them. Each is unpacked with its
+// own libraries and pointed at them, so it runs here with no root and no chroot.
+
+import { existsSync, readdirSync } from "node:fs";
+import { join, relative } from "node:path";
+import { unpackPackages } from "../system/apt.ts";
+import { toolHome } from "../system/home.ts";
+import { findOnPath, run } from "../system/programs.ts";
+import { UserError } from "../system/report.ts";
+import { describeInstallation, fetchedServersFolder, type Installation } from "./installation.ts";
+
+const SUITES: Record<string, string> = {
+  13: "bullseye",
+  15: "bookworm",
+  17: "trixie",
+  18: "forky",
+};
+
+export async function fetchServer(major: string): Promise<Installation> {
+  if (!Object.hasOwn(SUITES, major)) {
+    throw new UserError(`Debian has PostgreSQL ${Object.keys(SUITES).join(", ")}, not "${major}".`);
+  }
+  const target = join(fetchedServersFolder(), major);
+  const bindir = `usr/lib/postgresql/${major}/bin`;
+  await unpackPackages(target, {
+    suite: SUITES[major],
+    withDependencies: [`postgresql-${major}`],
+    packages: [`postgresql-server-dev-${major}`, "libpq-dev"],
+    finish: (root) => useOwnLibraries(root, bindir, target),
+  });
+  return describeInstallation(join(target, bindir, "pg_config"));
+}
+
+async function useOwnLibraries(root: string, bindir: string, target: string): Promise<void> {
+  const triplet = await run("gcc", ["-print-multiarch"]);
+  const folders = [`usr/lib/${triplet}`, `lib/${triplet}`].filter((folder) =>
+    existsSync(join(root, folder)),
+  );
+  const loader = folders
+    .flatMap((folder) => readdirSync(join(root, folder)).map((name) => join(folder, name)))
+    .find((path) => /\/ld-linux[^/]*$/.test(path))!;
+  const libraryPath = folders.map((folder) => join(target, folder)).join(":");
+
+  const patchelf = await findPatchelf();
+  for (const entry of readdirSync(join(root, bindir), { withFileTypes: true })) {
+    if (!entry.isFile()) continue;
+    const program = join(root, bindir, entry.name);
+    await run(patchelf, ["--set-interpreter", join(target, loader), program]);
+    // Unlike RUNPATH, RPATH also holds for the libraries that these load in turn.
+    await run(patchelf, ["--force-rpath", "--set-rpath", libraryPath, program]);
+  }
+}
+
+async function findPatchelf(): Promise<string> {
+  const installed = findOnPath("patchelf");
+  if (installed) return installed;
+  const target = join(toolHome(), "tools/patchelf");
+  await unpackPackages(target, { packages: ["patchelf"] });
+  return join(target, "usr/bin/patchelf");
+}
+
+/** The path that one of an installation's folders has on a machine where it is really installed. */
+export function systemPath({ major }: Installation, path: string): string {
+  const within = relative(join(fetchedServersFolder(), String(major)), path);
+  return within.startsWith("..") ? path : `/${within}`;
+}

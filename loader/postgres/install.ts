@@ -1,0 +1,71 @@
+// Puts a build's files where a server looks for them, and takes them away again.
+
+import {
+  chmodSync,
+  constants,
+  copyFileSync,
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  renameSync,
+  rmSync,
+} from "node:fs";
+import { basename, dirname, join } from "node:path";
+import type { Build } from "../build/build.ts";
+import { cleanUpOnExit } from "../system/cleanup.ts";
+import { canAccess } from "../system/programs.ts";
+import { UserError } from "../system/report.ts";
+import type { Installation } from "./installation.ts";
+
+export type Destination = Pick<Installation, "pkglibdir" | "sharedir">;
+
+/**
+ * Copies every file beside its place first, and then renames them all. So a failure leaves the old
+ * files whole, and a running server never sees half a library. Gives the paths.
+ */
+export function installFiles(built: Pick<Build, "library" | "scripts">, to: Destination): string[] {
+  const files = [
+    { source: built.library, folder: to.pkglibdir, mode: 0o755 },
+    ...built.scripts.map((source) => ({ source, folder: extensionFolder(to), mode: 0o644 })),
+  ].map((file) => ({ ...file, target: join(file.folder, basename(file.source)) }));
+  const staged = (target: string): string => `${target}.partial-${process.pid}`;
+
+  for (const { folder } of files) requireWritable(folder);
+  const cleanup = cleanUpOnExit(() => {
+    for (const { target } of files) rmSync(staged(target), { force: true });
+  });
+  try {
+    for (const { source, folder, target, mode } of files) {
+      mkdirSync(folder, { recursive: true });
+      copyFileSync(source, staged(target));
+      chmodSync(staged(target), mode);
+    }
+    for (const { target } of files) renameSync(staged(target), target);
+  } finally {
+    cleanup.run();
+  }
+  return files.map(({ target }) => target);
+}
+
+/** Removes the files of every version. Gives the paths. */
+export function uninstallFiles(name: string, from: Destination): string[] {
+  const matching = (folder: string, pattern: string): string[] =>
+    (existsSync(folder) ? readdirSync(folder) : [])
+      .filter((file) => new RegExp(`^${name}(${pattern})$`).test(file))
+      .map((file) => join(folder, file));
+  const paths = [
+    ...matching(extensionFolder(from), "\\.control|--.+\\.sql"),
+    ...matching(from.pkglibdir, "\\.so|\\.dylib"),
+  ];
+  for (const path of paths) requireWritable(dirname(path));
+  for (const path of paths) rmSync(path);
+  return paths;
+}
+
+export const extensionFolder = ({ sharedir }: Destination): string => join(sharedir, "extension");
+
+function requireWritable(folder: string): void {
+  if (!existsSync(folder)) return requireWritable(dirname(folder));
+  if (canAccess(folder, constants.W_OK)) return;
+  throw new UserError(`You may not write to ${folder}. Run the command again with sudo.`);
+}

@@ -1,0 +1,47 @@
+// What a build needs beside Node, and how it is obtained.
+
+import { existsSync } from "node:fs";
+import { join } from "node:path";
+import { hasApt, unpackPackages } from "../system/apt.ts";
+import { findOnPath } from "../system/programs.ts";
+import { UserError } from "../system/report.ts";
+import { installCommand } from "./install-hints.ts";
+import type { Installation } from "./installation.ts";
+
+export function missingBuildTools(compiler: string): string[] {
+  return [compiler.split(" ")[0], "make"].filter((program) => !findOnPath(program));
+}
+
+export function requireBuildTools(compiler: string): void {
+  const missing = missingBuildTools(compiler);
+  if (missing.length === 0) return;
+  throw new UserError(`The build needs ${missing.join(" and ")}:\n  ${installCommand("compiler")}`);
+}
+
+export function hasHeaders(installation: Installation): boolean {
+  return existsSync(join(installation.includedirServer, "postgres.h"));
+}
+
+/** The folder with postgres.h. Where apt has the headers, they are unpacked into the cache. */
+export async function serverHeaders(
+  installation: Installation,
+  buildDirectory: string,
+  architecture?: string,
+): Promise<string> {
+  const { major, version } = installation;
+  const missing = (what: string): Error =>
+    new UserError(`PostgreSQL ${major} lacks ${what}:\n  ${installCommand("headers", major)}`);
+  if (!existsSync(installation.pgxs)) throw missing("PGXS, its makefiles for extensions");
+  if (!architecture && hasHeaders(installation)) return installation.includedirServer;
+  if (!hasApt()) throw missing(architecture ? `headers for ${architecture}` : "its server headers");
+
+  // The installed minor version may have left the archive. Any other has the same binary interface.
+  const name = `postgresql-server-dev-${major}`;
+  const exact = /\(\w+ (\S+)\)/.exec(version)?.[1];
+  const target = join(buildDirectory, "cache", [name, architecture].filter(Boolean).join("-"));
+  await unpackPackages(target, {
+    packages: [exact ? `${name}=${exact}|${name}` : name],
+    architecture,
+  });
+  return join(target, `usr/include/postgresql/${major}/server`);
+}

@@ -1,0 +1,105 @@
+// An extension's project: a package.json with a "postgresExtension" member.
+
+import { constants, existsSync, readFileSync } from "node:fs";
+import { dirname, join, resolve, sep } from "node:path";
+import { fileURLToPath } from "node:url";
+import { fingerprint } from "./system/files.ts";
+import { toolHome } from "./system/home.ts";
+import { canAccess } from "./system/programs.ts";
+import { messageOf, UserError } from "./system/report.ts";
+
+/** Where this package is, with the host and the SDK. It is also the project of pgjwt_wasm. */
+export const TOOL_ROOT = resolve(fileURLToPath(import.meta.url), "../..");
+
+/** In `sql`, marks where the SQL generated from the annotations goes. By default it comes first. */
+export const GENERATED_SQL = "@generated";
+
+const DEFAULTS = {
+  name: "",
+  entry: "assembly/index.ts",
+  /** A Node module whose default export gives more AssemblyScript files, by path. */
+  generator: "",
+  memory: "collected" as "collected" | "arena",
+  memoryMiB: 64,
+  /** Off is faster, and safe only where every loop is short or polls by itself. */
+  interruptLoops: true,
+  sql: [] as string[],
+  /** Folders of C that is linked in beside the host. */
+  c: [] as string[],
+};
+
+export type Project = typeof DEFAULTS & {
+  root: string;
+  buildDirectory: string;
+  version: string;
+  description: string;
+  license: string;
+  author: string;
+};
+
+export function checkExtensionName(name: string): void {
+  // The name is used in C, make, SQL and file names. 57 leaves room for "hello_".
+  if (!/^[a-z][a-z0-9_]{0,56}$/.test(name)) {
+    throw new UserError(
+      `"${name}" cannot name an extension. Use up to 57 lowercase letters, digits and underscores, starting with a letter.`,
+    );
+  }
+}
+
+/** The project in or above a folder. Outside any, it is pgjwt_wasm. */
+export function findProject(start = process.cwd()): Project {
+  for (let folder = start; folder !== dirname(folder); folder = dirname(folder)) {
+    if (readManifest(folder).postgresExtension) return loadProject(folder);
+  }
+  return loadProject(TOOL_ROOT);
+}
+
+export function loadProject(root: string): Project {
+  const manifest = readManifest(root);
+  const settings = { ...DEFAULTS, ...(manifest.postgresExtension as object) };
+  const invalid = (problem: string): UserError =>
+    new UserError(`${join(root, "package.json")}: ${problem}`);
+
+  for (const [name, value] of Object.entries(settings)) {
+    const example: unknown = DEFAULTS[name as keyof typeof DEFAULTS];
+    if (example === undefined) throw invalid(`postgresExtension has the unknown member "${name}".`);
+    if (value?.constructor !== example?.constructor) {
+      throw invalid(`postgresExtension.${name} must be like ${JSON.stringify(example)}.`);
+    }
+  }
+  checkExtensionName(settings.name);
+  if (!["collected", "arena"].includes(settings.memory)) {
+    throw invalid('postgresExtension.memory must be "collected" or "arena".');
+  }
+  const { memoryMiB } = settings;
+  if (!Number.isInteger(memoryMiB) || memoryMiB < 4 || memoryMiB > 512) {
+    throw invalid("postgresExtension.memoryMiB must be a whole number from 4 to 512.");
+  }
+  const text = (value: unknown, fallback: string): string =>
+    typeof value === "string" && value ? value : fallback;
+  const version = text(manifest.version, "");
+  if (!/^\d+\.\d+\.\d+(-[a-z0-9.]+)?$/i.test(version)) throw invalid("version must be like 0.1.0.");
+
+  const isInstalled = root.split(sep).includes("node_modules") || !canAccess(root, constants.W_OK);
+  return {
+    ...settings,
+    root,
+    buildDirectory: isInstalled
+      ? join(toolHome(), "build", `${settings.name}-${fingerprint(root)}`)
+      : join(root, "build"),
+    version,
+    description: text(manifest.description, settings.name).replace(/\s+/g, " "),
+    license: text(manifest.license, "unknown"),
+    author: text(manifest.author, `The ${settings.name} contributors`).replace(/\s+/g, " "),
+  };
+}
+
+function readManifest(folder: string): Record<string, unknown> {
+  const path = join(folder, "package.json");
+  if (!existsSync(path)) return {};
+  try {
+    return JSON.parse(readFileSync(path, "utf8").trimStart()) as Record<string, unknown>;
+  } catch (error) {
+    throw new UserError(`${path} is not valid JSON: ${messageOf(error)}`);
+  }
+}

@@ -1,0 +1,58 @@
+// Undoes unfinished work when the process ends, whether by an error, a signal or success.
+
+import { mkdtempSync, rmSync } from "node:fs";
+import { onExit } from "signal-exit";
+import { messageOf, progress } from "./report.ts";
+
+export interface Cleanup {
+  /** Does it now. */
+  run(): void;
+  /** Keeps the work. */
+  cancel(): void;
+}
+
+const pending = new Set<() => void>();
+
+onExit(
+  () => {
+    for (const action of [...pending].reverse()) {
+      try {
+        action();
+      } catch (error) {
+        progress(`Could not clean up: ${messageOf(error)}`);
+      }
+    }
+  },
+  // By then the child processes have been told to stop.
+  { alwaysLast: true },
+);
+
+/** `action` must be synchronous. The newest runs first. */
+export function cleanUpOnExit(action: () => void): Cleanup {
+  pending.add(action);
+  return {
+    run: () => void (pending.delete(action) && action()),
+    cancel: () => void pending.delete(action),
+  };
+}
+
+export function remove(path: string): void {
+  // A child that is still shutting down may write for a moment longer.
+  for (let triesLeft = 20; ; triesLeft--) {
+    try {
+      return rmSync(path, { recursive: true, force: true });
+    } catch (error) {
+      if (triesLeft === 0 || (error as NodeJS.ErrnoException).code !== "ENOTEMPTY") throw error;
+      sleepSync(50);
+    }
+  }
+}
+
+export function sleepSync(milliseconds: number): void {
+  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, milliseconds);
+}
+
+export function temporaryDirectory(prefix: string): { path: string; cleanup: Cleanup } {
+  const path = mkdtempSync(prefix);
+  return { path, cleanup: cleanUpOnExit(() => remove(path)) };
+}

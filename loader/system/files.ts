@@ -1,0 +1,39 @@
+import { createHash } from "node:crypto";
+import { existsSync, mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
+import { dirname, join } from "node:path";
+
+/** Contents by relative path. */
+export type FileTree = Record<string, string | Uint8Array>;
+
+/** Relative paths, sorted. A folder that is not there has none. */
+export function listFiles(folder: string): string[] {
+  if (!existsSync(folder)) return [];
+  return readdirSync(folder, { recursive: true, encoding: "utf8" })
+    .filter((path) => statSync(join(folder, path), { throwIfNoEntry: false })?.isFile())
+    .sort();
+}
+
+export function readTree(folder: string, prefix = ""): FileTree {
+  return Object.fromEntries(
+    listFiles(folder).map((path) => [join(prefix, path), readFileSync(join(folder, path))]),
+  );
+}
+
+/** Leaves unchanged files alone, so that make does too. Says whether it wrote any. */
+export function writeTree(folder: string, tree: FileTree): boolean {
+  let changed = false;
+  for (const [name, contents] of Object.entries(tree)) {
+    const path = join(folder, name);
+    if (existsSync(path) && readFileSync(path).equals(Buffer.from(contents))) continue;
+    mkdirSync(dirname(path), { recursive: true });
+    writeFileSync(path, contents);
+    changed = true;
+  }
+  return changed;
+}
+
+export function fingerprint(...parts: (string | Uint8Array)[]): string {
+  const hash = createHash("sha256");
+  for (const part of parts) hash.update(`${part.length}:`).update(part);
+  return hash.digest("hex").slice(0, 16);
+}
