@@ -94,6 +94,9 @@ export function loadProject(root: string): Project {
   };
 }
 
+/** For what is fetched from the system's packages. Every project shares it. */
+export const cacheFolder = (): string => join(loadProject(TOOL_ROOT).buildDirectory, "cache");
+
 function readManifest(folder: string): Record<string, unknown> {
   const path = join(folder, "package.json");
   if (!existsSync(path)) return {};

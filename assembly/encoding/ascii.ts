@@ -29,7 +29,6 @@ export const enum Char {
   CloseBrace = 0x7d,
 }
 
-
 @inline
 export function isDigit(byte: u32): bool {
   return byte - Char.Zero < 10;

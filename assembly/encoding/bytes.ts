@@ -7,18 +7,15 @@ export function bytesBelow(word: u64, bound: u64): u64 {
   return (word - EVERY_BYTE * bound) & ~word & HIGH_BITS;
 }
 
-
 @inline
 export function bytesEqualTo(word: u64, byte: u64): u64 {
   return bytesBelow(word ^ (EVERY_BYTE * byte), 1);
 }
 
-
 @inline
 export function isWhiteSpace(byte: u32): bool {
   return byte == 0x20 || byte - 0x09 <= 0x0d - 0x09;
 }
-
 
 @inline
 export function toLowerCase(byte: u32): u32 {
@@ -63,19 +60,16 @@ export class Bytes {
     return new Bytes(changetype<usize>(buffer), buffer.byteLength, buffer);
   }
 
-
   @inline
   get end(): usize {
     return this.start + <usize>this.length;
   }
-
 
   @inline
   at(index: i32): u32 {
     assert(<u32>index < <u32>this.length, "byte index out of range");
     return load<u8>(this.start + <usize>index);
   }
-
 
   @inline
   set(index: i32, byte: u32): void {
@@ -198,7 +192,6 @@ export class Bytes {
     return String.UTF8.decodeUnsafe(this.start, this.length);
   }
 }
-
 
 @inline
 export function mixHash(value: u64): u64 {

@@ -17,7 +17,6 @@ export function sequenceLength(at: usize, end: usize): usize {
   return length;
 }
 
-
 @inline
 export function isSurrogate(codePoint: u32): bool {
   return (codePoint & ~0x7ff) == 0xd800;

@@ -20,7 +20,6 @@ export const enum HashName {
 export const MAX_BLOCK_SIZE = 128;
 const STATE_SIZE = 64;
 
-
 @inline
 export function blockSizeOf(name: HashName): i32 {
   return name == HashName.Sha256 ? 64 : MAX_BLOCK_SIZE;
@@ -98,18 +97,15 @@ export class Hash {
     return digest;
   }
 
-
   @inline
   private get block(): usize {
     return this.state + STATE_SIZE;
   }
 
-
   @inline
   private get filled(): usize {
     return this.length & (blockSizeOf(this.name) - 1);
   }
-
 
   @inline
   private compress(block: usize): void {

@@ -11,24 +11,20 @@ export class Point {
     return changetype<Point>(heap.alloc(POINT_SIZE));
   }
 
-
   @inline
   get x(): usize {
     return changetype<usize>(this) + 8;
   }
-
 
   @inline
   get y(): usize {
     return this.x + ELEMENT_SIZE;
   }
 
-
   @inline
   get z(): usize {
     return this.x + 2 * ELEMENT_SIZE;
   }
-
 
   @inline
   get t(): usize {

@@ -48,12 +48,10 @@ export class Field {
     this.fromInteger(this.one, PLAIN_ONE);
   }
 
-
   @inline
   get elementSize(): i32 {
     return this.limbCount * LIMB_SIZE;
   }
-
 
   @inline
   multiply(out: usize, a: usize, b: usize): void {
@@ -64,7 +62,6 @@ export class Field {
     else kernels.multiplyP521(out, a, b);
   }
 
-
   @inline
   square(out: usize, a: usize): void {
     const prime = this.prime;
@@ -74,7 +71,6 @@ export class Field {
     else kernels.squareP521(out, a);
   }
 
-
   @inline
   add(out: usize, a: usize, b: usize): void {
     const prime = this.prime;
@@ -82,7 +78,6 @@ export class Field {
     else if (prime == Prime.P384) kernels.addP384(out, a, b);
     else kernels.addP521(out, a, b);
   }
-
 
   @inline
   subtract(out: usize, a: usize, b: usize): void {

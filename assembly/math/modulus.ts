@@ -48,7 +48,6 @@ export class Modulus {
     this.rSquaredLimbs = allocateLimbs(limbCount);
   }
 
-
   @inline
   get byteLength(): i32 {
     return (this.bitLength + 7) >> 3;

@@ -12,12 +12,10 @@ export const LIMB_BITS = 59;
 export const LIMB_MASK: i64 = ((<i64>1) << LIMB_BITS) - 1;
 export const LIMB_SIZE = 8;
 
-
 @inline
 export function limb(x: usize, index: i32): i64 {
   return load<i64>(x + <usize>index * LIMB_SIZE);
 }
-
 
 @inline
 export function setLimb(x: usize, index: i32, value: i64): void {
@@ -29,7 +27,6 @@ export function setLimb(x: usize, index: i32, value: i64): void {
 export function allocateLimbs(count: i32): usize {
   return heap.alloc(count * LIMB_SIZE);
 }
-
 
 @inline
 export function copyLimbs(out: usize, x: usize, count: i32): void {

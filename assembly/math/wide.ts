@@ -8,7 +8,6 @@ export const enum Sum {
   Diagonal,
 }
 
-
 @external("host", "clear")
 export declare function wideClear(sum: Sum): void;
 
@@ -27,7 +26,6 @@ export declare function wideMerge(sum: Sum, other: Sum): void;
 /** sum >>= bits, keeping the sign, for 0 < bits < 64 */
 @external("host", "shift")
 export declare function wideShift(sum: Sum, bits: i32): void;
-
 
 @external("host", "low")
 export declare function wideLow(sum: Sum): i64;

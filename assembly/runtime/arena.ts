@@ -15,7 +15,6 @@ let limit: usize = <usize>memory.size() * PAGE_SIZE;
 let callStart: usize = 0;
 let highWater: usize = 0;
 
-
 @inline
 function firstBlockAfter(address: usize): usize {
   return ((address + BLOCK_OVERHEAD + AL_MASK) & ~AL_MASK) - BLOCK_OVERHEAD;
@@ -72,7 +71,6 @@ export function endStartup(): void {
 @global
 export function keepUntilCallEnds(_object: Object): void {}
 
-
 @inline
 export function markTemporaries(): usize {
   return cursor;
@@ -114,7 +112,6 @@ export function __alloc(size: usize): usize {
   return payload;
 }
 
-
 @global
 export function __realloc(old: usize, size: usize): usize {
   const moved = __alloc(size);
@@ -132,7 +129,6 @@ export function __new(size: usize, id: u32): usize {
   return object;
 }
 
-
 @global
 export function __renew(old: usize, size: usize): usize {
   const header = changetype<OBJECT>(old - TOTAL_OVERHEAD);
@@ -141,14 +137,11 @@ export function __renew(old: usize, size: usize): usize {
   return moved;
 }
 
-
 @global
 export function __free(_block: usize): void {}
 
-
 @global
 export function __link(_parent: usize, _child: usize, _expectMultiple: bool): void {}
-
 
 @global
 export function __visit(_object: usize, _cookie: u32): void {}

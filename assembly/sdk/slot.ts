@@ -5,7 +5,6 @@ export class Slot {
   length: i32;
   isNull: bool;
 
-
   @inline
   plus(count: i32): Slot {
     return changetype<Slot>(changetype<usize>(this) + <usize>count * SLOT_SIZE);

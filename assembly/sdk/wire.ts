@@ -51,7 +51,6 @@ function allocateSlots(count: i32): Slot {
   return changetype<Slot>(bytes.start);
 }
 
-
 @inline
 function point(slot: Slot, start: usize, length: i32): void {
   writeInteger(slot, start);
@@ -71,12 +70,10 @@ export function setField<T>(row: Object, offset: usize, value: T): void {
   if (isManaged<T>()) __link(changetype<usize>(row), changetype<usize>(value), false);
 }
 
-
 @inline
 export function readInteger(slot: Slot): i64 {
   return slot.bits;
 }
-
 
 @inline
 export function writeInteger(slot: Slot, value: i64): void {
@@ -84,24 +81,20 @@ export function writeInteger(slot: Slot, value: i64): void {
   slot.isNull = false;
 }
 
-
 @inline
 export function readBoolean(slot: Slot): bool {
   return slot.bits != 0;
 }
-
 
 @inline
 export function writeBoolean(slot: Slot, value: bool): void {
   writeInteger(slot, value ? 1 : 0);
 }
 
-
 @inline
 export function readFloat(slot: Slot): f64 {
   return reinterpret<f64>(slot.bits);
 }
-
 
 @inline
 export function writeFloat(slot: Slot, value: f64): void {

@@ -48,7 +48,7 @@ export async function build(
   const jobs = options.jobs ?? availableParallelism();
   const limit = pLimit(jobs);
   const [headers, sources] = await Promise.all([
-    limit(() => serverHeaders(installation, project.buildDirectory, options.architecture)),
+    limit(() => serverHeaders(installation, options.architecture)),
     limit(() => sourceTree(project, options.compile)),
   ]);
 

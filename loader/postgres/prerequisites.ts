@@ -2,6 +2,7 @@
 
 import { existsSync } from "node:fs";
 import { join } from "node:path";
+import { cacheFolder } from "../project.ts";
 import { hasApt, unpackPackages } from "../system/apt.ts";
 import { findOnPath } from "../system/programs.ts";
 import { UserError } from "../system/report.ts";
@@ -25,7 +26,6 @@ export function hasHeaders(installation: Installation): boolean {
 /** The folder with postgres.h. Where apt has the headers, they are unpacked into the cache. */
 export async function serverHeaders(
   installation: Installation,
-  buildDirectory: string,
   architecture?: string,
 ): Promise<string> {
   const { major, version } = installation;
@@ -38,7 +38,7 @@ export async function serverHeaders(
   // The installed minor version may have left the archive. Any other has the same binary interface.
   const name = `postgresql-server-dev-${major}`;
   const exact = /\(\w+ (\S+)\)/.exec(version)?.[1];
-  const target = join(buildDirectory, "cache", [name, architecture].filter(Boolean).join("-"));
+  const target = join(cacheFolder(), [name, architecture].filter(Boolean).join("-"));
   await unpackPackages(target, {
     packages: [exact ? `${name}=${exact}|${name}` : name],
     architecture,

@@ -6,7 +6,6 @@ export const KEY_SIZE: usize = sizeof<usize>();
 /** Runs of this many keys are sorted by insertion, and then merged. */
 const RUN_SIZE: usize = 16 * KEY_SIZE;
 
-
 @inline
 function compareKeys(left: Node, right: Node): i32 {
   const length = left.length;

@@ -25,7 +25,6 @@ export const enum JsonType {
   Object,
 }
 
-
 @inline
 export function alignToWord(address: usize): usize {
   return (address + 3) & ~3;

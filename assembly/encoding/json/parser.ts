@@ -59,19 +59,16 @@ export class JsonParser {
     return FAILED;
   }
 
-
   @inline
   private peek(at: usize): u32 {
     return at < this.end ? load<u8>(at) : 0;
   }
-
 
   @inline
   private skipSpace(at: usize): usize {
     while (isJsonSpace(this.peek(at))) at++;
     return at;
   }
-
 
   @inline
   private addNode(type: JsonType, start: usize, length: usize): Node {
@@ -83,7 +80,6 @@ export class JsonParser {
     this.nextNode = node.following;
     return node;
   }
-
 
   @inline
   private value(at: usize, depth: i32): usize {
@@ -135,7 +131,6 @@ export class JsonParser {
     this.addNode(type, 0, 0);
     return at;
   }
-
 
   @inline
   private skipDigits(at: usize): usize {
@@ -243,7 +238,6 @@ export class JsonParser {
     return unit;
   }
 }
-
 
 @inline
 function isJsonSpace(byte: u32): bool {

@@ -40,30 +40,25 @@ export class JsonValue {
     return jsonb;
   }
 
-
   @inline
   get isContainer(): bool {
     return this.type >= JsonType.Array;
   }
-
 
   @inline
   get isObject(): bool {
     return this.type == JsonType.Object;
   }
 
-
   @inline
   get isArray(): bool {
     return this.type == JsonType.Array;
   }
 
-
   @inline
   get isString(): bool {
     return this.type == JsonType.String;
   }
-
 
   @inline
   get isNumber(): bool {
@@ -132,12 +127,10 @@ export class JsonValue {
     return null;
   }
 
-
   @inline
   private entry(child: i32): u32 {
     return load<u32>(this.bytes.start + 4 * child, 4);
   }
-
 
   @inline
   private get data(): usize {
@@ -153,7 +146,6 @@ export class JsonValue {
     }
     return offset;
   }
-
 
   @inline
   private endOf(child: i32, start: usize): usize {

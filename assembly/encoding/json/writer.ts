@@ -72,7 +72,6 @@ function writeObject(target: usize, object: Node, keys: usize): usize {
   return cursor;
 }
 
-
 @inline
 function writeChild(
   container: usize,

@@ -45,7 +45,6 @@ export function jwtInspectKeys(keys: Text): SetOf<InspectedKey> {
   return inspect(Keys.text(keys));
 }
 
-
 @sql({ overloads: "jwtInspectKeys" })
 export function jwtInspectKeysJsonb(keys: Json): SetOf<InspectedKey> {
   return inspect(Keys.json(keys));

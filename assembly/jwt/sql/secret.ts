@@ -37,7 +37,6 @@ export function jwtSecret(secret: Text, allowShort: bool = false): Utf8 {
   return toJwk(utf8, allowShort);
 }
 
-
 @sql({ overloads: "jwtSecret" })
 export function jwtSecretBytea(secret: Deferred<Bytes>, allowShort: bool = false): Utf8 {
   checkSize(secret.byteLength);

@@ -112,7 +112,6 @@ export function jwtSign(payload: Json, key: Text, algorithm: Text, header: Json)
   return sign(payload, Keys.text(key), algorithm, header);
 }
 
-
 @sql({ overloads: "jwtSign" })
 export function jwtSignJsonb(payload: Json, key: Json, algorithm: Text, header: Json): Utf8 {
   return sign(payload, Keys.json(key), algorithm, header);

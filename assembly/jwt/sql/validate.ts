@@ -55,7 +55,6 @@ export function jwtValidate(
   return validate(token, Keys.text(keys), policy, asOf);
 }
 
-
 @sql({ overloads: "jwtValidate" })
 export function jwtValidateJsonb(
   token: Text | null,
@@ -81,7 +80,6 @@ export function jwtRequire(
 ): Jsonb | null {
   return requireClaims(validate(token, Keys.text(keys), policy, asOf));
 }
-
 
 @sql({ overloads: "jwtRequire" })
 export function jwtRequireJsonb(

@@ -74,7 +74,6 @@ export function jwtVerify(token: Text, publicKey: Text, algorithm: Text): SetOf<
   return [verify(token, Keys.text(publicKey), fetchAlgorithm(algorithm))];
 }
 
-
 @sql({ overloads: "jwtVerify" })
 export function jwtVerifyJsonb(token: Text, publicKey: Json, algorithm: Text): SetOf<Verified> {
   return [verify(token, Keys.json(publicKey), fetchAlgorithm(algorithm))];
@@ -86,7 +85,6 @@ export function jwtVerifyRs256(token: Text, publicKey: Text): SetOf<Verified> {
   return [verify(token, Keys.text(publicKey), RS256)];
 }
 
-
 @sql({ overloads: "jwtVerifyRs256" })
 export function jwtVerifyRs256Jsonb(token: Text, publicKey: Json): SetOf<Verified> {
   return [verify(token, Keys.json(publicKey), RS256)];
@@ -97,7 +95,6 @@ export function jwtVerifyRs256Jsonb(token: Text, publicKey: Json): SetOf<Verifie
 export function jwtVerifyEd25519(token: Text, publicKey: Text): SetOf<Verified> {
   return [verify(token, Keys.text(publicKey), EDDSA)];
 }
-
 
 @sql({ overloads: "jwtVerifyEd25519" })
 export function jwtVerifyEd25519Jsonb(token: Text, publicKey: Json): SetOf<Verified> {
@@ -126,7 +123,6 @@ export function jwtVerifyBytes(
 ): bool {
   return verifyBytes(message, signature, Keys.text(publicKey), algorithm);
 }
-
 
 @sql({ overloads: "jwtVerifyBytes" })
 export function jwtVerifyBytesJsonb(

@@ -1,0 +1,31 @@
+// The same tokens in Node, for reference. These check exp too, and build no jsonb.
+
+import { createPublicKey } from "node:crypto";
+import { createVerifier } from "fast-jwt";
+import { jwtVerify } from "jose";
+import { alternate } from "./measure.ts";
+import { createSigner, issue, times } from "./tokens.ts";
+
+const COUNT = 500;
+
+/** Microseconds for a token, one at a time, with each key imported once and no result cache. */
+export async function nodeLibraries(
+  alg: string,
+  rounds: number,
+): Promise<[jose: number, fastJwt: number]> {
+  const signer = createSigner(alg);
+  const tokens = times(COUNT, () => issue(signer).token);
+  const fastJwt = createVerifier({ key: signer.nativeKey, cache: false });
+  const key = alg === "HS256" ? signer.privateKey : createPublicKey(signer.key);
+  const measure = (verify: (token: string) => unknown) => async () => {
+    const start = performance.now();
+    for (const token of tokens) await verify(token);
+    return (1000 * (performance.now() - start)) / COUNT;
+  };
+  const { ours, reference } = await alternate(
+    rounds,
+    measure((token) => jwtVerify(token, key)),
+    measure(fastJwt),
+  );
+  return [ours, reference];
+}

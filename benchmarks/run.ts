@@ -1,0 +1,110 @@
+// `npm run bench`. docs/performance.md describes the method.
+
+import { writeFileSync } from "node:fs";
+import { cpus } from "node:os";
+import { join } from "node:path";
+import { program } from "commander";
+import { build } from "../loader/build/build.ts";
+import { positiveInteger } from "../loader/commands/options.ts";
+import { selectInstallation } from "../loader/postgres/installation.ts";
+import { startThrowawayCluster } from "../loader/postgres/throwaway.ts";
+import { loadProject, TOOL_ROOT } from "../loader/project.ts";
+import { runMain, step } from "../loader/system/report.ts";
+import { callOverhead } from "./call-overhead.ts";
+import type { Bench, Row } from "./measure.ts";
+import { connectionMemory } from "./memory.ts";
+import { baselineFiles, buildNative } from "./native.ts";
+import { nodeLibraries } from "./node-libraries.ts";
+import { drawChart, figure, printRows, printTable, verdict } from "./report.ts";
+import { rowSecurity } from "./row-security.ts";
+import * as verification from "./verification.ts";
+
+const SET_UP = `
+  CREATE EXTENSION pgjwt_wasm;
+  CREATE EXTENSION trivial;
+  CREATE FUNCTION native_verify(token text, public_key text, algorithm text)
+    RETURNS TABLE (header jsonb, payload jsonb, valid boolean)
+    LANGUAGE c IMMUTABLE STRICT PARALLEL SAFE COST 1000 ROWS 1 AS 'native_baseline';
+  CREATE FUNCTION native_add_one(integer) RETURNS integer
+    LANGUAGE c IMMUTABLE STRICT PARALLEL SAFE AS 'native_baseline'`;
+
+async function startBench(rounds: number): Promise<Bench> {
+  const installation = await selectInstallation();
+  const project = loadProject(TOOL_ROOT);
+  const built = await build(project, installation);
+  const trivial = loadProject(join(TOOL_ROOT, "benchmarks/trivial"));
+  trivial.buildDirectory = join(project.buildDirectory, trivial.name);
+  const native = await buildNative(built, "native_baseline", baselineFiles(TOOL_ROOT));
+  const cluster = await startThrowawayCluster(
+    [built, await build(trivial, installation), ...native],
+    {
+      shared_buffers: "512MB",
+      jit: "off",
+      autovacuum: "off",
+      max_parallel_workers_per_gather: "0",
+      max_wal_size: "4GB",
+    },
+  );
+  await cluster.query(SET_UP);
+  return { cluster, client: await cluster.connect(), rounds };
+}
+
+await runMain(async () => {
+  program
+    .name("npm run bench --")
+    .argument("[filters...]", "run only the parts whose names contain one of these")
+    .option("--rounds <count>", "rounds for each comparison", positiveInteger, 15)
+    .option("--chart <path>", "where to draw the chart", join(TOOL_ROOT, "build/performance.svg"))
+    .parse();
+  const { rounds, chart } = program.opts<{ rounds: number; chart: string }>();
+  const bench = await startBench(rounds);
+  const part = async <T>(name: string, work: () => Promise<T | T[]>): Promise<T[]> => {
+    const isChosen = program.args.length === 0 || program.args.some((each) => name.includes(each));
+    return isChosen ? ([await step(`Measuring ${name}`, work)].flat() as T[]) : [];
+  };
+
+  const againstNative: Row[] = [];
+  for (const hot of verification.HOT_CASES) {
+    againstNative.push(...(await part(hot.work, () => verification.hotKey(bench, hot))));
+    if (hot.alg !== "EdDSA" && hot.alg !== "ES256") continue;
+    againstNative.push(
+      ...(await part(`${hot.alg}, new keys`, () => verification.coldKeys(bench, hot.alg))),
+    );
+  }
+  againstNative.push(...(await part("the first call", () => verification.firstCall(bench))));
+  const parallel = await part("a parallel scan", () => verification.parallelScan(bench));
+
+  const others = await part("jwt_validate", () => verification.fullPolicy(bench));
+  for (const alg of ["EdDSA", "ES256"]) {
+    for (const uses of [64, 200]) {
+      others.push(...(await part("keys in turn", () => verification.keysInTurn(bench, alg, uses))));
+    }
+  }
+  others.push(...(await part("row-level security", () => rowSecurity(bench))));
+  others.push(...(await part("call overhead", () => callOverhead(bench))));
+  const memory = await part("memory", () => connectionMemory(bench));
+  const inNode: string[][] = [];
+  for (const alg of ["RS256", "EdDSA", "ES256", "HS256"]) {
+    const figures = await part("Node's libraries", () => nodeLibraries(alg, rounds));
+    if (figures.length > 0) inNode.push([alg, ...figures.map(figure)]);
+  }
+
+  const { version } = bench.cluster.installation;
+  console.log(
+    `\n${cpus().length} × ${cpus()[0].model}; PostgreSQL ${version}; Node ${process.version}`,
+  );
+  printRows("Against the native baseline", "Baseline", [...againstNative, ...parallel]);
+  printRows("Other costs", "Reference", others);
+  printTable(
+    "Private memory of a connection, above an idle one",
+    ["Work", "MB", "Target"],
+    memory.map(({ work, megabytes, target }) => [
+      work,
+      figure(megabytes),
+      verdict(megabytes, target),
+    ]),
+  );
+  printTable("In Node, µs/token", ["Algorithm", "jose", "fast-jwt"], inNode);
+  if (againstNative.length > 0) writeFileSync(chart, drawChart(againstNative));
+  process.exit();
+});
