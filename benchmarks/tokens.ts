@@ -20,8 +20,8 @@ const CURVES: Record<string, string> = { ES256: "P-256", ES384: "P-384", ES512: 
 
 export function createSigner(alg: string, modulusLength = 2048): Signer {
   const kid = crypto.randomBytes(4).toString("hex");
-  if (alg === "HS256") {
-    const secret = crypto.randomBytes(20).toString("hex");
+  if (alg.startsWith("HS")) {
+    const secret = crypto.randomBytes(32).toString("hex");
     const privateKey = crypto.createSecretKey(Buffer.from(secret));
     const jwk = privateKey.export({ format: "jwk" });
     return { alg, kid, privateKey, nativeKey: secret, key: JSON.stringify(jwk), jwk };
@@ -31,7 +31,7 @@ export function createSigner(alg: string, modulusLength = 2048): Signer {
     publicKeyEncoding: { type: "spki", format: "pem" },
     privateKeyEncoding: { type: "pkcs8", format: "pem" },
   } as const;
-  const type = alg === "EdDSA" ? "ed25519" : alg in CURVES ? "ec" : "rsa";
+  const type = alg.startsWith("Ed") ? "ed25519" : alg in CURVES ? "ec" : "rsa";
   const options = { ...encodings, modulusLength, namedCurve: CURVES[alg] };
   const pair = crypto.generateKeyPairSync(type as "rsa", options);
   const jwk = {
@@ -74,9 +74,16 @@ export function issue(signer: Signer, overrides: object = {}): Sample {
   };
 }
 
-function sign({ alg, privateKey: key }: Signer, input: Buffer): Buffer {
-  if (alg === "HS256") return crypto.createHmac("sha256", key).update(input).digest();
-  if (alg === "EdDSA") return crypto.sign(null, input, key);
+export function sign(
+  { alg, privateKey: key }: Pick<Signer, "alg" | "privateKey">,
+  input: Buffer,
+): Buffer {
+  if (alg.startsWith("HS"))
+    return crypto
+      .createHmac(`sha${alg.slice(2)}`, key)
+      .update(input)
+      .digest();
+  if (alg.startsWith("Ed")) return crypto.sign(null, input, key);
   const padding = alg.startsWith("PS") ? crypto.constants.RSA_PKCS1_PSS_PADDING : undefined;
   const saltLength = crypto.constants.RSA_PSS_SALTLEN_DIGEST;
   return crypto.sign(`sha${alg.slice(2)}`, input, {

@@ -58,7 +58,8 @@ static bool is_text(const text *value, const char *bytes, size_t length) {
 
 static void keep_text(text **kept, const text *value) {
   if (*kept != NULL) pfree(*kept);
-  *kept = memcpy(MemoryContextAlloc(TopMemoryContext, VARSIZE_ANY(value)), value, VARSIZE_ANY(value));
+  *kept =
+      memcpy(MemoryContextAlloc(TopMemoryContext, VARSIZE_ANY(value)), value, VARSIZE_ANY(value));
 }
 
 static const NativeKey *key_for(text *key, text *algorithm) {

@@ -108,7 +108,8 @@ static bool verify_ecdsa(const NativeKey *key, const uint8_t *digest, const uint
   size_t half = (EC_GROUP_order_bits(EC_KEY_get0_group(key->ec)) + 7) / 8;
   if (length != 2 * half) return false;
   ECDSA_SIG *numbers = ECDSA_SIG_new();
-  ECDSA_SIG_set0(numbers, BN_bin2bn(signature, half, NULL), BN_bin2bn(signature + half, half, NULL));
+  ECDSA_SIG_set0(numbers, BN_bin2bn(signature, half, NULL),
+                 BN_bin2bn(signature + half, half, NULL));
   bool is_valid = ECDSA_do_verify(digest, key->digest_size, numbers, key->ec) == 1;
   ECDSA_SIG_free(numbers);
   return is_valid;

@@ -100,10 +100,11 @@ function fingerprintOf(project: Project, inputs: string[] = []): string {
   if (project.generator) folders.push(dirname(join(project.root, project.generator)));
   const files = [
     ...inputs,
-    ...[project.root, TOOL_ROOT].map((root) => join(root, "package.json")),
+    join(TOOL_ROOT, "package.json"),
     ...folders.flatMap((folder) => listFiles(folder).map((path) => join(folder, path))),
   ];
   return fingerprint(
+    JSON.stringify(project),
     ...files.flatMap((path) => [path, existsSync(path) ? readFileSync(path) : ""]),
   );
 }

@@ -1,0 +1,37 @@
+// Each way in which a signature can be checked must give the same verdict.
+
+import * as assert from "uvu/assert";
+import { newDatabase, once, portableCluster } from "./database.ts";
+
+/** A key and its curve's generator both get their tables on the 64th use. */
+const USES = 70;
+
+const databases = once(async () => [
+  await newDatabase(),
+  await newDatabase({ cluster: await portableCluster() }),
+]);
+
+/** Each case is `{ name, alg, jwk, message, signature, valid }`. */
+export async function assertOnEveryPath(cases) {
+  assert.ok(cases.length > 0);
+  const check = async (db, { name, alg, jwk, message, signature, valid }, uses) => {
+    const verdicts = await db.column(
+      `SELECT DISTINCT jwt_verify_bytes($1, $2, $3::text, $4 || left('', i))
+       FROM generate_series(1, ${uses}) i`,
+      message,
+      signature,
+      JSON.stringify(jwk),
+      alg,
+    );
+    assert.equal(verdicts, [valid], `${alg}: ${name}`);
+  };
+  await Promise.all(
+    (await databases()).map(async (db) => {
+      for (const each of cases) {
+        // On the lasting connection the generator is soon hot, while most keys stay cold.
+        await check(db, each, 1);
+        if (each.alg.startsWith("E")) await db.another((fresh) => check(fresh, each, USES));
+      }
+    }),
+  );
+}

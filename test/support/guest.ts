@@ -1,0 +1,57 @@
+// The AssemblyScript layers, instantiated in Node.
+
+import { compile, Sources } from "../../loader/build/compiler.ts";
+import { runtimePrelude } from "../../loader/build/glue.ts";
+import { once, project } from "./database.ts";
+
+async function compileWithRuntime(path) {
+  const sources = await Sources.of(project);
+  sources.generated["entry.ts"] = `${runtimePrelude(sources)}\nexport * from "./${path}";`;
+  return new WebAssembly.Module(await compile(sources, "entry.ts"));
+}
+
+const modules = once(async () => ({
+  sums: await compileWithRuntime("test/support/assembly/wide-sums"),
+  internals: await compileWithRuntime("test/support/assembly/internals"),
+}));
+
+/** Gives `call(name, ...args)`, which copies byte arrays in, and `bytes`, which also copies out. */
+export async function newGuest() {
+  const { sums, internals } = await modules();
+  let exports;
+  const text = (start, length) => Buffer.from(exports.memory.buffer, start, length).toString();
+  const host = {
+    poll() {},
+    discard() {},
+    recode: () => -2,
+    report(_severity, _sqlstate, message, messageLength, detail, detailLength) {
+      throw new Error(`${text(message, messageLength)} ${text(detail, detailLength)}`);
+    },
+  };
+  const wide = new WebAssembly.Instance(sums, { host }).exports;
+  ({ exports } = new WebAssembly.Instance(internals, { host: { ...wide, ...host } }));
+  exports.initialize();
+  exports.begin();
+
+  const view = (address) => {
+    const [start, length] = new Uint32Array(exports.memory.buffer, address, 2);
+    return Buffer.from(exports.memory.buffer, start, length);
+  };
+  const copyIn = (value) => {
+    if (!(value instanceof Uint8Array)) return value;
+    const address = exports.allocate(value.length);
+    view(address).set(value);
+    return address;
+  };
+  const call = (name, ...args) => {
+    exports.finish();
+    return exports[name](...args.map(copyIn));
+  };
+  const bytes = (...args) => {
+    const address = call(...args);
+    return address === 0 ? null : Buffer.from(view(address));
+  };
+  return { call, bytes };
+}
+
+export const guest = once(newGuest);

@@ -1,0 +1,25 @@
+import { existsSync, readFileSync } from "node:fs";
+import { join } from "node:path";
+import { TOOL_ROOT } from "../../loader/project.ts";
+
+const FOLDER = process.env.PGJWT_WASM_VECTORS ?? join(TOOL_ROOT, "../shared/vectors");
+
+/** Gives undefined, and says so, if the public vectors are not on this machine. */
+export function readVectors(name) {
+  const path = join(FOLDER, name);
+  if (existsSync(path))
+    return readFileSync(path, "utf8")
+      .trim()
+      .split("\n")
+      .map((line) => JSON.parse(line));
+  if (process.env.PGJWT_WASM_REQUIRE_VECTORS) throw new Error(`${path} is required, and missing.`);
+  console.warn(`Skipping the public vectors in ${name}: ${FOLDER} does not have them.`);
+}
+
+export const signatureVectors = () =>
+  readVectors("signatures.jsonl")?.map((vector, index) => ({
+    ...vector,
+    name: `line ${index + 1}, ${vector.source}`,
+    message: Buffer.from(vector.message, "hex"),
+    signature: Buffer.from(vector.signature, "hex"),
+  }));
