@@ -1,28 +1,28 @@
 -- Trusted issuers and revocations, and the functions with which administrators change them.
+-- ext/session/trust_store.c relies on the order of the columns and on the names of the indexes.
 
 CREATE TABLE jwt_issuers (
-  issuer text PRIMARY KEY,
+  issuer text COLLATE "C" PRIMARY KEY,
   keys text NOT NULL,
   policy jsonb NOT NULL,
   jwks_uri text,
   enabled boolean NOT NULL DEFAULT true,
   updated_at timestamptz NOT NULL DEFAULT pg_catalog.now()
-);
+) WITH (toast_tuple_target = 8160); -- A key set is read for each statement, so it is best unpacked.
 COMMENT ON TABLE jwt_issuers IS 'The issuers whose tokens jwt_login accepts, with their keys and policies.';
 
 CREATE TABLE jwt_revocations (
-  issuer text NOT NULL,
-  jti text,
-  subject text,
+  issuer text COLLATE "C" NOT NULL,
+  jti text COLLATE "C",
+  subject text COLLATE "C",
   revoked_at timestamptz NOT NULL DEFAULT pg_catalog.clock_timestamp(),
   until timestamptz NOT NULL DEFAULT 'infinity',
-  CONSTRAINT jwt_revocations_jti_or_subject CHECK ((jti IS NULL) <> (subject IS NULL))
+  CONSTRAINT jwt_revocations_jti_or_subject CHECK (pg_catalog.num_nonnulls(jti, subject) OPERATOR(pg_catalog.=) 1)
 );
 COMMENT ON TABLE jwt_revocations IS 'Revoked tokens and subjects. A row has no effect after its until.';
 
--- Unlike a B-tree, a hash index takes an id of any length, and leaves out the NULLs.
-CREATE INDEX jwt_revocations_jti ON jwt_revocations USING hash (jti);
-CREATE INDEX jwt_revocations_subject ON jwt_revocations USING hash (subject);
+CREATE INDEX jwt_revocations_jti ON jwt_revocations (issuer, jti) WHERE jti IS NOT NULL;
+CREATE INDEX jwt_revocations_subject ON jwt_revocations (issuer, subject) WHERE subject IS NOT NULL;
 -- With no primary key, a publication of all tables would otherwise forbid deleting rows.
 ALTER TABLE jwt_revocations REPLICA IDENTITY FULL;
 
@@ -52,15 +52,15 @@ CREATE FUNCTION jwt_trust(issuer text, keys text, policy jsonb, jwks_uri text DE
 RETURNS void LANGUAGE sql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
   INSERT INTO @extschema@.jwt_issuers (issuer, keys, policy, jwks_uri) VALUES ($1, $2, $3, $4)
   ON CONFLICT ON CONSTRAINT jwt_issuers_pkey
-  DO UPDATE SET keys = $2, policy = $3, jwks_uri = $4, enabled = true
+  DO UPDATE SET keys = $2, policy = $3, jwks_uri = $4
 $$;
-COMMENT ON FUNCTION jwt_trust(text, text, jsonb, text) IS 'Trusts an issuer, or replaces its keys and policy.';
+COMMENT ON FUNCTION jwt_trust(text, text, jsonb, text) IS 'Trusts an issuer, or replaces its keys, policy and jwks_uri.';
 
 CREATE FUNCTION jwt_trust(issuer text, keys jsonb, policy jsonb, jwks_uri text DEFAULT NULL)
 RETURNS void LANGUAGE sql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
   SELECT @extschema@.jwt_trust($1, $2::text, $3, $4)
 $$;
-COMMENT ON FUNCTION jwt_trust(text, jsonb, jsonb, text) IS 'Trusts an issuer, or replaces its keys and policy.';
+COMMENT ON FUNCTION jwt_trust(text, jsonb, jsonb, text) IS 'Trusts an issuer, or replaces its keys, policy and jwks_uri.';
 
 CREATE FUNCTION jwt_distrust(issuer text)
 RETURNS boolean LANGUAGE sql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
@@ -86,27 +86,28 @@ BEGIN
 END $$;
 COMMENT ON FUNCTION jwt_revoke(text, text, text, timestamptz) IS 'Revokes a token by its jti, or all that a subject has been issued so far.';
 
--- ALTER DEFAULT PRIVILEGES may have granted these to roles other than PUBLIC as well.
-DO $$
+-- ALTER DEFAULT PRIVILEGES may have granted these to roles other than PUBLIC as well. This is a
+-- function for the sake of its search_path: the extension's schema may hold other roles' operators.
+CREATE FUNCTION _jwt_close_trust_store(tables oid[]) RETURNS void
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
   closed record;
 BEGIN
   FOR closed IN
     WITH objects (kind, name, owner, privileges) AS (
-      SELECT 'TABLE', oid::regclass::text, relowner, relacl FROM pg_catalog.pg_class
-      WHERE oid IN ('jwt_issuers'::regclass, 'jwt_revocations'::regclass)
+      SELECT 'TABLE', oid::regclass::text, relowner, relacl FROM pg_class WHERE oid = ANY (tables)
       UNION ALL
-      SELECT 'FUNCTION', p.oid::regprocedure::text, proowner,
-        coalesce(proacl, pg_catalog.acldefault('f', proowner))
-      FROM pg_catalog.pg_proc p
-      JOIN pg_catalog.pg_depend d ON classid = p.tableoid AND objid = p.oid AND deptype = 'e'
-      JOIN pg_catalog.pg_extension e ON e.oid = refobjid AND extname = 'pgjwt_wasm'
+      SELECT 'FUNCTION', p.oid::regprocedure::text, proowner, coalesce(proacl, acldefault('f', proowner))
+      FROM pg_proc p
+      JOIN pg_depend d ON classid = p.tableoid AND objid = p.oid AND deptype = 'e'
+      JOIN pg_extension e ON e.oid = refobjid AND extname = 'pgjwt_wasm'
       WHERE proname ~ '^(_jwt_.*|jwt_trust|jwt_distrust|jwt_revoke)$'
     )
-    SELECT DISTINCT kind, name, grantee
-    FROM objects, pg_catalog.aclexplode(privileges) WHERE grantee <> owner
+    SELECT DISTINCT kind, name, grantee FROM objects, aclexplode(privileges) WHERE grantee <> owner
   LOOP
-    EXECUTE pg_catalog.format('REVOKE ALL ON %s %s FROM %s', closed.kind, closed.name,
-      CASE closed.grantee WHEN 0::oid THEN 'PUBLIC' ELSE closed.grantee::regrole::text END);
+    EXECUTE format('REVOKE ALL ON %s %s FROM %s', closed.kind, closed.name,
+      CASE closed.grantee WHEN 0 THEN 'PUBLIC' ELSE closed.grantee::regrole::text END);
   END LOOP;
 END $$;
+SELECT _jwt_close_trust_store(ARRAY['jwt_issuers'::regclass, 'jwt_revocations'::regclass]::oid[]);
+DROP FUNCTION _jwt_close_trust_store(oid[]);

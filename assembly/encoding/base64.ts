@@ -20,7 +20,7 @@ function symbolOf(sextet: i32): u32 {
 }
 
 /** Reads both alphabets. Gives -1 for any other character. */
-function sextetOf(symbol: i32): i32 {
+export function sextetOf(symbol: i32): i32 {
   const is62 =
     maskWithin(symbol, Char.Minus, Char.Minus) | maskWithin(symbol, Char.Plus, Char.Plus);
   const is63 =

@@ -4,8 +4,9 @@
 import { Bytes } from "../encoding/bytes";
 import { Region } from "../runtime/arena";
 import { KeyType } from "../signature/algorithms";
-import { readKeyDocument } from "./document";
+import { MAX_DOCUMENT_SIZE, readKeyDocument } from "./document";
 import { KeyDraft } from "./draft";
+import { TOO_LARGE } from "./faults";
 import { KEY_FOOTPRINT, screenDraft } from "./key";
 import { KeySet } from "./key-set";
 
@@ -34,6 +35,8 @@ let latest: Entry | null = null;
 
 /** The set lasts until the next call of this function. `document` is jsonb or UTF-8 text. */
 export function keySetFor(document: Bytes, isJsonb: bool): KeySet {
+  // Converting to UTF-8 can have made it longer than it was in the database.
+  if (document.length > MAX_DOCUMENT_SIZE) return oversizedKeySet();
   let entry = latest;
   if (entry && entry.isFor(document, isJsonb)) return entry.keys;
 
@@ -43,6 +46,10 @@ export function keySetFor(document: Bytes, isJsonb: bool): KeySet {
   if (!entry) entry = addEntry(bucket, document, isJsonb);
   latest = entry;
   return entry.keys;
+}
+
+export function oversizedKeySet(): KeySet {
+  return new KeySet([KeyDraft.refused(TOO_LARGE)]);
 }
 
 function addEntry(bucket: i32, document: Bytes, isJsonb: bool): Entry {

@@ -1,50 +1,70 @@
 // If a public key served as an HMAC secret, anyone could sign. Only an oct JWK is ever a secret,
 // and this keeps a public key from being wrapped in one by mistake.
 
-import { decodeLooseBase64 } from "../encoding/base64";
+import { hexDigitValue } from "../encoding/ascii";
+import { decodeLooseBase64, sextetOf } from "../encoding/base64";
 import { Bytes } from "../encoding/bytes";
 import { decodeHex } from "../encoding/hex";
+import { markTemporaries, releaseTemporaries } from "../runtime/arena";
 import { readDerKey } from "./der-key";
+import { readKeyDocument } from "./document";
 import { isSshKey } from "./pasted-text";
 
 const MAX_ENCODINGS = 3;
-const PUNCTUATION = "\0\"'`[]{},:";
 
-export function isDisguisedKey(secret: Bytes, encodings: i32 = 0): bool {
-  if (readDerKey(secret)) return true;
-  // Without NULs, UTF-16 reads as ASCII.
-  const text = without(secret, "\0");
-  if (text.includes("--BEGIN") || text.includes("-- BEGIN") || isSshKey(text)) return true;
-  if (text.includes('"kty') || text.includes("'kty'")) return true;
-  if (encodings == MAX_ENCODINGS) return false;
+/** Each is long enough not to turn up in a random secret. */
+const MARKS: StaticArray<string> = [
+  "--BEGIN",
+  "-- BEGIN",
+  '"kty"',
+  '"kty\\"',
+  "'kty'",
+  "\x06\x09\x2a\x86\x48\x86\xf7\x0d\x01\x01", // The DER object ids of RSA,
+  "\x06\x07\x2a\x86\x48\xce\x3d\x02\x01", // EC
+  "\x30\x05\x06\x03\x2b\x65\x70", // and Ed25519 keys
+];
 
-  const bare = without(secret, PUNCTUATION).trim();
-  const fromHex = decodeHex(without(bare.startsWith("\\x") ? bare.slice(2) : bare, " \r\n"));
-  const decoded = fromHex ? fromHex : decodeLooseBase64(bare);
-  if (decoded && isDisguisedKey(decoded, encodings + 1)) return true;
-  return encodings == 0 && hasQuotedKey(text);
+export function isDisguisedKey(secret: Bytes): bool {
+  const mark = markTemporaries();
+  const isKey = looksLikeKey(secret, 0);
+  releaseTemporaries(mark);
+  return isKey;
 }
 
-/** Base64 DER as one string of a larger document, such as a Keycloak realm. */
-function hasQuotedKey(text: Bytes): bool {
-  for (let open = text.find('"M'); open >= 0; open = text.find('"M', open + 1)) {
-    const close = text.find('"', open + 1);
-    const der = close >= 0 ? decodeLooseBase64(text.slice(open + 1, close)) : null;
-    if (der && readDerKey(der)) return true;
+function looksLikeKey(bytes: Bytes, encodings: i32): bool {
+  // Without NULs, UTF-16 reads as ASCII.
+  const text = keepOnly(bytes, (byte) => byte != 0);
+  if (readDerKey(bytes) || isSshKey(text) || readsAsKey(text)) return true;
+  for (let index = 0; index < MARKS.length; index++) {
+    if (text.includes(MARKS[index])) return true;
+  }
+  if (encodings == MAX_ENCODINGS) return false;
+
+  const fromHex = decodeHex(keepOnly(text, (byte) => hexDigitValue(byte) >= 0));
+  if (fromHex && looksLikeKey(fromHex, MAX_ENCODINGS)) return true;
+  // Base64 may start anywhere in the secret, so each of its four alignments is tried.
+  const symbols = keepOnly(text, (byte) => sextetOf(byte) >= 0);
+  for (let skipped = 0; skipped < min(encodings == 0 ? 4 : 1, symbols.length); skipped++) {
+    const spare = <i32>((symbols.length - skipped) % 4 == 1);
+    const decoded = decodeLooseBase64(symbols.slice(skipped, symbols.length - spare))!;
+    if (looksLikeKey(decoded, encodings + 1)) return true;
   }
   return false;
 }
 
-function without(text: Bytes, unwanted: string): Bytes {
-  const isUnwanted = new StaticArray<bool>(256);
-  for (let index = 0; index < unwanted.length; index++) {
-    isUnwanted[unwanted.charCodeAt(index)] = true;
+function readsAsKey(text: Bytes): bool {
+  const drafts = readKeyDocument(text, false);
+  for (let index = 0; index < drafts.length; index++) {
+    if (drafts[index].first) return true;
   }
+  return false;
+}
+
+function keepOnly(text: Bytes, isWanted: (byte: u32) => bool): Bytes {
   const kept = Bytes.allocate(text.length);
   let length = 0;
   for (let index = 0; index < text.length; index++) {
-    const byte = text.at(index);
-    if (!isUnwanted[byte]) kept.set(length++, byte);
+    if (isWanted(text.at(index))) kept.set(length++, text.at(index));
   }
   return kept.slice(0, length);
 }

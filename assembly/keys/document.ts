@@ -11,11 +11,11 @@ import { readDerKey } from "./der-key";
 import { KeyDraft } from "./draft";
 import * as faults from "./faults";
 import { readJwk } from "./jwk";
-import { explainNonKey, isQuoted, looksLikeJson, trimPasted } from "./pasted-text";
+import { explainNonKey, hasPemAfterNote, isQuoted, looksLikeJson, trimPasted } from "./pasted-text";
 
 export const MAX_DOCUMENT_SIZE = 1 << 20;
 export const MAX_KEYS = 256;
-/** Quotes, base64 and JSON strings may wrap one another, but each layer costs memory. */
+/** How often quotes, base64 and JSON strings may wrap one another. */
 const MAX_WRAPPINGS = 3;
 
 /** Gives one draft at least. `document` is jsonb, or else UTF-8 text. */
@@ -24,13 +24,14 @@ export function readKeyDocument(document: Bytes, isJsonb: bool): KeyDraft[] {
   if (isJsonb) reader.readJson(JsonValue.fromJsonb(document), 0);
   else reader.readText(document, 0);
   if (reader.isFull) return [KeyDraft.refused(faults.TOO_MANY_KEYS)];
-  if (reader.drafts.length == 0) return [KeyDraft.refused(faults.NO_KEYS)];
   refuseIssuerCertificates(reader.drafts);
   return reader.drafts;
 }
 
 class DocumentReader {
   readonly drafts: KeyDraft[] = [];
+  /** JSON inside JSON is parsed once for each layer, and each time takes memory. */
+  private jsonBudget: i32 = 2 * MAX_DOCUMENT_SIZE;
 
   get isFull(): bool {
     return this.drafts.length > MAX_KEYS;
@@ -39,15 +40,16 @@ class DocumentReader {
   readText(pasted: Bytes, wrappings: i32): void {
     const text = trimPasted(pasted);
     const mayUnwrap = wrappings < MAX_WRAPPINGS;
-    if (isQuoted(text) && mayUnwrap) {
-      const string = new JsonParser().parse(text);
-      if (string) this.readJson(string, wrappings);
-      else this.readText(text.slice(1, text.length - 1), wrappings + 1);
-    } else if (looksLikeJson(text) && mayUnwrap) {
-      const parser = new JsonParser();
-      const json = parser.parse(text);
-      if (json) this.readJson(json, wrappings);
-      else this.refuse(faults.invalidJson(parser.fault));
+    const parser = new JsonParser();
+    const isJson = looksLikeJson(text) && mayUnwrap && text.length <= this.jsonBudget;
+    if (isJson) this.jsonBudget -= text.length;
+    const json = isJson ? parser.parse(text) : null;
+    if (json) {
+      this.readJson(json, wrappings);
+    } else if (isQuoted(text) && mayUnwrap) {
+      this.readText(text.slice(1, text.length - 1), wrappings + 1);
+    } else if (isJson && !hasPemAfterNote(text)) {
+      this.refuse(faults.invalidJson(parser.fault));
     } else if (text.includes(PEM_BEGIN)) {
       const blocks = new PemReader(text);
       for (let block = blocks.next(); block && !this.isFull; block = blocks.next()) {
@@ -72,6 +74,7 @@ class DocumentReader {
 
   private readEntries(entries: JsonValue, wrappings: i32): void {
     const drafts = this.drafts;
+    if (entries.count == 0) this.refuse(faults.NO_KEYS);
     for (let index = 0; index < entries.count && !this.isFull; index++) {
       let added = drafts.length;
       this.readEntry(entries.at(index), wrappings);

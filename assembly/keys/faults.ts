@@ -92,6 +92,7 @@ export const LOW_ORDER = unsupported(
   "The Ed25519 key has low order, so anyone could forge its signatures.",
 );
 export const EMPTY_SECRET = unsupported("The secret is empty.");
+export const LONG_SECRET = unsupported("The secret is longer than the limit of 2048 bytes.");
 export const SHORT_SECRET = unsupported(
   "The secret is shorter than the hash: HS256 needs 32 bytes, HS384 48 and HS512 64. Use a longer one, or jwt_secret(secret, allow_short => true).",
 );

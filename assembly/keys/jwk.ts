@@ -37,7 +37,9 @@ function readMaterial(jwk: JsonValue): KeyDraft {
   const curve = member(jwk, "crv");
   if (isText(type, "oct")) {
     draft.type = KeyType.Secret;
-    draft.first = number(jwk, "k");
+    // What is dropped from a pasted public key as filler would silently shorten a secret.
+    const text = jwk.getString("k");
+    if (text && text.isAscii() && !text.includes("\\")) draft.first = decodeLooseBase64(text);
     return draft.first ? draft : draft.refuse(faults.BROKEN_JWK);
   }
   if (!member(jwk, "n") && !member(jwk, "x") && member(jwk, "x5c")) return readCertificate(jwk);

@@ -22,6 +22,7 @@ import * as faults from "./faults";
 import { KeyFault } from "./faults";
 
 const MIN_RSA_BITS = 2048;
+export const MAX_SECRET_SIZE = 2048;
 /** Many keys can share one id, and each keeps a copy. */
 const MAX_ID_SIZE = 2048;
 
@@ -33,8 +34,15 @@ export function screenDraft(draft: KeyDraft): void {
   const id = draft.id;
   if (id && id.length > MAX_ID_SIZE) draft.refuse(faults.LONG_ID).id = null;
   const secret = draft.type == KeyType.Secret ? draft.first : null;
-  if (secret && secret.length == 0) draft.refuse(faults.EMPTY_SECRET);
-  if (secret && isDisguisedKey(secret)) draft.refuse(faults.KEY_AS_SECRET);
+  const fault = secret ? secretFault(secret) : null;
+  if (fault) draft.refuse(fault);
+}
+
+/** What rules a secret out, whatever its algorithm. */
+export function secretFault(secret: Bytes): KeyFault | null {
+  if (secret.length == 0) return faults.EMPTY_SECRET;
+  if (secret.length > MAX_SECRET_SIZE) return faults.LONG_SECRET;
+  return isDisguisedKey(secret) ? faults.KEY_AS_SECRET : null;
 }
 
 export class Key {

@@ -1,7 +1,8 @@
 // What happens to a key on its way through editors, shells and configuration files.
 
 import { Char } from "../encoding/ascii";
-import { Bytes } from "../encoding/bytes";
+import { Bytes, isWhiteSpace } from "../encoding/bytes";
+import { PEM_BEGIN } from "../encoding/pem";
 import { KeyFault } from "./faults";
 import * as faults from "./faults";
 
@@ -23,18 +24,19 @@ const KEY_FILE_ENDINGS: StaticArray<string> = [
 const END_OF_FILE: u32 = 0x1a;
 
 export function trimPasted(text: Bytes): Bytes {
-  for (let length = -1; length != text.length;) {
-    length = text.length;
-    text = text.trim();
-    if (text.length > 0 && text.at(text.length - 1) == END_OF_FILE) {
-      text = text.slice(0, text.length - 1);
-    }
-    for (let index = 0; index < BYTE_ORDER_MARKS.length; index++) {
-      const mark = BYTE_ORDER_MARKS[index];
-      if (text.startsWith(mark)) text = text.slice(mark.length);
-    }
+  let from = 0;
+  let to = text.length;
+  for (let skip = 1; skip > 0 && from < to; from += skip) skip = fillerAt(text, from);
+  while (to > from && (isWhiteSpace(text.at(to - 1)) || text.at(to - 1) == END_OF_FILE)) to--;
+  return text.slice(from, to);
+}
+
+/** The length of the white space or byte order mark at `offset`, if any. */
+function fillerAt(text: Bytes, offset: i32): i32 {
+  for (let index = 0; index < BYTE_ORDER_MARKS.length; index++) {
+    if (text.hasAt(offset, BYTE_ORDER_MARKS[index])) return BYTE_ORDER_MARKS[index].length;
   }
-  return text;
+  return isWhiteSpace(text.at(offset)) ? 1 : 0;
 }
 
 export function isQuoted(text: Bytes): bool {
@@ -43,11 +45,15 @@ export function isQuoted(text: Bytes): bool {
   return quote == Char.Quote || quote == Char.Apostrophe || quote == Char.Backtick;
 }
 
-/** A bracket alone is not enough: it may open a note such as "[production]" before a PEM block. */
 export function looksLikeJson(text: Bytes): bool {
-  if (!text.startsWith("[")) return text.startsWith("{");
-  const inside = text.slice(1).trim();
-  return inside.startsWith("{") || inside.startsWith('"') || inside.startsWith("]");
+  return text.startsWith("{") || text.startsWith("[") || text.startsWith('"');
+}
+
+/** A note such as "[production]" may open a text. In JSON, a quote would come before the block. */
+export function hasPemAfterNote(text: Bytes): bool {
+  let start = text.find(PEM_BEGIN);
+  while (start > 0 && text.at(start - 1) == Char.Minus) start--;
+  return start > 0 && text.at(start - 1) != Char.Quote;
 }
 
 export function isSshKey(text: Bytes): bool {

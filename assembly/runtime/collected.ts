@@ -1,6 +1,6 @@
 // The "collected" memory model: AssemblyScript's own garbage collector, so globals may hold anything.
 
-/** Garbage below this size is left for a later call: a collection costs more than a small call. */
+/** A little garbage is left for a later call, as a collection costs more than a small call. */
 const TOLERATED_GARBAGE: usize = 256 << 10;
 
 const kept: Object[] = [];
@@ -18,7 +18,7 @@ export function keepUntilCallEnds(object: Object): void {
 
 export function endCall(): void {
   if (kept.length > 0) kept.length = 0;
-  if (__heapBytes() > liveBytes + TOLERATED_GARBAGE) {
+  if (__heapBytes() > liveBytes + max(TOLERATED_GARBAGE, liveBytes / 4)) {
     __collect();
     liveBytes = __heapBytes();
   }

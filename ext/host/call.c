@@ -10,7 +10,7 @@ PG_MODULE_MAGIC;
 /* What one place in a query knows about the function that it calls. */
 typedef struct CallSite {
   WasmResultType result;
-  /* The rows of a set that are still to be handed out, and the context that holds them. */
+  /* The rows still to be handed out, or null between sets, and the context that holds them. */
   NullableDatum *next_row;
   NullableDatum *end_row;
   MemoryContext rows_context;
@@ -58,20 +58,25 @@ static inline Datum return_value(FunctionCallInfo fcinfo, NullableDatum value) {
 /* The executor also calls this when it abandons a set, as under LIMIT. */
 static void forget_rows(Datum argument) {
   CallSite *site = (CallSite *)DatumGetPointer(argument);
-  MemoryContextDelete(site->rows_context);
+  if (site->rows_context != NULL) MemoryContextDelete(site->rows_context);
   site->rows_context = NULL;
+  site->next_row = NULL;
 }
 
-static void keep_rows(FunctionCallInfo fcinfo, CallSite *site, const WasmSlot *set) {
-  MemoryContext context =
-      AllocSetContextCreate(fcinfo->flinfo->fn_mcxt, "Wasm result set", ALLOCSET_SMALL_SIZES);
-  MemoryContext caller = MemoryContextSwitchTo(context);
+/* A lone row, the usual case, is handed out at once and needs no context to outlast this call. */
+static void start_set(FunctionCallInfo fcinfo, CallSite *site, uint32 function) {
+  const WasmSlot *set = enter(fcinfo, site, function);
   uint32 count = set->is_null ? 0 : set->length;
-  site->next_row = count == 0 ? palloc(0) : wasm_take_set(set, &site->result);
-  site->end_row = site->next_row + count;
+  MemoryContext context =
+      count <= 1 ? CurrentMemoryContext
+                 : AllocSetContextCreate(fcinfo->flinfo->fn_mcxt, "Wasm set", ALLOCSET_SMALL_SIZES);
+  MemoryContext caller = MemoryContextSwitchTo(context);
+  NullableDatum *rows = count == 0 ? palloc(0) : wasm_take_set(set, &site->result);
   MemoryContextSwitchTo(caller);
   leave();
-  site->rows_context = context;
+  site->rows_context = count <= 1 ? NULL : context;
+  site->next_row = rows;
+  site->end_row = rows + count;
 }
 
 static pg_noinline Datum call_for_set(FunctionCallInfo fcinfo, CallSite *site, uint32 function) {
@@ -80,16 +85,8 @@ static pg_noinline Datum call_for_set(FunctionCallInfo fcinfo, CallSite *site, u
     ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
             errmsg("set-valued function called in context that cannot accept a set"));
 
-  if (site->rows_context == NULL) {
-    const WasmSlot *set = enter(fcinfo, site, function);
-    /* A lone row needs no state and no second call. */
-    if (!set->is_null && set->length == 1) {
-      NullableDatum row = wasm_take_result(wasm_slots(set->bits, 1), &site->result);
-      leave();
-      info->isDone = ExprSingleResult;
-      return return_value(fcinfo, row);
-    }
-    keep_rows(fcinfo, site, set);
+  if (site->next_row == NULL) {
+    start_set(fcinfo, site, function);
     RegisterExprContextCallback(info->econtext, forget_rows, PointerGetDatum(site));
   }
   if (site->next_row < site->end_row) {

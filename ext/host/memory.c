@@ -10,35 +10,42 @@
 
 uint8_t wasm_memory[WASM_MEMORY_SIZE] __attribute__((aligned(64)));
 
-/* Zeroes a range by replacing its whole pages, which also gives them back to the system. */
+/* Gives whole pages back to the system, which supplies zeroed ones when they are next touched. */
+static bool release_pages(uint8_t *start, size_t length) {
+#ifdef __linux__
+  return madvise(start, length, MADV_DONTNEED) == 0;
+#else
+  int flags = MAP_PRIVATE | MAP_ANON | MAP_FIXED;
+  return mmap(start, length, PROT_READ | PROT_WRITE, flags, -1, 0) != MAP_FAILED;
+#endif
+}
+
 static void zero_range(uint8_t *start, size_t length) {
   uintptr_t page_size = sysconf(_SC_PAGESIZE);
   uint8_t *first = (uint8_t *)TYPEALIGN(page_size, start);
   uint8_t *last = (uint8_t *)TYPEALIGN_DOWN(page_size, start + length);
-  int flags = MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED;
-
-  if (first >= last ||
-      mmap(first, last - first, PROT_READ | PROT_WRITE, flags, -1, 0) == MAP_FAILED) {
+  if (first >= last || !release_pages(first, last - first)) {
     memset(start, 0, length);
     return;
   }
   memset(start, 0, first - start);
   memset(last, 0, start + length - last);
-#ifdef MADV_NOHUGEPAGE
-  /* Otherwise one touched byte could cost each connection two megabytes. */
-  madvise(first, last - first, MADV_NOHUGEPAGE);
-#endif
 }
 
 void wasm_clear_memory(void) {
+#ifdef MADV_NOHUGEPAGE
+  /* Otherwise one touched byte could cost each connection two megabytes. */
+  madvise((void *)TYPEALIGN_DOWN(sysconf(_SC_PAGESIZE), wasm_memory), WASM_MEMORY_SIZE,
+          MADV_NOHUGEPAGE);
+#endif
   wasm_host_mark(0, WASM_MEMORY_SIZE, true);
   zero_range(wasm_memory, WASM_MEMORY_SIZE);
 }
 
 void wasm_host_discard(uint32_t start, uint32_t length) {
-#ifndef WASM_CHECKED_BUILD /* New pages would lose their marks. */
+  wasm_host_mark(start, length, true);
   zero_range(wasm_bytes(start, length), length);
-#endif
+  wasm_host_mark(start, length, false);
 }
 
 void wasm_host_mark(uint32_t start, uint32_t length, bool accessible) {

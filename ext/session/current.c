@@ -4,7 +4,6 @@
  */
 #include "identity.h"
 
-#include "access/xact.h"
 #include "utils/builtins.h"
 #include "utils/guc.h"
 #include "utils/memutils.h"
@@ -15,7 +14,7 @@
  * have become fewer, so equal counts mean equal snapshots.
  */
 typedef struct View {
-  TimestampTz statement_start;
+  TimestampTz clock;
   TransactionId xmax;
   uint32 running;
   int32 running_subtransactions;
@@ -85,7 +84,7 @@ static pg_noinline void refresh(Oid caller, const char *token, const View *view)
   MemoryContext previous = MemoryContextSwitchTo(context);
   Identity identity;
   char *token_copy = pstrdup(token);
-  jwt_look_up(&identity, caller, (NullableDatum){CStringGetTextDatum(token)});
+  jwt_identify(&identity, caller, (NullableDatum){CStringGetTextDatum(token)});
   jwt_require_valid(&identity);
   MemoryContextSwitchTo(previous);
 
@@ -104,10 +103,9 @@ const Identity *jwt_current_identity(Oid caller) {
   if (unlikely(!ActiveSnapshotSet())) elog(ERROR, "cannot check a token without a snapshot");
 
   Snapshot snapshot = GetActiveSnapshot();
-  View view = {GetCurrentStatementStartTimestamp(), snapshot->xmax, snapshot->xcnt,
-               snapshot->subxcnt, snapshot->curcid};
-  if (unlikely(!is_cached || view.statement_start != cached_view.statement_start ||
-               view.xmax != cached_view.xmax || view.running != cached_view.running ||
+  View view = {jwt_clock(), snapshot->xmax, snapshot->xcnt, snapshot->subxcnt, snapshot->curcid};
+  if (unlikely(!is_cached || view.clock != cached_view.clock || view.xmax != cached_view.xmax ||
+               view.running != cached_view.running ||
                view.running_subtransactions != cached_view.running_subtransactions ||
                view.command != cached_view.command))
     refresh(caller, token, &view);

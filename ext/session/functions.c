@@ -20,14 +20,14 @@ EXPORTED_FUNCTION(jwt_authenticate) {
   if (get_call_result_type(fcinfo, NULL, &descriptor) != TYPEFUNC_COMPOSITE ||
       descriptor->natts != JWT_RESULT_COLUMNS)
     elog(ERROR, "jwt_authenticate must return jwt_result");
-  jwt_look_up(&identity, fcinfo->flinfo->fn_oid, fcinfo->args[0]);
+  jwt_identify(&identity, fcinfo->flinfo->fn_oid, fcinfo->args[0]);
   return HeapTupleGetDatum(
       heap_form_tuple(BlessTupleDesc(descriptor), identity.values, identity.nulls));
 }
 
 EXPORTED_FUNCTION(jwt_login) {
   Identity identity;
-  jwt_look_up(&identity, fcinfo->flinfo->fn_oid, fcinfo->args[0]);
+  jwt_identify(&identity, fcinfo->flinfo->fn_oid, fcinfo->args[0]);
   jwt_require_valid(&identity);
   set_token(TextDatumGetCString(identity.values[COLUMN_TOKEN]),
             PG_ARGISNULL(1) || PG_GETARG_BOOL(1));

@@ -4,9 +4,11 @@
 
 #include "host/host.h"
 
+#include "access/xact.h"
+
 #define TOKEN_SETTING "pgjwt_wasm.token"
 
-/* The columns of jwt_result, the rest of _jwt_identify's, and two from the tables. */
+/* The columns of jwt_result, and then the rest of what _jwt_identify returns. */
 typedef enum IdentityColumn {
   COLUMN_VALID,
   COLUMN_ERROR,
@@ -16,13 +18,12 @@ typedef enum IdentityColumn {
   COLUMN_KEY_ID,
   COLUMN_VALIDITY,
   COLUMN_TOKEN,
+  COLUMN_ISSUER,
   COLUMN_SUBJECT,
   COLUMN_SUBJECT_UUID,
   COLUMN_SCOPES,
   COLUMN_TOKEN_ID,
   COLUMN_ISSUED_AT,
-  COLUMN_ISSUER,
-  COLUMN_REVOKED,
   COLUMN_COUNT,
 } IdentityColumn;
 
@@ -33,8 +34,20 @@ typedef struct Identity {
   bool nulls[COLUMN_COUNT];
 } Identity;
 
-/* lookup.c. `caller` is one of our SQL functions; the result is in the current memory context. */
-void jwt_look_up(Identity *identity, Oid caller, NullableDatum token);
+/* The statement's time. A procedure that commits starts a transaction that is later still. */
+static inline TimestampTz jwt_clock(void) {
+  TimestampTz statement = GetCurrentStatementStartTimestamp();
+  TimestampTz transaction = GetCurrentTransactionStartTimestamp();
+  return Max(statement, transaction);
+}
+
+/* trust_store.c. `schema` is the extension's. */
+/* Leaves `keys` and `policy` alone unless the issuer is there and enabled. */
+void jwt_find_issuer(Oid schema, Datum issuer, NullableDatum *keys, NullableDatum *policy);
+bool jwt_is_revoked(Oid schema, const Identity *identity);
+
+/* authenticate.c. `caller` is one of our SQL functions; the result is in the current context. */
+void jwt_identify(Identity *identity, Oid caller, NullableDatum token);
 void jwt_require_valid(const Identity *identity);
 
 /* current.c. Gives NULL if there is no token. The result lasts until the next call. */

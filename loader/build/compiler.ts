@@ -12,10 +12,26 @@ import { UserError } from "../system/report.ts";
 const TOOL_PACKAGE = "node_modules/pgjwt-wasm/";
 const PAGES_PER_MIB = 16;
 
+function patchLibrary(file: string, from: string, to: string): void {
+  const source = asc.libraryFiles[file];
+  if (!source.includes(from)) throw new Error(`The compiler's ${file} lacks "${from}".`);
+  asc.libraryFiles[file] = source.replace(from, to);
+}
+
 // runtime/arena.ts takes the place of the stub runtime.
 asc.libraryFiles["rt/index-stub"] = "";
 // The collector does not say how much it holds, and runtime/collected.ts needs to know.
-asc.libraryFiles["rt/itcms"] += "\n@global function __heapBytes(): usize { return total; }";
+patchLibrary(
+  "rt/itcms",
+  "function interrupt(",
+  "@global function __heapBytes(): usize { return total; } $&",
+);
+// The memory cannot grow, so the allocator must collect before it gives up.
+patchLibrary(
+  "rt/tlsf",
+  "let block = searchBlock(root, payloadSize);",
+  "$& if (!block) { __collect(); block = searchBlock(root, payloadSize); }",
+);
 
 /** A project's AssemblyScript: what is on disk, under what was generated. */
 export class Sources {

@@ -22,12 +22,13 @@ export function runtimePrelude(sources: Sources): string {
 export function addGlue(sources: Sources, functions: SqlFunction[]): string {
   const glue = new GlueWriter(sources);
   const bodies = functions.map((declared, index) => glue.caller(declared, index));
+  const names = functions.map(({ exportName }, index) => `${exportName} as user${index}`);
   const cases = functions.map((_, index) => `case ${index}: call${index}(); break;`);
   sources.generated[GLUE_FILE] = [
     runtimePrelude(sources),
     `import * as wire from "${sources.toolImport("sdk/wire")}";`,
     `import { Deferred, Nullable } from "${sources.toolImport("sdk/types")}";`,
-    `import * as user from "${importPath(sources.project.entry)}";`,
+    `import { ${names.join()} } from "${importPath(sources.project.entry)}";`,
     ...glue.imports,
     ...glue.helpers.values(),
     ...bodies,
@@ -56,7 +57,7 @@ class GlueWriter {
         declared.strict || type.nullable ? "" : `if (${slot(position + 1)}.isNull) return;`;
       return `${guard} const a${position} = ${this.reader(type)}(${slot(position + 1)});`;
     });
-    const call = `user.${declared.exportName}(${lines.map((_, position) => `a${position}`).join()})`;
+    const call = `user${index}(${lines.map((_, position) => `a${position}`).join()})`;
     const { result } = declared;
     if (!result) lines.push(`${call};`);
     else if (!declared.returnsSet) lines.push(`${this.writer(result)}(${slot(0)}, ${call});`);

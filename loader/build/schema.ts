@@ -42,7 +42,7 @@ class SchemaWriter {
     this.add(
       `CREATE FUNCTION ${name}(${parameters.join(", ")})\nRETURNS ${this.resultOf(declared)}\n` +
         `LANGUAGE c ${attributes.join(" ")} AS 'MODULE_PATHNAME', '${symbolOf(declared)}';`,
-      `FUNCTION ${name}(${types.join(", ")})`,
+      `FUNCTION @extschema@.${name}(${types.join(", ")})`,
       declared.comment,
     );
   }
@@ -68,7 +68,7 @@ class SchemaWriter {
         row.comment,
       );
     }
-    // A class named Point or Line would otherwise be taken for the built-in type.
+    // Unqualified, a class named Point would be taken for the built-in type.
     return `@extschema@.${name}`;
   }
 

@@ -69,13 +69,20 @@ export function decodeDocument(bytes: Buffer): string {
   let encoding = "utf-8";
   if (start === 0xfffe || (start & 0xff) === 0) encoding = "utf-16le";
   else if (start === 0xfeff || start >> 8 === 0) encoding = "utf-16be";
-  let text = "\0";
-  try {
-    text = new TextDecoder(encoding, { fatal: true }).decode(bytes);
-  } catch {
-    // Refused below, along with other binary data.
-  }
+  const text = decodeStrictly(bytes, encoding) ?? (isPem(bytes) ? bytes.toString("latin1") : "\0");
   if (text.includes("\0")) throw new UserError("the document is not UTF-8 or UTF-16 text");
   if (text.trim() === "") throw new UserError("the document is empty");
   return text;
 }
+
+function decodeStrictly(bytes: Buffer, encoding: string): string | undefined {
+  try {
+    return new TextDecoder(encoding, { fatal: true }).decode(bytes);
+  } catch {
+    return undefined;
+  }
+}
+
+/** Only the text around a PEM block can be in a code page, and that text is ignored. */
+const isPem = (bytes: Buffer): boolean =>
+  bytes.includes("--BEGIN") && !/^\s*[{[]/.test(String(bytes));

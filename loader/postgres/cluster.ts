@@ -127,13 +127,14 @@ export class Cluster {
     server.unref();
     let failure: string | undefined;
     server.on("error", (error) => (failure = error.message));
-    server.on("exit", () => (failure = readFileSync(this.logFile, "utf8").slice(-2000)));
     this.stopOnExit = cleanUpOnExit(() => {
       if (!this.postmaster()) server.kill("SIGQUIT");
       this.stop();
     });
 
     for (const deadline = Date.now() + TIMEOUT_MS; !this.postmaster()?.isReady; await sleep(20)) {
+      const hasExited = server.exitCode !== null || server.signalCode !== null;
+      if (hasExited) failure ??= readFileSync(this.logFile, "utf8").slice(-2000);
       if (failure !== undefined) throw new UserError(`The server did not start:\n${failure}`);
       if (Date.now() > deadline)
         throw new UserError(`The server is not ready. See ${this.logFile}.`);

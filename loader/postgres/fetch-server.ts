@@ -1,7 +1,7 @@
 // Other PostgreSQL versions, from the Debian releases that carry them. Each is unpacked with its
 // own libraries and pointed at them, so it runs here with no root and no chroot.
 
-import { existsSync, readdirSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
 import { join, relative } from "node:path";
 import { unpackPackages } from "../system/apt.ts";
 import { toolHome } from "../system/home.ts";
@@ -26,7 +26,10 @@ export async function fetchServer(major: string): Promise<Installation> {
     suite: SUITES[major],
     withDependencies: [`postgresql-${major}`],
     packages: [`postgresql-server-dev-${major}`, "libpq-dev"],
-    finish: (root) => useOwnLibraries(root, bindir, target),
+    finish: async (root) => {
+      await useOwnLibraries(root, bindir, target);
+      if (SUITES[major] === "bullseye") relocatePgConfig(join(root, bindir, "pg_config"));
+    },
   });
   return describeInstallation(join(target, bindir, "pg_config"));
 }
@@ -43,12 +46,24 @@ async function useOwnLibraries(root: string, bindir: string, target: string): Pr
 
   const patchelf = await findPatchelf();
   for (const entry of readdirSync(join(root, bindir), { withFileTypes: true })) {
-    if (!entry.isFile()) continue;
     const program = join(root, bindir, entry.name);
+    if (!entry.isFile() || readFileSync(program).toString("latin1", 1, 4) !== "ELF") continue;
     await run(patchelf, ["--set-interpreter", join(target, loader), program]);
     // Unlike RUNPATH, RPATH also holds for the libraries that these load in turn.
     await run(patchelf, ["--force-rpath", "--set-rpath", libraryPath, program]);
   }
+}
+
+/** Unlike other releases' pg_config, bullseye's names /usr wherever it is run from. */
+function relocatePgConfig(path: string): void {
+  const wrapper = `#!/bin/sh
+export root="$(cd "$(dirname "$0")/../../../../.." && pwd)"
+"$0.original" "$@" | awk 'match($0, /^([A-Z-]+ = )?.usr./) {
+  $0 = substr($0, 1, RLENGTH - 5) ENVIRON["root"] substr($0, RLENGTH - 4)
+} { print }'
+`;
+  renameSync(path, `${path}.original`);
+  writeFileSync(path, wrapper, { mode: 0o755 });
 }
 
 async function findPatchelf(): Promise<string> {

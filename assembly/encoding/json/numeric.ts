@@ -3,6 +3,7 @@
 
 import { Char } from "../ascii";
 import { BytesBuilder } from "../builder";
+import { Bytes, mixHash } from "../bytes";
 
 const LENGTH_WORD: usize = 4;
 const SHORT_FLAG: u32 = 0x8000;
@@ -74,8 +75,8 @@ export class Numeric {
   readonly negative: bool;
   readonly weight: i32;
   readonly scale: i32;
-  readonly digitCount: i32;
-  readonly digits: usize;
+  private readonly digitCount: i32;
+  private readonly digits: usize;
 
   constructor(start: usize, length: i32) {
     const header = <u32>load<u16>(start, LENGTH_WORD);
@@ -96,6 +97,23 @@ export class Numeric {
 
   get lowestWeight(): i32 {
     return this.weight - this.digitCount + 1;
+  }
+
+  /** The scale does not count: 1.0 equals 1. */
+  equals(other: Numeric): bool {
+    return this.signedWeight == other.signedWeight && this.digitBytes.equals(other.digitBytes);
+  }
+
+  hash(seed: u64): u64 {
+    return this.digitBytes.hash(mixHash(seed + <u64>this.signedWeight));
+  }
+
+  private get signedWeight(): i32 {
+    return 2 * this.weight + <i32>this.negative;
+  }
+
+  private get digitBytes(): Bytes {
+    return new Bytes(this.digits, 2 * this.digitCount);
   }
 
   /** As PostgreSQL prints it: every digit, and no exponent. */

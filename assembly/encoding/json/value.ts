@@ -109,6 +109,23 @@ export class JsonValue {
     return member && member.isString ? member.bytes : null;
   }
 
+  /** Of the entry for what `at(index)` gives. Every value has its own, even one with no bytes. */
+  entryAddress(index: i32): usize {
+    return this.bytes.start + 4 + 4 * (this.isObject ? this.count + index : index);
+  }
+
+  /** The element of an array that has this entry, or holds the value that has it. */
+  elementHolding(entryAddress: usize): i32 {
+    if (entryAddress < this.data) return <i32>(entryAddress - this.entryAddress(0)) / 4;
+    let low = 0;
+    for (let high = this.count; high - low > 1;) {
+      const middle = (low + high) >> 1;
+      if (this.data + this.offsetOf(middle) <= entryAddress) low = middle;
+      else high = middle;
+    }
+    return low;
+  }
+
   private search<Unit>(name: usize, length: i32): JsonValue | null {
     if (!this.isObject) return null;
     let low = 0;

@@ -2,10 +2,8 @@
 
 import { Bytes } from "../../encoding/bytes";
 import { fromDatabaseEncoding } from "../../encoding/database-encoding";
-import { keySetFor } from "../../keys/cache";
+import { keySetFor, oversizedKeySet } from "../../keys/cache";
 import { MAX_DOCUMENT_SIZE } from "../../keys/document";
-import { KeyDraft } from "../../keys/draft";
-import { TOO_LARGE } from "../../keys/faults";
 import { KeySet } from "../../keys/key-set";
 import { Jsonb } from "../../sdk/jsonb";
 import { Deferred, Utf8 } from "../../sdk/types";
@@ -51,7 +49,7 @@ export class Keys {
   fetch(): KeySet {
     const text = this.text;
     const size = text ? text.byteLength : this.json!.byteLength;
-    if (size > MAX_DOCUMENT_SIZE) return new KeySet([KeyDraft.refused(TOO_LARGE)]);
+    if (size > MAX_DOCUMENT_SIZE) return oversizedKeySet();
     if (text) return keySetFor(text.fetch().bytes, false);
     return keySetFor(this.json!.fetch().value.toJsonb(), true);
   }

@@ -4,7 +4,7 @@ import { BytesBuilder } from "../../encoding/builder";
 import { Bytes } from "../../encoding/bytes";
 import { JsonValue } from "../../encoding/json/value";
 import { Timestamp } from "../../sdk/time";
-import { SetOf, Utf8 } from "../../sdk/types";
+import { Utf8 } from "../../sdk/types";
 import { Uuid } from "../../sdk/uuid";
 import { badCall } from "../bad-call";
 import { invalidPolicy, Policy } from "../policy";
@@ -21,17 +21,23 @@ import { JwtResult } from "./result";
 const MAX_WRAPPING_SIZE = 256;
 const MEMO = new VerdictMemo();
 
-/** ext/session/identity.h lists the same columns. */
-class Identity extends JwtResult {
+/** No clock is this far ahead. Such an iat is in milliseconds, or otherwise of no use. */
+const MAX_CLOCK_SKEW = new Seconds(24 * 60 * 60, 0);
+
+// ext/session/identity.h lists the same columns.
+/** Internal: a jwt_result, and what logging in needs beside it. */
+class JwtInternalIdentity extends JwtResult {
   token: Utf8 | null = null;
+  issuer: Utf8 | null = null;
   subject: Utf8 | null = null;
   subjectUuid: Uuid | null = null;
   scopes: Array<Utf8 | null> = [];
   tokenId: Utf8 | null = null;
   issuedAt: Timestamp | null = null;
 
-  describe(token: Bytes, claims: JsonValue): void {
+  describe(token: Bytes, claims: JsonValue, now: Seconds): void {
     this.token = new Utf8(token);
+    this.issuer = issuerOf(claims);
     this.tokenId = identifier(claims.get("jti"));
     const subject = identifier(claims.get("sub"));
     this.subject = subject;
@@ -39,10 +45,17 @@ class Identity extends JwtResult {
     const scopes = scopesOf(claims);
     for (let index = 0; index < scopes.length; index++) this.scopes.push(storedText(scopes[index]));
     const issuedAt = claims.get("iat");
-    if (issuedAt && issuedAt.isNumber) {
-      this.issuedAt = Seconds.fromNumber(issuedAt.number, Rounding.Down).toTimestamp();
-    }
+    if (!issuedAt || !issuedAt.isNumber) return;
+    const time = Seconds.fromNumber(issuedAt.number, Rounding.Down);
+    if (time.isBefore(now.plus(MAX_CLOCK_SKEW))) this.issuedAt = time.toTimestamp();
   }
+}
+
+/** The issuer '' is for tokens with no iss, and for no others. */
+function issuerOf(claims: JsonValue): Utf8 | null {
+  const issuer = claims.get("iss");
+  if (!issuer) return new Utf8(Bytes.allocate(0));
+  return issuer.isString && issuer.bytes.length > 0 ? storedText(issuer.bytes) : null;
 }
 
 /** Some issuers write ids as numbers. */
@@ -80,26 +93,22 @@ function fetchStoredPolicy(json: Json | null): Policy {
 
 /** Internal: the issuer that a token claims, not yet verified. */
 @sql({ name: "_jwt_claimed_issuer", volatility: "immutable", parallel: "safe", cost: 100 })
-export function jwtClaimedIssuer(credentials: Text): Utf8 | null {
-  const text = fetchBearerToken(credentials);
+export function jwtClaimedIssuer(credentials: Text | null): Utf8 | null {
+  const text = credentials ? fetchBearerToken(credentials) : null;
   if (!text) return null;
   const token = new Token(text, true);
-  if (readUnverified(token)) return null;
-  const issuer = token.payload!.get("iss");
-  // The issuer '' is for tokens with no iss, and for no others.
-  if (!issuer) return new Utf8(text.slice(0, 0));
-  return issuer.isString && issuer.bytes.length > 0 ? storedText(issuer.bytes) : null;
+  return readUnverified(token) ? null : issuerOf(token.payload!);
 }
 
 /** Internal: checks a token against its issuer's row. The keys are NULL if there is none. */
-@sql({ name: "_jwt_identify", volatility: "immutable", parallel: "safe", rows: 1, cost: 1000 })
+@sql({ name: "_jwt_identify", volatility: "immutable", parallel: "safe", cost: 1000 })
 export function jwtIdentify(
   credentials: Text | null,
   keys: Text | null,
   policy: Json | null,
   asOf: Timestamp,
-): SetOf<Identity> {
-  const identity = new Identity();
+): JwtInternalIdentity {
+  const identity = new JwtInternalIdentity();
   const text = credentials ? fetchBearerToken(credentials) : null;
   if (!text) {
     identity.refuse(credentials ? TOKEN_TOO_LARGE : MISSING_TOKEN);
@@ -111,9 +120,9 @@ export function jwtIdentify(
     const validation = new Validation(text, fetchStoredPolicy(policy));
     const now = Seconds.fromTimestamp(asOf);
     identity.record(validation, validation.run(Keys.text(keys).fetchUsable(), now, MEMO));
-    if (identity.valid) identity.describe(text, validation.token.payload!);
+    if (identity.valid) identity.describe(text, validation.token.payload!, now);
   }
-  return [identity];
+  return identity;
 }
 
 function unknownIssuer(claims: JsonValue): Refusal {

@@ -3,26 +3,23 @@ import { BytesBuilder } from "../../encoding/builder";
 import { Bytes } from "../../encoding/bytes";
 import { isUtf8 } from "../../encoding/utf8";
 import { HashName } from "../../hash/sha2";
-import { isDisguisedKey } from "../../keys/disguised-key";
-import { EMPTY_SECRET, KEY_AS_SECRET, SHORT_SECRET } from "../../keys/faults";
+import { LONG_SECRET, SHORT_SECRET } from "../../keys/faults";
+import { MAX_SECRET_SIZE, secretFault } from "../../keys/key";
 import { Deferred, Utf8 } from "../../sdk/types";
 import { badCall } from "../bad-call";
 import { Text } from "./arguments";
-
-/** Its JWK then stays within the limit for a key document. */
-const MAX_SECRET_SIZE = 256 << 10;
 
 function invalidSecret(detail: string): void {
   badCall("invalid JWT secret", detail);
 }
 
 function checkSize(size: i32): void {
-  if (size > MAX_SECRET_SIZE) invalidSecret("The secret is larger than the limit of 262144 bytes.");
+  if (size > MAX_SECRET_SIZE) invalidSecret(LONG_SECRET.detail);
 }
 
 function toJwk(secret: Bytes, allowShort: bool): Utf8 {
-  if (secret.length == 0) invalidSecret(EMPTY_SECRET.detail);
-  if (isDisguisedKey(secret)) invalidSecret(KEY_AS_SECRET.detail);
+  const fault = secretFault(secret);
+  if (fault) invalidSecret(fault.detail);
   if (secret.length < HashName.Sha256 && !allowShort) invalidSecret(SHORT_SECRET.detail);
   const jwk = new BytesBuilder().ascii('{"kty":"oct","k":"').bytes(encodeBase64Url(secret));
   return new Utf8(jwk.ascii(allowShort ? '","allow_short":true}' : '"}').finish());
