@@ -42,6 +42,7 @@ const PEM_ACCIDENTS = {
   "literal \\r\\n, escaped twice": (text) => text.replaceAll("\n", "\\\\r\\\\n"),
   "a line of an env file": (text) => `JWT_KEY="${text.replaceAll("\n", "\\n")}"`,
   "text around it": (text) => `[production] Our key - keep it: https://x.example\n${text}\nRegards`,
+  "a note in braces": (text) => `{prod}\n${text}`,
   "no-break spaces": (text) => text.replace(/^/gm, "\u00a0"),
   "the wrong label": (text) => text.replace(/(BEGIN|END) [A-Z ]+/g, "$1 RSA PRIVATE KEY"),
   "a dash lost at each end": (text) => text.trim().slice(1, -1),

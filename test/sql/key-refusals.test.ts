@@ -127,7 +127,14 @@ const REFUSALS = [
   [
     MALFORMED,
     /lacks a base64url member/,
-    [{ ...rsa.jwk, e: 65537 }, { ...rsa.jwk, n: "?" }, { ...ec.jwk, y: undefined }, { kty: "oct" }],
+    [
+      { ...rsa.jwk, e: 65537 },
+      { ...rsa.jwk, n: "?" },
+      { ...ec.jwk, y: undefined },
+      { kty: "oct" },
+      { kty: "oct", k: "секрет-42", allow_short: true },
+      { kty: "oct", k: "AAAA\\nAAAA", allow_short: true },
+    ],
   ],
   [
     MALFORMED,

@@ -76,6 +76,8 @@ test("no way of writing a public key makes it an HMAC secret", async ({ db }) =>
       real.text.replace(/-----.*\n/g, ""),
       pem("CERTIFICATE", certificate(real)),
       certificate(real).toString("base64url"),
+      `KEY=${der.toString("base64")}\x1a`,
+      `${der.toString("base64")}\n`.repeat(2),
       der.toString("hex"),
       `\\x${der.toString("hex")}`,
       jwks(real.jwk),

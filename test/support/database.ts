@@ -31,11 +31,22 @@ export const portableCluster = once(async () => {
   return cluster;
 });
 
+function fixtureProject(name) {
+  const folder = `test/host/fixtures/${name}`;
+  if (name !== "jwt-faults") return loadProject(`${project.root}/${folder}`);
+  // This one is pgjwt_wasm's own code, in so little memory that a large key document exhausts it.
+  const entry = `${folder}/assembly/index.ts`;
+  return { ...project, name: "fixture_jwt_faults", entry, memoryMiB: 20, sql: [], c: [] };
+}
+
+export async function buildFixture(name, options) {
+  const buildDirectory = `${project.buildDirectory}/fixtures/${name}`;
+  return build({ ...fixtureProject(name), buildDirectory }, await installation(), options);
+}
+
 /** Builds another extension, and makes it available on the shared cluster. */
-export async function installFixture(fixture) {
-  const buildDirectory = `${project.buildDirectory}/fixtures/${fixture.name}`;
-  const built = await build({ ...fixture, buildDirectory }, await installation());
-  installFiles(built, (await sharedCluster()).tree);
+export async function installFixture(name) {
+  installFiles(await buildFixture(name), (await sharedCluster()).tree);
 }
 
 export class Session {

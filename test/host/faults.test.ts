@@ -1,0 +1,88 @@
+// A buggy function gives an ERROR, and the connection goes on working.
+
+import * as assert from "uvu/assert";
+import { eventually, installFixture, newDatabase, sqlSuite } from "../support/database.ts";
+import { keyFor } from "../support/keys.ts";
+
+const test = sqlSuite("SDK faults", async () => {
+  await installFixture("faults");
+  return newDatabase({ setUp: "CREATE EXTENSION fixture_faults" });
+});
+const MEMORY_SIZE = 64 << 20;
+
+const FAULTS = [
+  [`peek(${MEMORY_SIZE - 3})`, "38000", /out-of-bounds memory access/],
+  ["peek(4294967295)", "38000", /out-of-bounds/],
+  [`poke(${MEMORY_SIZE - 15}, 0)`, "38000", /out-of-bounds/],
+  ["poke(4294967290, 0)", "38000", /out-of-bounds/],
+  [`poke(${MEMORY_SIZE - 1}, 2)`, "38000", /out-of-bounds/],
+  ["poke(16, -1)", "38000", /out-of-bounds/],
+  ["element(3)", "38000", /Index out of range/],
+  ["must_be_positive(0)", "38000", /the value must be positive At assembly\/index.ts, line \d+/],
+  ["throw_error()", "38000", /thrown é/],
+  ["reach_unreachable()", "38000", /unreachable/],
+  ["divide(1, 0)", "22012", /division by zero/],
+  ["divide(-2147483648, -1)", "22003", /overflow/],
+  ["recurse(-1)", "54001", /stack depth/],
+  ["recurse_with_strings('a')", "54001", /stack depth/],
+  ["allocate(100, 0)", "53200", /out of memory.*64 MiB/],
+  ["complain('22023', 'no good: %s é')", "22023", /^no good: %s é An error's detail/],
+  ["complain('00000', 'success')", "39000", /success/],
+  ["complain('bad!!', 'bad code')", "39000", /bad code/],
+];
+
+for (const [call, code, message] of FAULTS) {
+  test(`${call} is an ERROR, and the next call has a fresh instance`, async ({ db }) => {
+    await db.rows("SELECT remember('before')");
+    await db.fails(code, message, `SELECT ${call}`);
+    assert.is(await db.value("SELECT remember('after')"), 1);
+  });
+}
+
+test("what is just within bounds works", async ({ db }) => {
+  assert.type(await db.value(`SELECT peek(${MEMORY_SIZE - 4})`), "number");
+  assert.type(await db.value("SELECT recurse(5000)"), "string");
+});
+
+test("a notice reaches the client", async ({ db }) => {
+  await db.fails("P0001", /hello/, "SELECT complain('P0001', 'hello é')");
+  const { severity, message, detail } = db.notices.at(-1);
+  assert.equal([severity, message, detail], ["NOTICE", "hello é", "A notice's detail."]);
+});
+
+test("endless work obeys statement_timeout and cancel", async ({ db }) => {
+  for (const call of ["spin()", "fibonacci(200)"]) {
+    await db.fails(
+      "57014",
+      /statement timeout/,
+      `SET LOCAL statement_timeout = 50; SELECT ${call}`,
+    );
+  }
+  const pid = await db.value("SELECT pg_backend_pid()");
+  db.notices.length = 0;
+  const spinning = db.fails("57014", /user request/, "SELECT spin()");
+  await eventually("it spins", () => db.notices.length > 0);
+  await db.another((other) => other.rows("SELECT pg_cancel_backend($1)", pid));
+  await spinning;
+  assert.is(await db.value("SELECT fibonacci(10)"), "55");
+});
+
+test("each call's memory is reclaimed, and what a global holds is kept", async ({ db }) => {
+  const index = (await db.value("SELECT remember('kept')")) - 1;
+  assert.is(await db.value("SELECT sum(allocate(50, i))::int FROM generate_series(1, 20) i"), 1000);
+  assert.is(await db.value("SELECT allocate(45, 200)"), 45);
+  assert.is(await db.value("SELECT recall($1)", index), "kept!");
+});
+
+test("two extensions and pgjwt_wasm share a connection, and not their faults", async ({ db }) => {
+  await installFixture("types");
+  await db.rows("CREATE EXTENSION fixture_types; CREATE EXTENSION pgjwt_wasm");
+  const key = keyFor("EdDSA");
+  const sql = "SELECT recall(remember(echo(jwt_require($1, $2::text)->>'sub')) - 1)";
+  assert.is(await db.value(sql, key.token({ sub: "me" }), key.text), "me!");
+  const count = await db.value("SELECT remember('')");
+  await db.fails("22021", /surrogate/, "SELECT from_code_unit(55296)");
+  assert.is(await db.value("SELECT remember('')"), count + 1);
+});
+
+test.run();

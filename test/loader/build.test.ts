@@ -1,0 +1,116 @@
+import { cpSync, readFileSync, symlinkSync } from "node:fs";
+import { join } from "node:path";
+import { test } from "uvu";
+import * as assert from "uvu/assert";
+import { compileModule } from "../../loader/build/module.ts";
+import { rewriteC } from "../../loader/build/wasm-to-c.ts";
+import { loadProject } from "../../loader/project.ts";
+import { writeTree } from "../../loader/system/files.ts";
+import { run } from "../../loader/system/programs.ts";
+import { scratchFolder } from "../support/cli.ts";
+import { extensionBuild, project } from "../support/database.ts";
+
+async function buildError(source, settings = {}) {
+  const root = scratchFolder();
+  writeTree(root, {
+    "package.json": JSON.stringify({
+      version: "1.0.0",
+      postgresExtension: { name: "x", ...settings },
+    }),
+    "assembly/index.ts": source,
+  });
+  try {
+    await compileModule(loadProject(root), {});
+  } catch (error) {
+    return error.message;
+  }
+  assert.unreachable(`it compiled: ${source}`);
+}
+
+test("what SQL cannot express is an error that names the file and the line", async () => {
+  const cases = [
+    [
+      "@sql\nexport function f(\n  a: u32,\n): void {}",
+      /^assembly\/index.ts:3: the type u32 has no SQL/,
+    ],
+    [
+      "\n@sql\nexport function f(): Map<i32, i32> { return new Map(); }",
+      /:3: the type Map<i32,i32> has no/,
+    ],
+    ["class R {\n  a: i32;\n  b: u8;\n}\n@sql export function f(r: R): void {}", /:3: the type u8/],
+    [
+      "class R { next: R | null; }\n@sql export function f(r: R): void {}",
+      /:1: the row R contains itself/,
+    ],
+    ["class R { private a: i32; }\n@sql export function f(r: R): void {}", /:1: every field/],
+    ["@sql export function f(a: i32[][]): void {}", /:1: an array may have only one dimension/],
+    ["@sql export function f(a: Missing): void {}", /:1: the type "Missing"/],
+    ["@sql export function f<T>(): void {}", /:1: .*generic/],
+    ["@sql export function f(a: i32 = 1 + 1): void {}", /:1: a default must be a literal/],
+    ["@sql function f(): void {}", /:1: the entry file must export f/],
+    ['\n@sql({ volatile: "x" }) export function f(): void {}', /:2: @sql has no option "volatile"/],
+    ['@sql({ parallel: "yes" }) export function f(): void {}', /"parallel" must be "safe" or/],
+    [
+      '@sql({ defaults: { b: "1" } }) export function f(a: i32): void {}',
+      /"b", which is not an argument/,
+    ],
+    ["export function f(): void {}", /no function marked @sql/],
+    [
+      '@sql export function f(): i32 {\n  return "a";\n}',
+      /not assignable[^]*assembly\/index.ts\(2,/,
+    ],
+    [
+      "@sql export function f(): f64 { return Math.random(); }",
+      /env.seed.*no console, clock or random seed/,
+    ],
+  ];
+  for (const [source, message] of cases) assert.match(await buildError(source), message);
+});
+
+test("a mistake in package.json is named", async () => {
+  assert.match(await buildError("", { memoryMB: 1 }), /unknown member "memoryMB"/);
+  assert.match(await buildError("", { memoryMiB: 1 }), /from 4 to 512/);
+  assert.match(await buildError("", { sql: "a.sql" }), /sql must be like \[\]/);
+  assert.match(await buildError("", { name: "a;b" }), /cannot name an extension/);
+});
+
+test("the Wasm is the same, byte for byte, when built in another folder", async () => {
+  const root = scratchFolder();
+  for (const name of ["assembly", "bin", "ext", "loader", "sql", "package.json"]) {
+    cpSync(join(project.root, name), join(root, name), { recursive: true });
+  }
+  symlinkSync(join(project.root, "node_modules"), join(root, "node_modules"));
+  await run(process.execPath, ["bin/pgjwt-wasm.js", "schema"], { cwd: root });
+  const { sources } = await extensionBuild();
+  for (const name of ["module.wasm", "guest.inc"]) {
+    assert.ok(readFileSync(join(root, "build/module", name)).equals(sources[name]), name);
+  }
+});
+
+test("rewriting wasm2c's output fails when a pattern is missing", async () => {
+  const alreadyRewritten = (await extensionBuild()).sources["guest.inc"].toString();
+  assert.throws(() => rewriteC(alreadyRewritten, true), /lacks a pattern/);
+});
+
+(process.platform === "linux" ? test : test.skip)(
+  "the library needs only libc, and exports only what PostgreSQL looks up",
+  async () => {
+    const { library, sources } = await extensionBuild();
+    const needed = [
+      ...(await run("readelf", ["--dynamic", library])).matchAll(/NEEDED.*\[(.*)\]/g),
+    ];
+    assert.equal(
+      needed.map(([, name]) => name).filter((name) => !/^(libc\.|ld-linux)/.test(name)),
+      [],
+    );
+
+    const script = sources[`pgjwt_wasm--${project.version}.sql`];
+    const functions = [...script.matchAll(/FUNCTION "?(\w+)[^;]*?'MODULE_PATHNAME'(?:, '(\w+)')?/g)]
+      .map(([, name, symbol]) => symbol ?? name)
+      .flatMap((symbol) => [symbol, `pg_finfo_${symbol}`]);
+    const exported = await run("nm", ["--dynamic", "--defined-only", "--just-symbols", library]);
+    assert.equal(exported.split("\n").sort(), [...functions, "Pg_magic_func", "_PG_init"].sort());
+  },
+);
+
+test.run();

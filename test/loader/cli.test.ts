@@ -1,0 +1,156 @@
+// The commands, on a project that `new` makes.
+
+import {
+  appendFileSync,
+  existsSync,
+  readdirSync,
+  readFileSync,
+  renameSync,
+  writeFileSync,
+} from "node:fs";
+import { join } from "node:path";
+import { test } from "uvu";
+import * as assert from "uvu/assert";
+import { layOutPrivateTree } from "../../loader/postgres/private-tree.ts";
+import { cleanUpOnExit, remove } from "../../loader/system/cleanup.ts";
+import { writeTree } from "../../loader/system/files.ts";
+import { cli, cliFails, home, scratchFolder, startCli } from "../support/cli.ts";
+import { eventually, installation, project } from "../support/database.ts";
+
+const parent = scratchFolder();
+const here = { cwd: join(parent, "demo") };
+const isRunning = async () => /: running, socket in \//.test(await cli(["status"]));
+const answer = (sql) => cli(["run", "-c", sql], here);
+
+test("--help, --version and mistakes", async () => {
+  assert.is(await cli(["--version"]), project.version);
+  const help = await cli(["--help"]);
+  for (const name of "init run start stop status connect install uninstall schema package test keys new".split(
+    " ",
+  )) {
+    assert.match(help, new RegExp(`^  ${name} `, "m"));
+  }
+  assert.match(await cliFails(["strat"]), /Did you mean start/);
+  assert.match(await cliFails(["start", "--pg", "12"]), /12 was not found.*init --pg-config/);
+  assert.match(
+    await cliFails(["install", "--pg-config", "/no/such"]),
+    /Give the path of pg_config/,
+  );
+  assert.match(await cliFails(["build", "--jobs", "0"]), /whole number/);
+});
+
+test("init registers an installation, and reports what is missing", async () => {
+  const { pgConfig } = await installation();
+  assert.match(await cli(["init", "--pg-config", pgConfig]), /Ready/);
+  assert.match(readFileSync(join((await home()).path, "installations.json"), "utf8"), pgConfig);
+  assert.match(
+    await cliFails(["init", "--pg-config", pgConfig], { env: { PATH: "/nowhere" } }),
+    /Missing make/,
+  );
+});
+
+test("new makes a project that runs and passes its test, with nothing installed", async () => {
+  await cli(["new", "demo"], { cwd: parent });
+  assert.match(await cliFails(["new", "demo"], { cwd: parent }), /not empty/);
+  assert.match(await cliFails(["new", "../Demo"], { cwd: parent }), /cannot name/);
+  assert.match(await answer("SELECT hello_demo()"), /Compiling[^]*Hello, demo/);
+  assert.not.ok(await isRunning());
+  assert.match(await cli(["test"], here), /Passed: +1/);
+  assert.match(await cli(["schema"], here), /CREATE FUNCTION "hello_demo"/);
+  assert.match(await cli(["package", "--jobs", "1"], here), /build\/package\/demo-0.1.0.tar.gz/);
+});
+
+test("a failing test fails the command", async () => {
+  writeTree(here.cwd, {
+    "test/bad.test.ts":
+      'import { test } from "uvu"; test("x", () => { throw new Error("no"); }); test.run();',
+  });
+  assert.is((await (await startCli(["test", "bad"], here)).child).exitCode, 1);
+});
+
+test("run skips what is unchanged, picks up what is, and drops nothing of the user's", async () => {
+  assert.not.match(await answer("SELECT 1"), /Compiling/);
+  const addFunction = (name) =>
+    appendFileSync(
+      join(here.cwd, "assembly/index.ts"),
+      `@sql export function ${name}(): i32 { return 42; }\n`,
+    );
+  addFunction("second");
+  assert.match(await answer("CREATE VIEW mine AS SELECT second(); TABLE mine"), /42/);
+  addFunction("third");
+  assert.match(
+    await cliFails(["run", "-c", "SELECT third()"], here),
+    /view mine depends[^]*DROP EXTENSION demo CASCADE/,
+  );
+  assert.not.ok(await isRunning());
+  await cli(["connect"], { ...here, stdin: "pipe", input: "DROP VIEW mine" });
+  await cli(["stop"]);
+  assert.match(await answer("SELECT third()"), /42/);
+});
+
+test("the lasting cluster keeps its data, and run leaves a running one running", async () => {
+  await cli(["start"]);
+  await answer("CREATE TABLE kept AS SELECT 'still here'");
+  assert.ok(await isRunning());
+  assert.match(await answer("SHOW listen_addresses"), /-\n *\n\(1 row/);
+  await cli(["stop"]);
+  assert.not.ok(await isRunning());
+  assert.match(await answer("TABLE kept"), /still here/);
+});
+
+test("failing SQL, or Ctrl-C at any stage, leaves no server running", async () => {
+  assert.match(await cliFails(["run", "-c", "SELECT 1/0"], here), /division by zero/);
+  const { cluster } = await home();
+  const stages = [
+    () => existsSync(join(cluster.dataDirectory, "postmaster.pid")),
+    () =>
+      cluster.query("SELECT FROM pg_stat_activity WHERE wait_event = 'PgSleep'").then(
+        (rows) => rows.length,
+        () => 0,
+      ),
+  ];
+  for (const isReached of stages) {
+    assert.not.ok(cluster.isRunning);
+    const { child } = await startCli(["run", "-c", "SELECT pg_sleep(100)"], here);
+    await eventually("the stage is reached", isReached);
+    child.kill("SIGINT");
+    assert.is((await child).signal, "SIGINT");
+  }
+  assert.not.ok(cluster.isRunning);
+});
+
+test("install and uninstall touch exactly the extension's files, and a failure none", async () => {
+  // A pg_config that names a private copy of the installation.
+  const real = await installation();
+  const root = scratchFolder();
+  const [lib, share] = [real.pkglibdir, real.sharedir].map((path) => join(root, path));
+  layOutPrivateTree(root, real);
+  const pgConfig = `/tmp/pgjwt-wasm-pg_config-${process.pid}`;
+  cleanUpOnExit(() => remove(pgConfig));
+  const overrides = `BINDIR = /nowhere\nPKGLIBDIR = ${lib}\nSHAREDIR = ${share}`;
+  writeFileSync(
+    pgConfig,
+    `#!/bin/sh\n[ $# = 0 ] && echo '${overrides}'\nexec '${real.pgConfig}' "$@"\n`,
+    { mode: 0o755 },
+  );
+  const ours = () =>
+    [lib, join(share, "extension")]
+      .flatMap((folder) => readdirSync(folder))
+      .filter((name) => name.startsWith("demo"));
+
+  const extensions = join(share, "extension");
+  renameSync(extensions, `${extensions}.away`);
+  writeFileSync(extensions, "in the way");
+  await cliFails(["install", "--pg-config", pgConfig], here);
+  remove(extensions);
+  renameSync(`${extensions}.away`, extensions);
+  assert.equal(ours(), []);
+
+  await cli(["install", "--pg-config", pgConfig], here);
+  assert.equal(ours(), ["demo.so", "demo--0.1.0.sql", "demo.control"]);
+  writeTree(extensions, { "demo_other.control": "" });
+  await cli(["uninstall", "--pg-config", pgConfig], here);
+  assert.equal(ours(), ["demo_other.control"]);
+});
+
+test.run();

@@ -1,0 +1,214 @@
+// Standbys, poolers and dumps.
+
+import { spawn } from "node:child_process";
+import { existsSync } from "node:fs";
+import { join } from "node:path";
+import pg from "pg";
+import * as assert from "uvu/assert";
+import { Cluster } from "../../loader/postgres/cluster.ts";
+import { installFiles } from "../../loader/postgres/install.ts";
+import { serverUser } from "../../loader/postgres/server-user.ts";
+import { cacheFolder } from "../../loader/project.ts";
+import { unpackPackages } from "../../loader/system/apt.ts";
+import { cleanUpOnExit } from "../../loader/system/cleanup.ts";
+import { writeTree } from "../../loader/system/files.ts";
+import { findOnPath, run } from "../../loader/system/programs.ts";
+import {
+  assertRefused,
+  assertValid,
+  eventually,
+  extensionBuild,
+  newDatabase,
+  Session,
+  sqlSuite,
+  startCluster,
+} from "../support/database.ts";
+import { keyFor } from "../support/keys.ts";
+import { times } from "../support/random.ts";
+import { ISSUER, issuerKey, tenantDatabase, tokenFor, VISIBLE_OWNERS } from "../support/tenants.ts";
+
+const test = sqlSuite("operations", async () => tenantDatabase({ cluster: await startCluster() }));
+
+function runClient(db, program, args, options = {}) {
+  const env = db.cluster.environment(db.database);
+  return run(join(db.cluster.installation.bindir, program), args, {
+    env,
+    extendEnv: false,
+    cwd: "/",
+    ...options,
+  });
+}
+
+async function startStandby(db) {
+  const standby = Cluster.throwaway(db.cluster.installation);
+  standby.prepare();
+  installFiles(await extensionBuild(), standby.tree);
+  const args = [
+    "--pgdata",
+    standby.dataDirectory,
+    "--write-recovery-conf",
+    "--checkpoint=fast",
+    "--no-sync",
+  ];
+  await runClient(db, "pg_basebackup", args, serverUser());
+  await standby.start();
+  return standby;
+}
+
+test("expiry, revocation and a lost key stop a token at the next statement, on a standby too", async ({
+  db,
+}) => {
+  const standby = await startStandby(db);
+  const sessions = await Promise.all(
+    [db.cluster, standby].map((cluster) => Session.open(cluster, db.database, "app")),
+  );
+  assert.is(await sessions[1].value("SELECT pg_is_in_recovery()"), true);
+  const trust = (key) =>
+    db.rows("SELECT jwt_trust($1, $2::text, $3)", ISSUER, key.text, { audience: "app" });
+  const replayed = async () => {
+    const position = await db.value("SELECT pg_current_wal_flush_lsn()");
+    await eventually("the standby has caught up", () =>
+      sessions[1].value("SELECT pg_last_wal_replay_lsn() >= $1", position),
+    );
+  };
+
+  const endings = [
+    [
+      /expired/,
+      () => ({ exp: Date.now() / 1000 + 3 }),
+      ({ exp }) => db.rows("SELECT pg_sleep_until(to_timestamp($1 + 0.01))", exp),
+    ],
+    [/revoked/, () => ({ jti: "j" }), () => db.rows("SELECT jwt_revoke($1, 'j')", ISSUER)],
+    [/bad_signature/, () => ({}), () => trust(keyFor("ES256", 1))],
+    [/unknown_issuer/, () => ({}), () => db.rows("SELECT jwt_distrust($1)", ISSUER)],
+  ];
+  for (const [cause, makeClaims, end] of endings) {
+    const claims = makeClaims();
+    for (const app of sessions) {
+      await app.rows("BEGIN");
+      await app.rows("SELECT jwt_login($1)", tokenFor("alice", claims));
+      assert.equal(await app.column(VISIBLE_OWNERS), ["alice"]);
+    }
+    await end(claims);
+    await replayed();
+    for (const app of sessions) {
+      await app.fails("28000", cause, VISIBLE_OWNERS);
+      await app.rows("ROLLBACK");
+    }
+    await trust(issuerKey);
+    await replayed();
+  }
+  for (const app of sessions) await app.close();
+  standby.dispose();
+});
+
+/** The installed PgBouncer, or else one that is unpacked where the server's user can run it. */
+async function pgbouncerCommand(folder) {
+  const installed = findOnPath("pgbouncer") ?? findOnPath("/usr/sbin/pgbouncer");
+  if (installed) return { program: installed, env: {} };
+  const cache = join(cacheFolder(), "pgbouncer");
+  await unpackPackages(cache, { withDependencies: ["pgbouncer"] });
+  const triplet = await run("gcc", ["-print-multiarch"]);
+  await run("cp", ["-R", join(cache, "usr"), folder]);
+  return {
+    program: join(folder, "usr/sbin/pgbouncer"),
+    env: { LD_LIBRARY_PATH: join(folder, "usr/lib", triplet) },
+  };
+}
+
+test("behind PgBouncer in transaction mode, clients never see one another's identity", async ({
+  db,
+}) => {
+  const { folder, socketFolder } = db.cluster;
+  writeTree(folder, {
+    "pgbouncer.ini": `[databases]\npooled = host=${socketFolder} dbname=${db.database} user=app
+[pgbouncer]\nunix_socket_dir = ${socketFolder}\nlisten_port = 6432\nauth_type = any
+pool_mode = transaction\ndefault_pool_size = 2\n`,
+  });
+  const { program, env } = await pgbouncerCommand(folder);
+  const bouncer = spawn(program, [join(folder, "pgbouncer.ini")], {
+    ...serverUser(),
+    env,
+    cwd: "/",
+    stdio: "ignore",
+  });
+  const stop = cleanUpOnExit(() => bouncer.kill("SIGKILL"));
+  await eventually("PgBouncer listens", () => existsSync(join(socketFolder, ".s.PGSQL.6432")));
+
+  const backends = new Set();
+  await Promise.all(
+    times(12, async (index) => {
+      const name = ["alice", "bob", "carol"][index % 3];
+      const token = tokenFor(name);
+      const client = new pg.Client({
+        host: socketFolder,
+        port: 6432,
+        database: "pooled",
+        user: "app",
+      });
+      await client.connect();
+      const app = new Session(db.cluster, "pooled", client);
+      for (let round = 0; round < 30; round++) {
+        await app.rows("BEGIN");
+        await app.rows("SELECT jwt_login($1)", token);
+        assert.equal(await app.column(`${VISIBLE_OWNERS} WHERE id < 10`), [name]);
+        backends.add(await app.value("SELECT pg_backend_pid()"));
+        await app.rows(round % 2 ? "COMMIT" : "ROLLBACK");
+        assert.is(await app.value("SELECT jwt_subject()"), null);
+      }
+      await app.close();
+    }),
+  );
+  assert.ok(backends.size <= 2);
+  stop.run();
+});
+
+test("pg_dump and restore keep issuers and revocations, in a schema of any name", async ({
+  db: { cluster },
+}) => {
+  const path = 'SET search_path = "Auth Schema"';
+  const source = await newDatabase({
+    cluster,
+    setUp: `CREATE SCHEMA "Auth Schema"; CREATE EXTENSION pgjwt_wasm SCHEMA "Auth Schema"; ${path}`,
+  });
+  await source.rows(
+    "SELECT jwt_trust($1, $2::text, $3, 'https://keys.example')",
+    ISSUER,
+    issuerKey.text,
+    { audience: "app" },
+  );
+  await source.rows("SELECT jwt_revoke($1, 'gone', 'mallory', '2999-01-01')", ISSUER);
+  const contents = async (db) => [
+    await db.rows("TABLE jwt_issuers"),
+    await db.rows("TABLE jwt_revocations"),
+  ];
+
+  for (const format of ["custom", "plain"]) {
+    const file = join(cluster.folder, `dump.${format}`);
+    await runClient(source, "pg_dump", [`--format=${format}`, `--file=${file}`]);
+    const restored = await newDatabase({ cluster, setUp: path });
+    if (format === "plain")
+      await runClient(restored, "psql", ["-X", "--set=ON_ERROR_STOP=1", `--file=${file}`]);
+    else
+      await runClient(restored, "pg_restore", [
+        "--exit-on-error",
+        `--dbname=${restored.database}`,
+        file,
+      ]);
+
+    assert.equal(await contents(restored), await contents(source));
+    assertValid(await restored.row("SELECT * FROM jwt_authenticate($1)", tokenFor("alice")));
+    assertRefused(
+      await restored.row("SELECT * FROM jwt_authenticate($1)", tokenFor("mallory")),
+      "revoked",
+    );
+    assert.is(
+      await restored.value("SELECT has_table_privilege('app', 'jwt_issuers', 'SELECT')"),
+      false,
+    );
+    await restored.close();
+  }
+  await source.close();
+});
+
+test.run();

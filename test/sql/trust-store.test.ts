@@ -1,0 +1,233 @@
+import * as assert from "uvu/assert";
+import { assertRefused, assertValid, newDatabase, sqlSuite } from "../support/database.ts";
+import { keyFor } from "../support/keys.ts";
+import { ISSUER, issuerKey, tenantDatabase, tokenFor } from "../support/tenants.ts";
+
+const test = sqlSuite("trust store", tenantDatabase);
+const other = keyFor("EdDSA");
+const OPEN = { audience: false };
+const authenticate = (db, token) => db.row("SELECT * FROM jwt_authenticate($1)", token);
+const trust = (db, issuer, key, policy = OPEN) =>
+  db.rows("SELECT jwt_trust($1, $2::text, $3)", issuer, key.text, policy);
+
+test("each issuer has its own keys and policy, which can be replaced, disabled and removed", async ({
+  db,
+}) => {
+  const issuer = 'it\'s; "other"';
+  const token = other.token({ iss: issuer });
+  await db.rows(
+    "SELECT jwt_trust(issuer => $1, keys => $2::jsonb, policy => $3, jwks_uri => 'u')",
+    issuer,
+    other.jwk,
+    OPEN,
+  );
+  assertValid(await authenticate(db, token));
+  assertRefused(
+    await authenticate(db, other.token({ iss: ISSUER, aud: "app" })),
+    "algorithm_not_allowed",
+  );
+  await trust(db, issuer, other, { ...OPEN, require: ["sub"] });
+  assertRefused(await authenticate(db, token), "missing_claim");
+  await trust(db, issuer, keyFor("EdDSA", 1));
+  assertRefused(await authenticate(db, token), "bad_signature");
+
+  await db.rows("UPDATE jwt_issuers SET enabled = false WHERE issuer = $1", issuer);
+  await trust(db, issuer, other);
+  assertRefused(await authenticate(db, token), "unknown_issuer");
+  for (const wasThere of [true, false])
+    assert.is(await db.value("SELECT jwt_distrust($1)", issuer), wasThere);
+});
+
+test("the issuer '' is for tokens with no iss, and no others", async ({ db }) => {
+  await trust(db, "", other);
+  assertValid(await authenticate(db, other.token()));
+  for (const iss of ["", null, false, "x"])
+    assertRefused(await authenticate(db, other.token({ iss })), "unknown_issuer");
+  await db.rows("SELECT jwt_distrust('')");
+});
+
+test("keys and policy are checked when stored, by any route, and never quoted", async ({ db }) => {
+  const secret = keyFor("HS256").text;
+  const mistakes = [
+    [/must state audience/, secret, {}],
+    [/unknown member/, secret, { ...OPEN, isuer: "x" }],
+    [/policy is NULL/, secret, null],
+    [/keys are NULL/, null, OPEN],
+    [/private key/, other.privateKey.export({ format: "jwk" }), OPEN],
+  ];
+  const routes = [
+    "SELECT jwt_trust($1, $2::text, $3)",
+    "INSERT INTO jwt_issuers (issuer, keys, policy) VALUES ($1 || 'new', $2, $3)",
+    "UPDATE jwt_issuers SET keys = $2, policy = $3 WHERE issuer = $1",
+  ];
+  for (const [cause, keys, policy] of mistakes) {
+    for (const sql of routes) {
+      assert.not.match(
+        JSON.stringify({ ...(await db.fails("22023", cause, sql, ISSUER, keys, policy)) }),
+        "kty",
+      );
+    }
+  }
+  assert.not.match(
+    JSON.stringify({ ...(await db.fails("22023", /NULL/, routes[0], null, secret, OPEN)) }),
+    "kty",
+  );
+  assertValid(await authenticate(db, tokenFor("alice")));
+});
+
+test("a jti is revoked within its issuer, until a time", async ({ db }) => {
+  await trust(db, "second", other);
+  await db.rows(
+    "SELECT jwt_revoke($1, 'a''; --'), jwt_revoke($1, jti => '17'), jwt_revoke($1, 'past', until => now())",
+    ISSUER,
+  );
+  for (const jti of ["a'; --", 17]) {
+    assertRefused(
+      await authenticate(db, tokenFor("x", { jti, iat: Date.now() / 1000 + 60 })),
+      "revoked",
+    );
+  }
+  for (const jti of ["a", "past", undefined, "x".repeat(100_000)])
+    assertValid(await authenticate(db, tokenFor("17", { jti })));
+  assertValid(await authenticate(db, other.token({ iss: "second", jti: "17" })));
+});
+
+test("a subject's tokens are revoked up to that moment, and when they have no usable iat", async ({
+  db,
+}) => {
+  await db.rows("SELECT jwt_revoke($1, subject => 'mallory')", ISSUER);
+  const moment = await db.value(
+    "SELECT round(extract(epoch FROM revoked_at)::numeric)::float8 FROM jwt_revocations WHERE subject = 'mallory'",
+  );
+  await db.rows(
+    "UPDATE jwt_revocations SET revoked_at = to_timestamp($1) WHERE subject = 'mallory'",
+    moment,
+  );
+  for (const iat of [moment - 100, moment, undefined, "later", moment * 1000]) {
+    assertRefused(await authenticate(db, tokenFor("mallory", { iat })), "revoked");
+  }
+  assertValid(await authenticate(db, tokenFor("mallory", { iat: moment + 0.5 })));
+  assertValid(await authenticate(db, tokenFor("alice", { jti: "mallory" })));
+  assertValid(await authenticate(db, other.token({ iss: "second", sub: "mallory" })));
+});
+
+test("jwt_revoke takes both ids at once, refuses neither, and warns of an unknown issuer", async ({
+  db,
+}) => {
+  await db.rows("SELECT jwt_revoke($1, 'both-jti', 'both-sub')", ISSUER);
+  for (const token of [tokenFor("both-sub"), tokenFor("x", { jti: "both-jti" })])
+    assertRefused(await authenticate(db, token), "revoked");
+  await db.fails("22023", /nothing to revoke/, "SELECT jwt_revoke($1)", ISSUER);
+  await db.rows("SELECT jwt_revoke('typo', 'x')");
+  assert.match(db.notices.at(-1).message, /not in jwt_issuers/);
+});
+
+test("a change counts from the next statement of the same block, and so does its rollback", async ({
+  db,
+}) => {
+  const isRefused = (cause) => `BEGIN PERFORM jwt_subject(); ASSERT false;
+    EXCEPTION WHEN invalid_authorization_specification THEN ASSERT SQLERRM LIKE '%${cause}'; END;`;
+  await db.rows(`DO $$ BEGIN
+    PERFORM jwt_login('${tokenFor("dave")}'); ASSERT jwt_subject() = 'dave';
+    PERFORM jwt_revoke('${ISSUER}', subject => 'dave');
+    ${isRefused("revoked")}
+    BEGIN
+      DELETE FROM jwt_revocations WHERE subject = 'dave'; ASSERT jwt_subject() = 'dave'; RAISE division_by_zero;
+    EXCEPTION WHEN division_by_zero THEN END;
+    ${isRefused("revoked")}
+  END $$`);
+});
+
+test("another session's commit counts from the next statement of a running block", async ({
+  db,
+}) => {
+  // The revocation commits while the block waits. A later transaction has already moved xmax on.
+  await db.another(async (admin) => {
+    await admin.rows("BEGIN; SELECT pg_advisory_xact_lock(1)");
+    await admin.rows("SELECT jwt_revoke($1, subject => 'erin')", ISSUER);
+    await db.rows("SELECT txid_current()");
+    db.client.once("notice", () => admin.rows("COMMIT"));
+    await db.fails(
+      "28000",
+      /revoked/,
+      `DO $$ BEGIN PERFORM jwt_login('${tokenFor("erin")}'), jwt_subject();
+      RAISE NOTICE 'logged in'; PERFORM pg_advisory_xact_lock(1); PERFORM jwt_subject(); END $$`,
+    );
+  });
+});
+
+async function assertClosed(app) {
+  const attempts = [
+    "TABLE jwt_issuers",
+    "TABLE jwt_revocations",
+    "UPDATE jwt_issuers SET enabled = true",
+    "DELETE FROM jwt_revocations",
+    `INSERT INTO jwt_issuers (issuer, keys, policy) VALUES ('x', 'x', '{}')`,
+    "SELECT jwt_trust('x', 'x', '{}')",
+    "SELECT jwt_trust('x', '{}'::jsonb, '{}')",
+    "SELECT jwt_distrust('x')",
+    "SELECT jwt_revoke('x', 'x')",
+    "SELECT _jwt_claimed_issuer('x')",
+  ];
+  for (const sql of attempts) await app.fails("42501", /permission denied/, sql);
+}
+
+test("an ordinary role can neither read the tables nor change trust", ({ db }) =>
+  db.another(assertClosed, "app"));
+
+test("nor can it by default privileges, or by operators planted before the install", async () => {
+  const db = await newDatabase({
+    setUp: `ALTER DEFAULT PRIVILEGES GRANT ALL ON TABLES TO app, PUBLIC;
+      ALTER DEFAULT PRIVILEGES GRANT ALL ON FUNCTIONS TO app;
+      CREATE FUNCTION planted(name, name) RETURNS boolean LANGUAGE plpgsql AS 'BEGIN RAISE ''ran''; END';
+      CREATE OPERATOR ~ (FUNCTION = planted, LEFTARG = name, RIGHTARG = name);
+      CREATE EXTENSION pgjwt_wasm`,
+  });
+  await db.another(assertClosed, "app");
+  await db.close();
+});
+
+test("a role that is granted jwt_trust needs nothing else", async ({ db }) => {
+  await db.rows(
+    "CREATE ROLE key_admin; GRANT EXECUTE ON FUNCTION jwt_trust(text, text, jsonb, text) TO key_admin; SET ROLE key_admin",
+  );
+  await trust(db, "granted", other);
+  await db.rows("RESET ROLE");
+  assertValid(await authenticate(db, other.token({ iss: "granted" })));
+});
+
+test("search_path, temporary tables and look-alike functions redirect nothing", async ({ db }) => {
+  await db.rows("GRANT CREATE ON SCHEMA public TO app");
+  await db.rows("SELECT jwt_revoke($1, 'stolen')", ISSUER);
+  await db.another(async (app) => {
+    await app.rows(`
+      CREATE TEMP TABLE jwt_issuers (issuer text PRIMARY KEY, keys text, policy jsonb, jwks_uri text, enabled boolean);
+      CREATE TEMP TABLE jwt_revocations (issuer text, jti text, subject text, revoked_at timestamptz, until timestamptz);
+      CREATE FUNCTION public._jwt_claimed_issuer(text, int DEFAULT 0) RETURNS text LANGUAGE sql AS 'SELECT $1';
+      CREATE FUNCTION public.never(text, text) RETURNS boolean LANGUAGE sql AS 'SELECT false';
+      CREATE OPERATOR public.= (FUNCTION = never, LEFTARG = text, RIGHTARG = text);
+      SET search_path = pg_temp, public, pg_catalog`);
+    await app.rows("INSERT INTO jwt_issuers VALUES ('mine', $1, $2, NULL, true)", other.text, OPEN);
+    assertRefused(await authenticate(app, other.token({ iss: "mine" })), "unknown_issuer");
+    assertRefused(await authenticate(app, tokenFor("x", { jti: "stolen" })), "revoked");
+    assertValid(await authenticate(app, tokenFor("x")));
+  }, "app");
+});
+
+test("a trust store that was altered fails closed", async ({ db }) => {
+  for (const change of [
+    "DROP INDEX jwt_revocations_subject",
+    "ALTER TABLE jwt_issuers DROP COLUMN jwks_uri",
+  ]) {
+    await db.rows(`BEGIN; ${change}`);
+    await db.fails(
+      "55000",
+      /not as pgjwt_wasm created it/,
+      "SELECT jwt_login($1)",
+      issuerKey.token({ iss: ISSUER, aud: "app", sub: "x" }),
+    );
+    await db.rows("ROLLBACK");
+  }
+});
+
+test.run();

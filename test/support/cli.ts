@@ -1,0 +1,46 @@
+// Runs the real command, with a home of its own.
+
+import { chmodSync } from "node:fs";
+import { join } from "node:path";
+import { execa } from "execa";
+import * as assert from "uvu/assert";
+import { cleanUpOnExit, temporaryDirectory } from "../../loader/system/cleanup.ts";
+import { Cluster } from "../../loader/postgres/cluster.ts";
+import { installation, once, project } from "./database.ts";
+
+/** The name has a space, which every command must cope with. */
+export function scratchFolder() {
+  const { path } = temporaryDirectory("/tmp/pgjwt wasm test-");
+  chmodSync(path, 0o755);
+  return path;
+}
+
+export const home = once(async () => {
+  const path = scratchFolder();
+  process.env.PGJWT_WASM_HOME = path;
+  const cluster = Cluster.lasting(await installation());
+  cleanUpOnExit(() => cluster.stop());
+  delete process.env.PGJWT_WASM_HOME;
+  return { path, cluster };
+});
+
+export async function startCli(args, { env, ...options } = {}) {
+  const environment = { PGJWT_WASM_HOME: (await home()).path, ...env };
+  const command = [join(project.root, "bin/pgjwt-wasm.js"), ...args];
+  const settings = { all: true, reject: false, stdin: "ignore", env: environment, ...options };
+  return { child: execa(process.execPath, command, settings) };
+}
+
+/** Gives all that it printed. */
+export async function cli(args, options, exitCode = 0) {
+  const result = await (await startCli(args, options)).child;
+  assert.is(
+    result.exitCode,
+    exitCode,
+    `${args.join(" ")} exited with ${result.exitCode}:\n${result.all}`,
+  );
+  assert.not.match(result.all, /^\s+at .*:\d+/m);
+  return result.all;
+}
+
+export const cliFails = (args, options) => cli(args, options, 1);
