@@ -36,9 +36,9 @@ async function verifyMany(
   keys: number,
 ): Promise<void> {
   const signers = times(keys, () => createSigner(alg));
-  const table = await tokenTable(bench, signers, 100 * keys);
+  const table = await tokenTable(bench, signers, 120 * keys);
   const sql = countValid("jwt_verify(token, coalesce(key, $1), $2)", table);
-  await timeQuery(client, sql, [signers[0].key, alg], 100 * keys);
+  await timeQuery(client, sql, [signers[0].key, alg], 120 * keys);
 }
 
 export async function connectionMemory(bench: Bench): Promise<MemoryRow[]> {

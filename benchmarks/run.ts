@@ -76,7 +76,7 @@ await runMain(async () => {
 
   const others = await part("jwt_validate", () => verification.fullPolicy(bench));
   for (const alg of ["EdDSA", "ES256"]) {
-    for (const uses of [64, 200]) {
+    for (const uses of [100, 300]) {
       others.push(...(await part("keys in turn", () => verification.keysInTurn(bench, alg, uses))));
     }
   }

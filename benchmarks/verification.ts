@@ -143,8 +143,8 @@ export async function fullPolicy(bench: Bench): Promise<Row> {
 }
 
 /**
- * More keys than there are tables. A key gets none in its first 63 uses, which gives the reference.
- * Use 64 is the worst moment to stop, as the tables have been filled and have not yet paid off.
+ * More keys than there are tables. A key gets none in its first 99 uses, which gives the reference.
+ * Use 100 is the worst moment to stop, as the tables have been filled and have not yet paid off.
  */
 export async function keysInTurn(bench: Bench, alg: string, uses: number): Promise<Row> {
   const signers = times(50, () => createSigner(alg));
@@ -156,7 +156,7 @@ export async function keysInTurn(bench: Bench, alg: string, uses: number): Promi
         async (client) => (await timeQuery(client, sql, [alg], count)) / count,
       );
   };
-  const result = await alternate(bench.rounds, await run(50 * uses), await run(50 * 60));
+  const result = await alternate(bench.rounds, await run(50 * uses), await run(50 * 99));
   const work = `${alg}, 50 keys in turn, ${uses} uses each / without their tables`;
   return { work, unit: PER_TOKEN, target: 1.1, ...result };
 }

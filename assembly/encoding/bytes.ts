@@ -77,6 +77,7 @@ export class Bytes {
     store<u8>(this.start + <usize>index, byte);
   }
 
+  @inline
   slice(from: i32, to: i32 = this.length): Bytes {
     assert(<u32>from <= <u32>to && <u32>to <= <u32>this.length, "slice out of range");
     return new Bytes(this.start + <usize>from, to - from, this.owner);
@@ -106,6 +107,7 @@ export class Bytes {
       difference |= load<u64>(left, 8) ^ load<u64>(right, 8);
       difference |= load<u64>(left) ^ load<u64>(right);
     }
+    for (; left + 8 <= end; left += 8, right += 8) difference |= load<u64>(left) ^ load<u64>(right);
     for (; left < end; left++, right++) difference |= load<u8>(left) ^ load<u8>(right);
     return difference == 0;
   }
@@ -146,10 +148,11 @@ export class Bytes {
   }
 
   hasAt(offset: i32, text: string, anyCase: bool = false): bool {
-    if (text.length > this.length - offset) return false;
-    for (let index = 0; index < text.length; index++) {
-      const byte = this.at(offset + index);
-      const wanted = <u32>text.charCodeAt(index);
+    const length = text.length;
+    if (offset < 0 || length > this.length - offset) return false;
+    for (let index = 0; index < length; index++) {
+      const byte = <u32>load<u8>(this.start + offset + index);
+      const wanted = <u32>load<u16>(changetype<usize>(text) + 2 * index);
       if (byte != wanted && !(anyCase && toLowerCase(byte) == toLowerCase(wanted))) return false;
     }
     return true;
@@ -159,6 +162,7 @@ export class Bytes {
     return this.hasAt(0, text, anyCase);
   }
 
+  @inline
   is(text: string, anyCase: bool = false): bool {
     return this.length == text.length && this.hasAt(0, text, anyCase);
   }

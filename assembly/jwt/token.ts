@@ -6,6 +6,7 @@ import { Bytes } from "../encoding/bytes";
 import { JsonParser } from "../encoding/json/parser";
 import { JsonValue } from "../encoding/json/value";
 import { Algorithm, findAlgorithm } from "../signature/algorithms";
+import { recallHeader, rememberHeader } from "./header-memo";
 import { ErrorCode, Refusal } from "./refusal";
 
 export const MAX_TOKEN_SIZE = 256 << 10;
@@ -59,11 +60,16 @@ export class Token {
 
   /** Reads the header or the payload, whatever JSON it holds. */
   decode(part: Part): Refusal | null {
-    const json = this.decodeBase64(part);
-    if (!json) return this.invalidBase64(part);
-    const parser = new JsonParser();
-    const value = parser.parse(json);
-    if (!value) return invalidJson(part, parser.fault);
+    const segment = this.segment(part);
+    let value = part == Part.Header ? recallHeader(segment) : null;
+    if (!value) {
+      const json = decodeBase64Url(segment);
+      if (!json) return this.invalidBase64(part);
+      const parser = new JsonParser();
+      value = parser.parse(json);
+      if (!value) return invalidJson(part, parser.fault);
+      if (part == Part.Header) rememberHeader(segment, value);
+    }
     if (part == Part.Header) this.header = value;
     else this.payload = value;
     return null;
@@ -85,7 +91,7 @@ export class Token {
     }
     const refusal = this.decodeObject(Part.Payload);
     if (refusal) return refusal;
-    this.signature = this.decodeBase64(Part.Signature);
+    this.signature = decodeBase64Url(this.segment(Part.Signature));
     return this.signature ? null : this.invalidBase64(Part.Signature);
   }
 
@@ -96,15 +102,17 @@ export class Token {
     return invalidJson(part, "is not a JSON object");
   }
 
-  private segment(part: Part): Bytes {
-    if (part == Part.Header) return this.text.slice(0, this.firstDot);
-    if (part == Part.Payload) return this.text.slice(this.firstDot + 1, this.secondDot);
-    return this.text.slice(this.secondDot + 1);
+  /** As if there were one more dot at each end of the token. */
+  private dotBefore(part: Part): i32 {
+    if (part == Part.Header) return -1;
+    if (part == Part.Payload) return this.firstDot;
+    return part == Part.Signature ? this.secondDot : this.text.length;
   }
 
-  private decodeBase64(part: Part): Bytes | null {
-    const segment = this.segment(part);
-    return decodeBase64Url(this.allowPadding ? withoutPadding(segment) : segment);
+  private segment(part: Part): Bytes {
+    const start = this.dotBefore(part) + 1;
+    const segment = this.text.slice(start, this.dotBefore(part + 1));
+    return this.allowPadding ? withoutPadding(segment) : segment;
   }
 
   private invalidBase64(part: Part): Refusal {

@@ -1,5 +1,5 @@
 // Points that are multiplied again and again, and the policy for which of them get a table.
-// A table costs about 15 multiplications to fill and makes each later one about five times faster.
+// A table costs about 15 signature checks to fill, and makes each later one about four times faster.
 
 import { Curve, Point } from "./curve";
 import { LadderTerm, sumTermsVartime } from "./ladder";
@@ -7,7 +7,7 @@ import { addFromTableVartime, fillTable, TABLE_SIZE } from "./point-table";
 
 const TABLE_COUNT = 24;
 /** A point gets a table after this many uses, so a short-lived connection never fills one. */
-const USES_UNTIL_HOT = 64;
+const USES_UNTIL_HOT = 100;
 /** Once every table is taken, refills on a curve are this many slow uses apart: 3% of the work. */
 const USES_BETWEEN_EVICTIONS = 512;
 

@@ -1,5 +1,6 @@
 import { Bytes } from "../encoding/bytes";
-import { squareUnrolled, UNROLLED_LIMBS } from "../generated/rsa-squaring";
+import { MAX_LIMBS } from "../generated/column-sum";
+import { multiplyUnrolled, squareUnrolled } from "../generated/rsa";
 import {
   addMultiple,
   allocateLimbs,
@@ -18,7 +19,6 @@ import {
 import { multiplyWide, reduceWide, squareWide } from "./products";
 
 export const MAX_MODULUS_BITS = 8192;
-const MAX_LIMBS = 139;
 const PRODUCT = memory.data(2 * MAX_LIMBS * LIMB_SIZE, 8);
 
 /**
@@ -74,16 +74,14 @@ export class Modulus {
 
   /** out = a * b / R */
   multiply(out: usize, a: usize, b: usize): void {
+    if (multiplyUnrolled(out, a, b, this.value, this.negatedInverse, this.limbCount)) return;
     multiplyWide(PRODUCT, a, b, this.limbCount);
     this.reduceProduct(out);
   }
 
   /** x = x * x / R, `times` times over. */
   square(x: usize, times: i32): void {
-    if (this.limbCount == UNROLLED_LIMBS) {
-      squareUnrolled(x, this.value, this.negatedInverse, times);
-      return;
-    }
+    if (squareUnrolled(x, x, times, this.value, this.negatedInverse, this.limbCount)) return;
     for (; times > 0; times--) {
       squareWide(PRODUCT, x, this.limbCount);
       this.reduceProduct(x);

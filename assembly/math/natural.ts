@@ -50,13 +50,15 @@ export function readBigEndian(out: usize, bytes: Bytes, count: i32): void {
   let value: i64 = 0;
   let filled: i64 = 0;
   for (let at = bytes.end; at > start;) {
-    const byte = <i64>load<u8>(--at);
-    value |= byte << filled;
-    filled += 8;
+    const width: i64 = at - start >= 4 ? 32 : 8;
+    at -= <usize>(width >> 3);
+    const piece = width == 32 ? <i64>bswap<u32>(load<u32>(at)) : <i64>load<u8>(at);
+    value |= piece << filled;
+    filled += width;
     if (filled < LIMB_BITS) continue;
     setLimb(out, index++, value & LIMB_MASK);
     filled -= LIMB_BITS;
-    value = byte >> (8 - filled);
+    value = piece >> (width - filled);
   }
   for (; index < count; index++, value = 0) setLimb(out, index, value);
 }
@@ -68,16 +70,20 @@ export function toBigEndian(x: usize, count: i32, length: i32): Bytes {
   let index = 0;
   let value: i64 = 0;
   let left: i64 = 0;
-  for (let at = bytes.end; at > start; left -= 8) {
-    let byte = value;
-    value >>= 8;
-    if (left < 8) {
+  for (let at = bytes.end; at > start;) {
+    const width: i64 = at - start >= 4 ? 32 : 8;
+    let piece = value;
+    value >>= width;
+    if (left < width) {
       const next = index < count ? limb(x, index++) : 0;
-      byte |= next << left;
-      value = next >> (8 - left);
+      piece |= next << left;
+      value = next >> (width - left);
       left += LIMB_BITS;
     }
-    store<u8>(--at, byte);
+    left -= width;
+    at -= <usize>(width >> 3);
+    if (width == 32) store<u32>(at, bswap<u32>(<u32>piece));
+    else store<u8>(at, piece);
   }
   return bytes;
 }

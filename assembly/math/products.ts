@@ -1,6 +1,7 @@
-// Plain multiplication and Montgomery reduction for any size, one column at a time.
+// Multiplication and Montgomery reduction for any size, one column at a time.
 // Inputs are carried, with at most 139 limbs, so no sum passes 2^127 (see natural.ts).
 
+import { sumColumn } from "../generated/column-sum";
 import { limb, LIMB_BITS, LIMB_MASK, LIMB_SIZE, setLimb } from "./natural";
 import {
   Sum,
@@ -13,38 +14,19 @@ import {
   wideTake,
 } from "./wide";
 
-/** Adds up[0] * down[3] + … + up[3] * down[0]. */
+/** Sets the column's sum to that of a[i] * b[k - i], for `from <= i < end` and both in range. */
 @inline
-function addFourProducts(sum: Sum, up: usize, down: usize): void {
-  // The highest addresses come first, so that one bounds check on each side covers the rest.
-  const lastUp = load<i64>(up, 24);
-  wideMultiplyAdd(sum, load<i64>(down, 24), load<i64>(up));
-  wideMultiplyAdd(sum, load<i64>(down, 16), load<i64>(up, 8));
-  wideMultiplyAdd(sum, load<i64>(down, 8), load<i64>(up, 16));
-  wideMultiplyAdd(sum, load<i64>(down), lastUp);
-}
-
-/** Adds a[i] * b[k - i] for `first <= i < end`. */
-@inline
-function addColumn(sum: Sum, a: usize, b: usize, k: i32, first: i32, end: i32): void {
-  const upEnd = a + <usize>end * LIMB_SIZE;
-  let up = a + <usize>first * LIMB_SIZE;
-  let down = b + <usize>(k - first + 1) * LIMB_SIZE;
-  for (; up + 4 * LIMB_SIZE <= upEnd; up += 4 * LIMB_SIZE) {
-    down -= 4 * LIMB_SIZE;
-    addFourProducts(sum, up, down);
-  }
-  for (; up < upEnd; up += LIMB_SIZE) {
-    down -= LIMB_SIZE;
-    wideMultiplyAdd(sum, load<i64>(up), load<i64>(down));
-  }
+function findColumn(a: usize, b: usize, count: i32, k: i32, from: i32, end: i32): void {
+  const first = max(from, k - count + 1);
+  sumColumn(a + first * LIMB_SIZE, b + (k - first) * LIMB_SIZE, min(end, count) - first);
 }
 
 /** `product` gets `2 * count` limbs, and must not overlap the inputs. */
 export function multiplyWide(product: usize, a: usize, b: usize, count: i32): void {
   wideClear(Sum.Running);
   for (let k = 0; k < 2 * count; k++) {
-    addColumn(Sum.Running, a, b, k, max(0, k - count + 1), min(k + 1, count));
+    findColumn(a, b, count, k, 0, k + 1);
+    wideMerge(Sum.Running, Sum.Column);
     setLimb(product, k, wideTake(LIMB_BITS));
   }
 }
@@ -53,8 +35,7 @@ export function multiplyWide(product: usize, a: usize, b: usize, count: i32): vo
 export function squareWide(product: usize, a: usize, count: i32): void {
   wideClear(Sum.Running);
   for (let k = 0; k < 2 * count; k++) {
-    wideClear(Sum.Column);
-    addColumn(Sum.Column, a, a, k, max(0, k - count + 1), (k + 1) >> 1);
+    findColumn(a, a, count, k, 0, (k + 1) >> 1);
     wideMerge(Sum.Column, Sum.Column);
     if ((k & 1) == 0) wideMultiplyAdd(Sum.Column, limb(a, k >> 1), limb(a, k >> 1));
     wideMerge(Sum.Running, Sum.Column);
@@ -75,9 +56,9 @@ export function reduceWide(
 ): void {
   wideClear(Sum.Running);
   for (let k = 0; k < 2 * count; k++) {
-    wideClear(Sum.Column);
+    // The sum starts with the highest index of n, so m's newest limb is needed last.
+    findColumn(n, product, count, k, 1, k + 1);
     wideAdd(Sum.Column, limb(product, k));
-    addColumn(Sum.Column, product, n, k, max(0, k - count + 1), min(k, count));
     wideMerge(Sum.Running, Sum.Column);
     if (k < count) {
       const m = (wideLow(Sum.Running) * negatedInverse) & LIMB_MASK;

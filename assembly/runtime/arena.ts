@@ -84,6 +84,12 @@ export function releaseTemporaries(mark: usize): void {
   cursor = mark;
 }
 
+/** Whether `endCall` has anything to do. */
+@inline
+export function hasGarbage(): bool {
+  return max(cursor, highWater) > callStart;
+}
+
 export function endCall(): void {
   releaseTemporaries(callStart);
   if (highWater - callStart > RETAINED_SIZE + PAGE_SIZE) {

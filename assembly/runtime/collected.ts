@@ -4,10 +4,10 @@
 const TOLERATED_GARBAGE: usize = 256 << 10;
 
 const kept: Object[] = [];
-let liveBytes: usize = 0;
+let collectAbove: usize = 0;
 
 export function endStartup(): void {
-  liveBytes = __heapBytes();
+  planCollection();
 }
 
 /** Protects what the host will read by address alone. */
@@ -16,10 +16,20 @@ export function keepUntilCallEnds(object: Object): void {
   kept.push(object);
 }
 
+/** Whether `endCall` has anything to do after a call that kept nothing. */
+@inline
+export function hasGarbage(): bool {
+  return __heapBytes() > collectAbove;
+}
+
 export function endCall(): void {
-  if (kept.length > 0) kept.length = 0;
-  if (__heapBytes() > liveBytes + max(TOLERATED_GARBAGE, liveBytes / 4)) {
-    __collect();
-    liveBytes = __heapBytes();
-  }
+  kept.length = 0;
+  if (!hasGarbage()) return;
+  __collect();
+  planCollection();
+}
+
+function planCollection(): void {
+  const live = __heapBytes();
+  collectAbove = live + max(TOLERATED_GARBAGE, live / 4);
 }

@@ -83,7 +83,7 @@ export function writeInteger(slot: Slot, value: i64): void {
 
 @inline
 export function readBoolean(slot: Slot): bool {
-  return slot.bits != 0;
+  return <u8>slot.bits != 0;
 }
 
 @inline
@@ -92,12 +92,22 @@ export function writeBoolean(slot: Slot, value: bool): void {
 }
 
 @inline
-export function readFloat(slot: Slot): f64 {
+export function readReal(slot: Slot): f32 {
+  return reinterpret<f32>(<i32>slot.bits);
+}
+
+@inline
+export function writeReal(slot: Slot, value: f32): void {
+  writeInteger(slot, reinterpret<i32>(value));
+}
+
+@inline
+export function readDouble(slot: Slot): f64 {
   return reinterpret<f64>(slot.bits);
 }
 
 @inline
-export function writeFloat(slot: Slot, value: f64): void {
+export function writeDouble(slot: Slot, value: f64): void {
   writeInteger(slot, reinterpret<i64>(value));
 }
 

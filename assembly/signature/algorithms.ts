@@ -13,6 +13,7 @@ export const enum KeyType {
 export class Algorithm {
   /** This algorithm's place in `ALGORITHMS`. */
   index: i32 = 0;
+  readonly packedName: u64;
 
   constructor(
     readonly name: string,
@@ -20,17 +21,14 @@ export class Algorithm {
     readonly hash: HashName,
     readonly isPss: bool = false,
     readonly otherName: string | null = null,
-  ) {}
+  ) {
+    this.packedName = pack(Bytes.fromString(name));
+  }
 
   /** Its bit in an `AlgorithmSet`. */
   @inline
   get bit(): AlgorithmSet {
     return 1 << this.index;
-  }
-
-  isNamed(name: Bytes, anyCase: bool): bool {
-    const otherName = this.otherName;
-    return name.is(this.name, anyCase) || (otherName != null && name.is(otherName, anyCase));
   }
 }
 
@@ -55,9 +53,27 @@ for (let index = 0; index < ALGORITHMS.length; index++) ALGORITHMS[index].index 
 
 export const EVERY_ALGORITHM: AlgorithmSet = (1 << ALGORITHMS.length) - 1;
 
+/** A name of up to eight bytes as one number, which is quicker to compare. Zero for any other. */
+function pack(name: Bytes): u64 {
+  let packed: u64 = 0;
+  if (name.length <= 8) {
+    for (let at = name.start; at < name.end; at++) packed = (packed << 8) | load<u8>(at);
+  }
+  return packed;
+}
+
+/** Neither jsonb nor text can hold a NUL, so no two names pack alike. */
 export function findAlgorithm(name: Bytes, anyCase: bool): Algorithm | null {
+  const packed = pack(name);
   for (let index = 0; index < ALGORITHMS.length; index++) {
-    if (ALGORITHMS[index].isNamed(name, anyCase)) return ALGORITHMS[index];
+    const algorithm = ALGORITHMS[index];
+    if (algorithm.packedName == packed) return algorithm;
+  }
+  for (let index = 0; index < ALGORITHMS.length; index++) {
+    const algorithm = ALGORITHMS[index];
+    const otherName = algorithm.otherName;
+    if (name.is(algorithm.name, anyCase)) return algorithm;
+    if (otherName && name.is(otherName, anyCase)) return algorithm;
   }
   return null;
 }

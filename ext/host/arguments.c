@@ -52,7 +52,7 @@ static void offer_row(WasmSlot *slot, HeapTupleHeader row) {
   offer(slot, PointerGetDatum(row), KIND_ROW, fields);
 }
 
-static pg_noinline void offer_datum(WasmSlot *slot, Datum datum, WasmKind kind) {
+static void offer_datum(WasmSlot *slot, Datum datum, WasmKind kind) {
   if (kind == KIND_ARRAY)
     offer_array(slot, DatumGetArrayTypeP(datum));
   else if (kind == KIND_ROW)
@@ -65,21 +65,13 @@ static pg_noinline void offer_datum(WasmSlot *slot, Datum datum, WasmKind kind) 
     offer(slot, datum, kind, toast_raw_datum_size(datum) - VARHDRSZ);
 }
 
-static inline void put(WasmSlot *slot, Datum datum, bool is_null, WasmKind kind) {
+static void put(WasmSlot *slot, Datum datum, bool is_null, WasmKind kind) {
   *slot = (WasmSlot){.is_null = is_null};
-  if (is_null || kind == KIND_VOID) return;
-  if (kind == KIND_INT4)
-    slot->bits = DatumGetInt32(datum);
-  else if (kind > KIND_TIMESTAMP)
-    offer_datum(slot, datum, kind);
-  else if (kind == KIND_BOOLEAN)
-    slot->bits = DatumGetBool(datum);
-  else if (kind == KIND_INT2)
-    slot->bits = DatumGetInt16(datum);
-  else if (kind == KIND_FLOAT4)
-    slot->bits = DatumGetInt64(Float8GetDatum(DatumGetFloat4(datum)));
+  if (is_null) return;
+  if (FITS_IN_SLOT(kind))
+    slot->bits = datum;
   else
-    slot->bits = DatumGetInt64(datum);
+    offer_datum(slot, datum, kind);
 }
 
 void wasm_forget_arguments(void) {
@@ -89,7 +81,6 @@ void wasm_forget_arguments(void) {
 }
 
 void wasm_put_arguments(FunctionCallInfo fcinfo, const WasmKind *kinds) {
-  wasm_forget_arguments();
   for (int i = 0; i < fcinfo->nargs; i++)
     put(&wasm_instance.frame[1 + i], fcinfo->args[i].value, fcinfo->args[i].isnull, kinds[i]);
 }

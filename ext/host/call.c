@@ -10,6 +10,8 @@ PG_MODULE_MAGIC;
 /* What one place in a query knows about the function that it calls. */
 typedef struct CallSite {
   WasmResultType result;
+  /* Whether it takes and gives only what fits in a slot and needs no check. */
+  bool is_numbers_only;
   /* The rows still to be handed out, or null between sets, and the context that holds them. */
   NullableDatum *next_row;
   NullableDatum *end_row;
@@ -17,7 +19,7 @@ typedef struct CallSite {
   WasmKind argument_kinds[FLEXIBLE_ARRAY_MEMBER];
 } CallSite;
 
-static pg_noinline CallSite *describe_call_site(FunctionCallInfo fcinfo) {
+static CallSite *describe_call_site(FunctionCallInfo fcinfo) {
   MemoryContext caller = MemoryContextSwitchTo(fcinfo->flinfo->fn_mcxt);
   Oid *types;
   int count;
@@ -30,13 +32,15 @@ static pg_noinline CallSite *describe_call_site(FunctionCallInfo fcinfo) {
   if (get_call_result_type(fcinfo, &result->oid, &result->row) == TYPEFUNC_COMPOSITE)
     result->row = BlessTupleDesc(CreateTupleDescCopy(result->row));
   result->kind = wasm_kind_of(result->oid);
+  site->is_numbers_only = result->kind < KIND_TIMESTAMP && !fcinfo->flinfo->fn_retset;
+  for (int i = 0; i < count; i++) site->is_numbers_only &= FITS_IN_SLOT(site->argument_kinds[i]);
   MemoryContextSwitchTo(caller);
   return fcinfo->flinfo->fn_extra = site;
 }
 
 /* An error that unwinds from here on leaves the instance busy, and the next call replaces it. */
-static inline const WasmSlot *enter(FunctionCallInfo fcinfo, CallSite *site, uint32 function) {
-  if (unlikely(!wasm_instance.is_idle)) wasm_instantiate();
+static const WasmSlot *enter(FunctionCallInfo fcinfo, CallSite *site, uint32 function) {
+  if (!wasm_instance.is_idle) wasm_instantiate();
   wasm_instance.is_idle = false;
   wasm_put_arguments(fcinfo, site->argument_kinds);
   wasm_instance.frame->is_null = true;
@@ -44,7 +48,8 @@ static inline const WasmSlot *enter(FunctionCallInfo fcinfo, CallSite *site, uin
   return wasm_instance.frame;
 }
 
-static inline void leave(void) {
+static void leave(void) {
+  wasm_forget_arguments();
   wasm_instance.guest->finish();
   wasm_instance.is_idle = true;
   if (unlikely(wasm_has_pending_error)) wasm_raise_pending_error();
@@ -79,7 +84,7 @@ static void start_set(FunctionCallInfo fcinfo, CallSite *site, uint32 function) 
   site->end_row = rows + count;
 }
 
-static pg_noinline Datum call_for_set(FunctionCallInfo fcinfo, CallSite *site, uint32 function) {
+static Datum call_for_set(FunctionCallInfo fcinfo, CallSite *site, uint32 function) {
   ReturnSetInfo *info = (ReturnSetInfo *)fcinfo->resultinfo;
   if (info == NULL || !IsA(info, ReturnSetInfo) || !(info->allowedModes & SFRM_ValuePerCall))
     ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
@@ -99,12 +104,33 @@ static pg_noinline Datum call_for_set(FunctionCallInfo fcinfo, CallSite *site, u
   PG_RETURN_NULL();
 }
 
-Datum wasm_call(FunctionCallInfo fcinfo, uint32 function) {
+static pg_noinline Datum call_in_general(FunctionCallInfo fcinfo, uint32 function) {
   CallSite *site = fcinfo->flinfo->fn_extra;
-  if (unlikely(site == NULL)) site = describe_call_site(fcinfo);
+  if (site == NULL) site = describe_call_site(fcinfo);
   if (fcinfo->flinfo->fn_retset) return call_for_set(fcinfo, site, function);
 
   NullableDatum result = wasm_take_result(enter(fcinfo, site, function), &site->result);
   leave();
   return return_value(fcinfo, result);
+}
+
+/* A function of numbers does so little that the general steps would be most of its cost. */
+Datum wasm_call(FunctionCallInfo fcinfo, uint32 function) {
+  const CallSite *site = fcinfo->flinfo->fn_extra;
+  if (site == NULL || !site->is_numbers_only || !wasm_instance.is_idle)
+    return call_in_general(fcinfo, function);
+
+  WasmSlot *frame = wasm_instance.frame;
+  for (int i = 0; i < fcinfo->nargs; i++) {
+    frame[1 + i].bits = fcinfo->args[i].value;
+    frame[1 + i].is_null = fcinfo->args[i].isnull;
+  }
+  frame->is_null = true;
+  wasm_instance.is_idle = false;
+  bool must_finish = wasm_instance.guest->call(function);
+  fcinfo->isnull = frame->is_null != 0;
+  Datum result = wasm_take_number(frame, site->result.kind);
+  if (unlikely(must_finish || wasm_has_pending_error)) leave();
+  wasm_instance.is_idle = true;
+  return result;
 }

@@ -40,7 +40,7 @@ static wasm_rt_func_type_t wasm2c_guest_get_func_type(uint32_t, uint32_t, ...);
 static wasm_rt_memory_t *w2c_guest_memory(struct w2c_guest *);
 static void w2c_guest_initialize(struct w2c_guest *);
 static uint32_t w2c_guest_begin(struct w2c_guest *);
-static void w2c_guest_call(struct w2c_guest *, uint32_t);
+static uint32_t w2c_guest_call(struct w2c_guest *, uint32_t);
 static void w2c_guest_finish(struct w2c_guest *);
 
 #include "guest.inc"
@@ -54,8 +54,8 @@ static uint32_t instantiate(void) {
   return w2c_guest_begin(&module);
 }
 
-static void call(uint32_t function) {
-  w2c_guest_call(&module, function);
+static bool call(uint32_t function) {
+  return w2c_guest_call(&module, function);
 }
 
 static void finish(void) {

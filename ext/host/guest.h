@@ -17,7 +17,8 @@
 typedef struct WasmGuest {
   /* Makes an instance in zeroed memory, and gives the address of its frame of slots. */
   uint32_t (*instantiate)(void);
-  void (*call)(uint32_t function);
+  /* Says whether `finish` has anything to do. */
+  bool (*call)(uint32_t function);
   /* Tells the guest that the result has been read. */
   void (*finish)(void);
 } WasmGuest;

@@ -61,6 +61,14 @@ typedef struct WasmResultType {
   TupleDesc row;
 } WasmResultType;
 
+/* For the kinds before KIND_TIMESTAMP. A Datum's unused bits must be as PostgreSQL sets them. */
+static inline Datum wasm_take_number(const WasmSlot *slot, WasmKind kind) {
+  if (kind == KIND_INT4 || kind == KIND_FLOAT4) return Int32GetDatum((int32)slot->bits);
+  if (kind == KIND_INT8 || kind == KIND_FLOAT8) return Int64GetDatum(slot->bits);
+  if (kind == KIND_INT2) return Int16GetDatum((int16)slot->bits);
+  return BoolGetDatum(kind == KIND_BOOLEAN && slot->bits != 0);
+}
+
 NullableDatum wasm_take_result(const WasmSlot *slot, const WasmResultType *type);
 NullableDatum *wasm_take_set(const WasmSlot *slot, const WasmResultType *type);
 

@@ -24,14 +24,24 @@ static inline uint64 load_word(const char *bytes) {
 static inline bool is_plain_ascii(const char *text, uint32 length) {
   const uint64 ones = UINT64CONST(0x0101010101010101);
   uint64 seen = 0;
-  uint32 at = 0;
-  for (; at + 8 <= length; at += 8) seen |= load_word(text + at) | (load_word(text + at) - ones);
-  for (; at < length; at++) seen |= (uint8)(text[at] | (text[at] - 1));
+  if (length < 8) {
+    for (uint32 at = 0; at < length; at++) seen |= (uint8)(text[at] | (text[at] - 1));
+  } else {
+    /* The last word may overlap the one before it. */
+    for (uint32 at = 0; at < length; at += 8) {
+      uint64 word = load_word(text + Min(at, length - 8));
+      seen |= word | (word - ones);
+    }
+  }
   return (seen & (ones << 7)) == 0;
 }
 
-bool wasm_is_valid_text(const char *text, uint32 length) {
+static inline bool is_valid_text(const char *text, uint32 length) {
   return is_plain_ascii(text, length) || pg_verifymbstr(text, length, true);
+}
+
+bool wasm_is_valid_text(const char *text, uint32 length) {
+  return is_valid_text(text, length);
 }
 
 static bool is_valid_numeric(const char *numeric, uint32 length) {
@@ -59,13 +69,16 @@ static bool is_valid_numeric(const char *numeric, uint32 length) {
 }
 
 static inline bool is_key_before(const char *key, uint32 length, uint32 next_length) {
-  return length != next_length ? length < next_length : memcmp(key, key + length, length) < 0;
+  if (length != next_length) return length < next_length;
+  for (uint32 at = 0; at < length; at++)
+    if (key[at] != key[length + at]) return (uint8)key[at] < (uint8)key[length + at];
+  return false;
 }
 
 static bool is_valid_container(const char *container, uint32 length, bool is_root);
 
 static inline bool is_valid_child(JEntry entry, const char *data, uint32 start, uint32 end) {
-  if (JBE_ISSTRING(entry)) return wasm_is_valid_text(data + start, end - start);
+  if (JBE_ISSTRING(entry)) return is_valid_text(data + start, end - start);
   if (JBE_ISNULL(entry) || JBE_ISBOOL(entry)) return start == end;
   start = INTALIGN(start);
   if (start > end) return false;

@@ -118,12 +118,14 @@ static Datum take_row(const WasmSlot *slot, const WasmResultType *type) {
   return PointerGetDatum(tuple->t_data);
 }
 
-static pg_noinline Datum take_other(const WasmSlot *slot, const WasmResultType *type) {
+static Datum take_value(const WasmSlot *slot, const WasmResultType *type) {
   switch (type->kind) {
-  case KIND_FLOAT4:
-    return Float4GetDatum(DatumGetFloat8(Int64GetDatum(slot->bits)));
   case KIND_TIMESTAMP:
     return take_timestamp(slot);
+  case KIND_TEXT:
+  case KIND_BYTEA:
+  case KIND_JSONB:
+    return take_varlena(slot, type->kind);
   case KIND_UUID:
     return take_uuid(slot);
   case KIND_RANGE:
@@ -133,19 +135,13 @@ static pg_noinline Datum take_other(const WasmSlot *slot, const WasmResultType *
   case KIND_ROW:
     return take_row(slot, type);
   default:
-    return take_varlena(slot, type->kind);
+    return wasm_take_number(slot, type->kind);
   }
 }
 
-static inline NullableDatum take(const WasmSlot *slot, const WasmResultType *type) {
-  WasmKind kind = type->kind;
-  if (kind == KIND_VOID) return (NullableDatum){0};
+static NullableDatum take(const WasmSlot *slot, const WasmResultType *type) {
   if (slot->is_null) return (NullableDatum){.isnull = true};
-  if (kind == KIND_INT4) return (NullableDatum){Int32GetDatum((int32)slot->bits)};
-  if (kind == KIND_BOOLEAN) return (NullableDatum){BoolGetDatum(slot->bits != 0)};
-  if (kind == KIND_INT2) return (NullableDatum){Int16GetDatum((int16)slot->bits)};
-  if (kind == KIND_INT8 || kind == KIND_FLOAT8) return (NullableDatum){Int64GetDatum(slot->bits)};
-  return (NullableDatum){take_other(slot, type)};
+  return (NullableDatum){take_value(slot, type)};
 }
 
 NullableDatum wasm_take_result(const WasmSlot *slot, const WasmResultType *type) {

@@ -6,7 +6,7 @@
 #include "utils/lsyscache.h"
 
 /*
- * boolean, the integers and timestamptz are in `bits`, and so are both floats, as a double.
+ * boolean, the integers, the floats and timestamptz are in the low end of `bits`, as in a Datum.
  *
  * text, bytea, jsonb and uuid are `length` bytes, as the database stores them. An array, a set or
  * a row is `length` more slots, and a range is three: its bounds, null if absent, and its flags.
@@ -41,6 +41,8 @@ typedef enum WasmKind {
   KIND_ARRAY,
   KIND_ROW,
 } WasmKind;
+
+#define FITS_IN_SLOT(kind) ((kind) <= KIND_TIMESTAMP)
 
 /* Raises an error for a type that cannot cross. */
 WasmKind wasm_kind_of(Oid type);

@@ -14,8 +14,11 @@
 #define wasm_rt_unreachable() __builtin_unreachable()
 #define wasm_rt_is_initialized() true
 
-/* The build puts these in place of wasm2c's own (loader/build/wasm-to-c.ts). */
-#define WASM_ADDRESS(address) (&wasm_memory[address])
+/*
+ * The build puts these in place of wasm2c's own (loader/build/wasm-to-c.ts). Adding as integers
+ * lets gcc fold an access's constant offset into the instruction.
+ */
+#define WASM_ADDRESS(address) ((uint8_t *)((uintptr_t)wasm_memory + (address)))
 #define WASM_CHECK_ACCESS(address, type)                                                           \
   if (UNLIKELY((address) > WASM_MEMORY_SIZE - sizeof(type))) wasm_rt_trap(WASM_RT_TRAP_OOB)
 

@@ -2,7 +2,7 @@
 #ifndef WASM_WIDE_H
 #define WASM_WIDE_H
 
-#include <stdint.h>
+#include "guest.h"
 
 #define WASM_IMPORT static inline __attribute__((always_inline, unused))
 
@@ -36,6 +36,8 @@ WASM_IMPORT void wide_add(WideSum *sum, uint64_t low, uint64_t high) {
 }
 
 WASM_IMPORT void w2c_host_clear(struct w2c_host *host, uint32_t index) {
+  /* Otherwise gcc keeps limbs from earlier sums on the stack, which is slower than reloading. */
+  __asm__("" : "+m"(wasm_memory));
   *WIDE_SUM(index) = (WideSum){0, 0};
 }
 
@@ -60,7 +62,7 @@ WASM_IMPORT void w2c_host_merge(struct w2c_host *host, uint32_t index, uint32_t 
 
 WASM_IMPORT void w2c_host_shift(struct w2c_host *host, uint32_t index, uint32_t bits) {
   WideSum *sum = WIDE_SUM(index);
-  sum->low = (sum->low >> (bits & 63)) | (sum->high << (-bits & 63));
+  sum->low = (((unsigned __int128)sum->high << 64) | sum->low) >> (bits & 63);
   sum->high = (uint64_t)((int64_t)sum->high >> (bits & 63));
 }
 

@@ -13,8 +13,9 @@
 /* Finds the function by its exact signature in our own schema, so no other can stand in for it. */
 static NullableDatum call(Oid schema, const char *name, int count, const Oid *types,
                           const NullableDatum *arguments) {
-  Oid oid = GetSysCacheOid3(PROCNAMEARGSNSP, Anum_pg_proc_oid, CStringGetDatum(name),
-                            PointerGetDatum(buildoidvector(types, count)), ObjectIdGetDatum(schema));
+  Oid oid =
+      GetSysCacheOid3(PROCNAMEARGSNSP, Anum_pg_proc_oid, CStringGetDatum(name),
+                      PointerGetDatum(buildoidvector(types, count)), ObjectIdGetDatum(schema));
   if (!OidIsValid(oid)) elog(ERROR, "function %s is missing", name);
   FmgrInfo function;
   fmgr_info(oid, &function);
@@ -37,7 +38,8 @@ static void unpack(Identity *identity, NullableDatum result) {
 
   const bool *nulls = identity->nulls;
   if (DatumGetBool(identity->values[COLUMN_VALID])
-          ? nulls[COLUMN_TOKEN] || nulls[COLUMN_ISSUER] || nulls[COLUMN_CLAIMS] || nulls[COLUMN_SCOPES]
+          ? nulls[COLUMN_TOKEN] || nulls[COLUMN_ISSUER] || nulls[COLUMN_CLAIMS] ||
+                nulls[COLUMN_SCOPES]
           : nulls[COLUMN_ERROR] || nulls[COLUMN_DETAIL])
     elog(ERROR, "_jwt_identify returned an incomplete row");
 }

@@ -39,12 +39,23 @@ EXPORTED_FUNCTION(jwt_logout) {
   PG_RETURN_VOID();
 }
 
-/* Gives a copy, because a second login in the same statement frees the identity. */
+/*
+ * Gives a copy, because a second login in the same statement frees the identity. Each call site
+ * keeps its first copy and gives it again while it is right, so a scan allocates nothing per row.
+ */
 static inline Datum read_column(FunctionCallInfo fcinfo, IdentityColumn column) {
-  const Identity *identity = jwt_current_identity(fcinfo->flinfo->fn_oid);
+  FmgrInfo *site = fcinfo->flinfo;
+  const Identity *identity = jwt_current_identity(site->fn_oid);
   if (identity == NULL || identity->nulls[column]) PG_RETURN_NULL();
   const char *value = DatumGetPointer(identity->values[column]);
-  Size size = column == COLUMN_SUBJECT_UUID ? UUID_LEN : VARSIZE_ANY(value);
+  bool is_uuid = column == COLUMN_SUBJECT_UUID;
+  Size size = is_uuid ? UUID_LEN : VARSIZE_ANY(value);
+
+  if (unlikely(site->fn_extra == NULL))
+    site->fn_extra = memcpy(MemoryContextAlloc(site->fn_mcxt, size), value, size);
+  const char *kept = site->fn_extra;
+  if ((is_uuid || VARSIZE_ANY(kept) == size) && memcmp(kept, value, size) == 0)
+    PG_RETURN_POINTER(kept);
   PG_RETURN_POINTER(memcpy(palloc(size), value, size));
 }
 

@@ -9,7 +9,7 @@ const GLUE_FILE = "glue.ts";
 export function runtimePrelude(sources: Sources): string {
   const from = (path: string): string => `from "${sources.toolImport(path)}";`;
   return `
-    import { endCall, endStartup } ${from(`runtime/${sources.project.memory}`)}
+    import { endCall, endStartup, hasGarbage } ${from(`runtime/${sources.project.memory}`)}
     import { abortToHost } ${from("sdk/errors")}
     import { FRAME, Slot } ${from("sdk/slot")}
     export function begin(): usize { endStartup(); return FRAME; }
@@ -32,8 +32,9 @@ export function addGlue(sources: Sources, functions: SqlFunction[]): string {
     ...glue.imports,
     ...glue.helpers.values(),
     ...bodies,
-    `export function call(index: u32): void {`,
-    `switch (index) { ${cases.join("\n")} default: unreachable(); } }`,
+    `export function call(index: u32): bool {`,
+    `switch (index) { ${cases.join("\n")} default: unreachable(); }`,
+    `return hasGarbage(); }`,
   ].join("\n");
   return GLUE_FILE;
 }
@@ -59,7 +60,7 @@ class GlueWriter {
     });
     const call = `user${index}(${lines.map((_, position) => `a${position}`).join()})`;
     const { result } = declared;
-    if (!result) lines.push(`${call};`);
+    if (!result) lines.push(`${call};`, `wire.writeInteger(${slot(0)}, 0);`);
     else if (!declared.returnsSet) lines.push(`${this.writer(result)}(${slot(0)}, ${call});`);
     else {
       const column = loneColumn(declared);

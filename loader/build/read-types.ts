@@ -10,8 +10,8 @@ const BUILT_IN: Record<string, [string, string]> = {
   i16: ["smallint", "Integer"],
   i32: ["integer", "Integer"],
   i64: ["bigint", "Integer"],
-  f32: ["real", "Float"],
-  f64: ["double precision", "Float"],
+  f32: ["real", "Real"],
+  f64: ["double precision", "Double"],
   "~lib/string/String": ["text", "String"],
   "~lib/typedarray/Uint8Array": ["bytea", "Uint8Array"],
 };

@@ -37,7 +37,7 @@ test("powers agree with BigInt, at sizes on both sides of each limb and byte bou
   }
 });
 
-test("the unrolled and looped squarings give the very limbs that the plain product gives", async () => {
+test("the unrolled kernels and the squarings give the very limbs that the plain product gives", async () => {
   const { bytes } = await guest();
   for (let round = 0; round < 1500; round++) {
     const [bits, count] = random.pick([
@@ -50,8 +50,9 @@ test("the unrolled and looped squarings give the very limbs that the plain produ
     ]);
     const n = oddModulus(bits);
     const x = pack(limbsOf(random.modulo(2n * n), count));
+    const y = random.pick([0, pack(limbsOf(random.modulo(2n * n), count))]);
     const [fast, plain] = [0, 1].map((isPlain) =>
-      bytes("montgomerySquare", toBytes(n), x, isPlain),
+      bytes("montgomeryProduct", toBytes(n), x, y, isPlain),
     );
     assert.ok(fast.equals(plain));
     assert.ok(valueOf(unpack(fast)) < 2n * n);
@@ -117,11 +118,11 @@ CURVES.forEach(({ name, Point, p, n }, index) => {
 
 test("a point gets a table only once it is hot, and evictions are rationed", async () => {
   const filled = async (count, uses) => (await newGuest()).call("tablesFilled", count, uses);
-  assert.is(await filled(1, 63), 0);
-  assert.is(await filled(1, 64), 1);
-  const free = await filled(50, 64);
-  const evictions = (await filled(50, 200)) - free;
-  assert.ok(evictions > 0 && evictions <= (50 * 136) / 512, `${evictions} evictions`);
+  assert.is(await filled(1, 99), 0);
+  assert.is(await filled(1, 100), 1);
+  const free = await filled(50, 100);
+  const evictions = (await filled(50, 300)) - free;
+  assert.ok(evictions > 0 && evictions <= (50 * 200) / 512, `${evictions} evictions`);
 });
 
 test.run();

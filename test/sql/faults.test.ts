@@ -13,7 +13,7 @@ const KEYS = ["RS256", "ES256", "EdDSA", "HS256"].map((alg) => keyFor(alg));
 /** Also makes the keys hot, so that the next fault has caches to spoil. */
 async function assertVerdictsAreRight(db) {
   for (const key of KEYS) {
-    const sql = `SELECT DISTINCT valid FROM generate_series(1, 70) i, jwt_verify($1 || left('', i), $2::text, $3)`;
+    const sql = `SELECT DISTINCT valid FROM generate_series(1, 105) i, jwt_verify($1 || left('', i), $2::text, $3)`;
     assert.equal(await db.column(sql, key.token(), key.text, key.alg), [true]);
     assert.equal(await db.column(sql, tampered(key.token()), key.text, key.alg), [false]);
   }
@@ -21,7 +21,7 @@ async function assertVerdictsAreRight(db) {
 
 test("statement_timeout, at any point of parsing, caching and filling tables", async ({ db }) => {
   const key = keyFor("ES512");
-  const sql = `SELECT count(jwt_validate($1, $2 || repeat(' ', i / 70))) FROM (SELECT generate_series(1, 1e9::int) i) s`;
+  const sql = `SELECT count(jwt_validate($1, $2 || repeat(' ', i / 105))) FROM (SELECT generate_series(1, 1e9::int) i) s`;
   for (let timeout = 2; timeout < 60; timeout += 3) {
     await db.rows(`BEGIN; SET LOCAL statement_timeout = ${timeout}`);
     await db.fails("57014", /statement timeout/, sql, key.token(), key.text);

@@ -98,11 +98,11 @@ test("verdicts hold while the cache overflows and tables change hands", async ({
     { token: key.token(), key: key.text, valid: true },
     { token: keys[(index + 2) % 40].token(), key: key.text, valid: false },
   ]);
-  // Every 70th round brings documents large enough to empty the cache.
+  // Every 110th round brings documents large enough to empty the cache.
   const wrong = await db.value(
-    `SELECT count(*)::int FROM (SELECT * FROM generate_series(1, 150) i,
+    `SELECT count(*)::int FROM (SELECT * FROM generate_series(1, 230) i,
        json_to_recordset($1) AS t(token text, key text, valid boolean) ORDER BY i) c
-     WHERE valid <> (jwt_validate(token, key || repeat(' ', (i % 70 = 0)::int * 200000))).valid`,
+     WHERE valid <> (jwt_validate(token, key || repeat(' ', (i % 110 = 0)::int * 200000))).valid`,
     JSON.stringify(rows),
   );
   assert.is(wrong, 0);

@@ -3,8 +3,8 @@
 import * as assert from "uvu/assert";
 import { newDatabase, once, portableCluster } from "./database.ts";
 
-/** A key and its curve's generator both get their tables on the 64th use. */
-const USES = 70;
+/** A key and its curve's generator both get their tables on the 100th use. */
+const USES = 105;
 
 const databases = once(async () => [
   await newDatabase(),

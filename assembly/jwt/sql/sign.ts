@@ -13,7 +13,7 @@ import { Key } from "../../keys/key";
 import { KeySet } from "../../keys/key-set";
 import { raise } from "../../sdk/errors";
 import { Utf8 } from "../../sdk/types";
-import { Algorithm, KeyType } from "../../signature/algorithms";
+import { Algorithm, findAlgorithm, KeyType } from "../../signature/algorithms";
 import { SecretVerifier } from "../../signature/secret";
 import { badCall } from "../bad-call";
 import { MAX_TOKEN_SIZE, TOKEN_TOO_LARGE } from "../token";
@@ -64,7 +64,7 @@ function printHeader(header: JsonValue, algorithm: Algorithm, key: Key): BytesBu
     if (!name.is("alg")) {
       printJsonString(text.byte(Char.Comma), name).byte(Char.Colon);
       printJson(text, value, MAX_TOKEN_SIZE);
-    } else if (!value.isString || !algorithm.isNamed(value.bytes, false)) {
+    } else if (!value.isString || findAlgorithm(value.bytes, false) != algorithm) {
       cannotSign("The header's alg differs from the algorithm argument.");
     }
   }

@@ -15,6 +15,7 @@ import { ED25519 } from "../../../assembly/math/edwards";
 import { invertVartime } from "../../../assembly/math/inverse";
 import { Modulus } from "../../../assembly/math/modulus";
 import { allocateLimbs } from "../../../assembly/math/natural";
+import { multiplyWide, reduceWide } from "../../../assembly/math/products";
 import { P256, P384, P521 } from "../../../assembly/math/weierstrass";
 
 export { decodeBase64Url, decodeLooseBase64, encodeBase64Url, isUtf8 };
@@ -67,11 +68,19 @@ export function invert(n: Bytes, number: Bytes): Bytes {
   return modulus.toBytes(x);
 }
 
-/** Works on raw limbs, and leaves the result in `x`. */
-export function montgomerySquare(n: Bytes, x: Bytes, plain: bool): Bytes {
+/** Works on raw limbs, and leaves the result in `x`. With no `y`, it squares. */
+export function montgomeryProduct(n: Bytes, x: Bytes, y: Bytes | null, plain: bool): Bytes {
   const modulus = new Modulus(n);
-  if (plain) modulus.multiply(x.start, x.start, x.start);
-  else modulus.square(x.start, 1);
+  const count = modulus.limbCount;
+  if (plain) {
+    const product = allocateLimbs(2 * count);
+    multiplyWide(product, x.start, (y ? y : x).start, count);
+    reduceWide(x.start, product, modulus.value, modulus.negatedInverse, count);
+  } else if (y) {
+    modulus.multiply(x.start, x.start, y.start);
+  } else {
+    modulus.square(x.start, 1);
+  }
   return x;
 }
 

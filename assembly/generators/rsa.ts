@@ -1,0 +1,139 @@
+// Unrolled Montgomery products for the usual RSA sizes, equal limb for limb to math/products.ts.
+//
+// The reduction adds m * n. It uses Scott's arbitrary-degree Karatsuba identity,
+//   m[i] n[j] + m[j] n[i] = (m[i] - m[j]) (n[j] - n[i]) + m[i] n[i] + m[j] n[j],
+// with the differences of n's limbs in a table and the sum of the m[i] n[i] carried along. That
+// nearly halves the reduction's products.
+
+import { type Code, range, render } from "./code.ts";
+import { pairs, PRELUDE } from "./columns.ts";
+
+/** In limbs: 2048 and 4096 bits. A check has 16 squarings and 2 multiplications. */
+const SIZES = { square: [35, 70], multiply: [35] };
+type Operation = keyof typeof SIZES;
+
+/** The C compiler's time grows faster than a function's length, so long ones are cut up. */
+const COLUMNS_PER_FUNCTION = 10;
+
+const multiplyAdd = (sum: string, x: string, y: string): string =>
+  `wideMultiplyAdd(Sum.${sum}, ${x}, ${y});`;
+
+/** Each size has arrays at fixed addresses, so the C compiler can prove every access in bounds. */
+class Kernels {
+  constructor(private readonly limbs: number) {}
+
+  /** X and Y are the operands; for a square, Y is twice X. X also receives the result. */
+  storage(): Code {
+    const { limbs } = this;
+    const size = 8 * limbs;
+    return [
+      ["X", "Y", "M", "N"].map((name) => `const ${name}${limbs} = memory.data(${size}, 8);`),
+      `const TABLE${limbs} = memory.data(${(size * (limbs - 1)) / 2}, 8);`,
+      `function useModulus${limbs}(n: usize): void {`,
+      `if (compare(N${limbs}, n, ${limbs}) == 0) return;`,
+      `memory.copy(N${limbs}, n, ${size});`,
+      `for (let j = 1, at = 0; j < ${limbs}; j++) for (let i = 0; i < j; i++, at++)`,
+      this.set("TABLE", "at", `${this.get("N", "j")} - ${this.get("N", "i")}`),
+      `}`,
+    ];
+  }
+
+  operation(name: Operation): Code {
+    const { limbs } = this;
+    const columns = range(0, 2 * limbs - 1);
+    const starts = columns.filter((k) => k % COLUMNS_PER_FUNCTION === 0);
+    return [
+      starts.map((start) => [
+        `function ${name}${limbs}From${start}(negatedInverse: i64): void {`,
+        columns.slice(start, start + COLUMNS_PER_FUNCTION).map((k) => this.column(name, k)),
+        `}`,
+      ]),
+      `function ${name}${limbs}(negatedInverse: i64): void {`,
+      name === "square" && range(0, limbs).map((i) => this.set("Y", i, `2 * ${this.get("X", i)}`)),
+      `wideClear(Sum.Running);`,
+      `wideClear(Sum.Diagonal);`,
+      starts.map((start) => `${name}${limbs}From${start}(negatedInverse);`),
+      this.set("X", limbs - 1, "wideLow(Sum.Running)"),
+      `}`,
+    ];
+  }
+
+  /** Runs `statement` between copying `a` in and the result out. */
+  dispatch(statement: string): Code {
+    const { limbs } = this;
+    return [
+      `if (count == ${limbs}) {`,
+      `useModulus${limbs}(n);`,
+      `memory.copy(X${limbs}, a, ${8 * limbs});`,
+      statement,
+      `memory.copy(out, X${limbs}, ${8 * limbs});`,
+      `return true; }`,
+    ];
+  }
+
+  private get(array: string, index: number | string): string {
+    return `load<i64>(${array}${this.limbs} + 8 * ${index})`;
+  }
+
+  private set(array: string, index: number | string, value: string): string {
+    return `store<i64>(${array}${this.limbs} + 8 * ${index}, ${value});`;
+  }
+
+  private column(operation: Operation, k: number): Code {
+    const { limbs } = this;
+    const [m, n] = ["M", "N"].map((array) => (index: number) => this.get(array, index));
+    const isSquare = operation === "square";
+    // Until column k is done m[k] is unknown, so the low columns leave out their outermost pair.
+    const karatsubaPairs = pairs(k, limbs, k < limbs ? 1 : 0).filter(([i, j]) => i < j);
+    return [
+      k > limbs && multiplyAdd("Diagonal", `-${m(k - limbs)}`, n(k - limbs)),
+      `wideClear(Sum.Column);`,
+      pairs(k, limbs)
+        .filter(([i, j]) => i <= j || !isSquare)
+        .map(([i, j]) =>
+          multiplyAdd("Column", this.get(isSquare && i === j ? "X" : "Y", i), this.get("X", j)),
+        ),
+      // The newest limb of m comes last, so that the rest need not wait for it.
+      karatsubaPairs
+        .reverse()
+        .map(([i, j]) =>
+          multiplyAdd("Column", `${m(i)} - ${m(j)}`, this.get("TABLE", (j * (j - 1)) / 2 + i)),
+        ),
+      k > 0 && k < limbs && multiplyAdd("Column", m(0), n(k)),
+      `wideMerge(Sum.Column, Sum.Diagonal);`,
+      `wideMerge(Sum.Running, Sum.Column);`,
+      k >= limbs && this.set("X", k - limbs, "wideTake(LIMB_BITS)"),
+      k < limbs && [
+        this.set("M", k, "(wideLow(Sum.Running) * negatedInverse) & LIMB_MASK"),
+        multiplyAdd("Running", m(k), n(0)),
+        `wideShift(Sum.Running, LIMB_BITS);`,
+        k > 0 && multiplyAdd("Diagonal", m(k), n(k)),
+      ],
+    ];
+  }
+}
+
+/** Both exports give false if there is no kernel for `count` limbs. */
+export function generateRsa(): string {
+  const modulus = "n: usize, inverse: i64, count: i32";
+  return render(
+    PRELUDE,
+    `import { compare } from "../math/natural";`,
+    SIZES.square.map((limbs) => new Kernels(limbs).storage()),
+    SIZES.square.map((limbs) => new Kernels(limbs).operation("square")),
+    SIZES.multiply.map((limbs) => new Kernels(limbs).operation("multiply")),
+
+    `export function squareUnrolled(out: usize, a: usize, times: i32, ${modulus}): bool {`,
+    SIZES.square.map((limbs) =>
+      new Kernels(limbs).dispatch(`for (; times > 0; times--) square${limbs}(inverse);`),
+    ),
+    `return false; }`,
+    `export function multiplyUnrolled(out: usize, a: usize, b: usize, ${modulus}): bool {`,
+    SIZES.multiply.map((limbs) =>
+      new Kernels(limbs).dispatch(
+        `memory.copy(Y${limbs}, b, ${8 * limbs}); multiply${limbs}(inverse);`,
+      ),
+    ),
+    `return false; }`,
+  );
+}
