@@ -3,7 +3,7 @@
 import { decodeLooseBase64 } from "../encoding/base64";
 import { Bytes } from "../encoding/bytes";
 import { fromDatabaseEncoding } from "../encoding/database-encoding";
-import { JsonParser } from "../encoding/json/parser";
+import { JsonFault, JsonParser } from "../encoding/json/parser";
 import { JsonValue } from "../encoding/json/value";
 import { PEM_BEGIN, PemBlock, PemReader } from "../encoding/pem";
 import { refuseIssuerCertificates } from "./certificate-chain";
@@ -48,7 +48,7 @@ class DocumentReader {
       this.readJson(json, wrappings);
     } else if (isQuoted(text) && mayUnwrap) {
       this.readText(text.slice(1, text.length - 1), wrappings + 1);
-    } else if (isJson && !hasPemAfterNote(text)) {
+    } else if (isJson && !(parser.fault == JsonFault.SYNTAX && hasPemAfterNote(text))) {
       this.refuse(faults.invalidJson(parser.fault));
     } else if (text.includes(PEM_BEGIN)) {
       const blocks = new PemReader(text);

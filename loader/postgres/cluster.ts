@@ -98,7 +98,7 @@ export class Cluster {
   }
 
   /** Starts it if need be. It stops when this process ends, unless `keepRunning` is called. */
-  async start(settings: Record<string, string> = {}): Promise<void> {
+  async start(settings: Record<string, string> = {}, env: NodeJS.ProcessEnv = {}): Promise<void> {
     if (this.isRunning) return;
     this.prepare();
     if (!existsSync(this.dataDirectory)) await this.initialize();
@@ -119,7 +119,7 @@ export class Cluster {
     const server = spawn(this.tree.postgres, ["-D", this.dataDirectory, ...args], {
       ...serverUser(),
       cwd: "/",
-      env: withoutPostgresVariables(),
+      env: { ...withoutPostgresVariables(), ...env },
       detached: true,
       stdio: ["ignore", log, log],
     });

@@ -6,10 +6,11 @@ import { installFiles } from "./install.ts";
 export async function startThrowawayCluster(
   builds: [Build, ...Pick<Build, "library" | "scripts">[]],
   settings: Record<string, string> = {},
+  env: NodeJS.ProcessEnv = {},
 ): Promise<Cluster> {
   const cluster = Cluster.throwaway(builds[0].installation);
   cluster.prepare();
   for (const built of builds) installFiles(built, cluster.tree);
-  await cluster.start(settings);
+  await cluster.start(settings, env);
   return cluster;
 }

@@ -17,19 +17,14 @@ export const project = loadProject(TOOL_ROOT);
 export const installation = once(() => selectInstallation());
 export const extensionBuild = once(async () => build(project, await installation()));
 
-export async function startCluster(settings = {}) {
-  return startThrowawayCluster([await extensionBuild()], { jit: "off", ...settings });
+export async function startCluster(env = {}) {
+  return startThrowawayCluster([await extensionBuild()], { jit: "off" }, env);
 }
 
 export const sharedCluster = once(() => startCluster());
 
 /** A cluster that runs the module's portable build whatever the processor. */
-export const portableCluster = once(async () => {
-  process.env.PGJWT_WASM_CPU = "portable";
-  const cluster = await startCluster();
-  delete process.env.PGJWT_WASM_CPU;
-  return cluster;
-});
+export const portableCluster = once(() => startCluster({ PGJWT_WASM_CPU: "portable" }));
 
 function fixtureProject(name) {
   const folder = `test/host/fixtures/${name}`;

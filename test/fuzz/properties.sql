@@ -1,0 +1,114 @@
+-- One property for each fuzz target. The database is SQL_ASCII, so that any bytes can be text;
+-- the JSON target alone runs in UTF8, where ::jsonb is the reference.
+
+CREATE EXTENSION pgjwt_wasm;
+CREATE EXTENSION fixture_hostile;
+CREATE FUNCTION fuzz(text, VARIADIC text[]) RETURNS void LANGUAGE c AS 'fuzz_harness';
+CREATE FUNCTION passes_jsonb_check(bytea) RETURNS boolean LANGUAGE c AS 'fuzz_harness';
+CREATE FUNCTION native_verify_bytes(bytea, bytea, text, text) RETURNS boolean LANGUAGE c AS 'fuzz_harness';
+
+CREATE TABLE samples (id int, alg text, key text, thumbprint text, token text);
+CREATE TABLE settings (all_keys text, secret text);
+
+CREATE FUNCTION to_text(input bytea) RETURNS text LANGUAGE plpgsql STABLE AS $$
+BEGIN
+  RETURN convert_from(input, getdatabaseencoding());
+EXCEPTION WHEN character_not_in_repertoire THEN RETURN NULL;
+END $$;
+
+CREATE FUNCTION to_json_or_null(input text) RETURNS jsonb LANGUAGE plpgsql STABLE AS $$
+BEGIN
+  RETURN input::jsonb;
+EXCEPTION WHEN data_exception OR feature_not_supported OR statement_too_complex THEN RETURN NULL;
+END $$;
+
+CREATE FUNCTION base64url(input bytea) RETURNS text LANGUAGE sql IMMUTABLE
+AS $$ SELECT translate(encode(input, 'base64'), E'+/=\n', '-_') $$;
+
+-- Only a token that was really signed is valid.
+CREATE FUNCTION token(input bytea) RETURNS boolean LANGUAGE sql STABLE AS $$
+  SELECT (jwt_validate(t, all_keys)).valid = is_signed
+    AND (jwt_validate(t, all_keys, '{"allow_padding": true}')).valid
+      <= EXISTS (SELECT FROM samples WHERE token = rtrim(t, '='))
+    AND coalesce((SELECT valid FROM jwt_verify(t, all_keys, 'EdDSA')), false) <= is_signed
+    AND NOT (jwt_authenticate(t)).valid
+  FROM settings, to_text(input) t, LATERAL (SELECT EXISTS (SELECT FROM samples WHERE token = t)) s (is_signed)
+$$;
+
+CREATE TYPE boxed AS (value jsonb);
+
+-- We give PostgreSQL's very bytes, and refuse what it refuses.
+CREATE FUNCTION json_text(input bytea) RETURNS boolean LANGUAGE plpgsql STABLE AS $$
+DECLARE
+  ours jsonb := jwt_decode_payload('.' || base64url(input) || '.');
+  theirs jsonb := to_json_or_null(to_text(input));
+BEGIN
+  IF theirs IS NULL THEN RETURN ours->>'error' = 'Invalid JSON in payload'; END IF;
+  RETURN ROW(ours)::boxed *= ROW(theirs)::boxed
+    OR (ours->>'detail' LIKE '%128 levels%' AND theirs @? 'strict $.**{127}');
+END $$;
+
+-- A document verifies a token only if it holds the key that signed it.
+CREATE FUNCTION key_document(document text) RETURNS boolean LANGUAGE sql STABLE AS $$
+  SELECT document IS NULL OR coalesce(bool_and(s.thumbprint IN (SELECT thumbprint FROM jwt_inspect_keys(document) WHERE usable)), true)
+  FROM samples s, jwt_verify(token, document, alg) v WHERE s.alg IN ('RS256', 'ES256', 'EdDSA') AND v.valid
+$$;
+
+CREATE FUNCTION pem(input bytea) RETURNS boolean LANGUAGE sql STABLE
+AS $$ SELECT key_document(to_text(input)) $$;
+
+CREATE FUNCTION der(input bytea) RETURNS boolean LANGUAGE sql STABLE AS $$
+  SELECT key_document(encode(input, 'base64')) AND NOT (
+    -- What is a usable key is never also a usable secret.
+    (SELECT bool_or(usable AND key_type <> 'oct') FROM jwt_inspect_keys(encode(input, 'base64'))) AND
+    (SELECT usable FROM jwt_inspect_keys(jsonb_build_object('kty', 'oct', 'k', base64url(input)))))
+$$;
+
+-- Text and jsonb are read alike.
+CREATE FUNCTION jwk(input bytea) RETURNS boolean LANGUAGE sql STABLE AS $$
+  SELECT key_document(t) AND (coalesce(jsonb_typeof(j) NOT IN ('object', 'array'), true)
+    OR ARRAY(SELECT jwt_inspect_keys(t)) = ARRAY(SELECT jwt_inspect_keys(j))
+    OR EXISTS (SELECT FROM jwt_inspect_keys(t) WHERE detail ~ 'UTF-8|128 levels'))
+  FROM to_text(input) t, to_json_or_null(t) j
+$$;
+
+-- The input is [policy, claims]. The verdict must agree with the same checks in SQL.
+CREATE FUNCTION policy(input bytea) RETURNS boolean LANGUAGE plpgsql STABLE AS $$
+DECLARE
+  pair jsonb := to_json_or_null(to_text(input));
+  policy jsonb := pair->0;
+  claims jsonb := pair->1;
+  secret text := (SELECT secret FROM settings);
+  r jwt_result;
+  contains boolean;
+  is_live boolean;
+BEGIN
+  IF claims IS NULL THEN RETURN true; END IF;
+  r := jwt_validate(jwt_sign(claims, secret), secret, policy, to_timestamp(1000));
+  IF NOT r.valid AND r.error NOT IN ('claim_mismatch', 'expired') THEN RETURN true; END IF;
+  contains := claims @> coalesce(policy->'claims', '{}') AND r.header @> coalesce(policy->'header', '{}');
+  is_live := coalesce(1000 - trunc(coalesce(policy->'leeway', '0')::numeric, 6) < (claims->'exp')::numeric, true);
+  RETURN CASE r.error WHEN 'claim_mismatch' THEN NOT contains WHEN 'expired' THEN NOT is_live
+    ELSE contains AND is_live AND r.claims = claims END;
+EXCEPTION WHEN invalid_parameter_value OR program_limit_exceeded THEN RETURN true;
+END $$;
+
+-- The input is a sample's number, a message of 16 bytes, and a signature.
+CREATE FUNCTION signature(input bytea) RETURNS boolean LANGUAGE sql STABLE AS $$
+  SELECT coalesce(bool_and(jwt_verify_bytes(m, s, key, alg) = native_verify_bytes(m, s, key, alg)), true)
+  FROM samples, substr(input, 2, 16) m, substr(input, 18) s WHERE id = get_byte(input || '\x00', 0)
+$$;
+
+-- Whatever a guest returns is refused, or else survives being printed and read back.
+CREATE FUNCTION guest(input bytea) RETURNS boolean LANGUAGE plpgsql STABLE AS $$
+DECLARE
+  value mixed;
+BEGIN
+  IF passes_jsonb_check(input) AND as_jsonb(input) <> as_jsonb(input)::text::jsonb THEN RETURN false; END IF;
+  BEGIN
+    value := mixed_from(input);
+  EXCEPTION WHEN data_exception OR external_routine_exception OR datatype_mismatch OR program_limit_exceeded THEN
+    RETURN true;
+  END;
+  RETURN pg_column_size(value) > 1e6 OR value::text::mixed::text = value::text;
+END $$;

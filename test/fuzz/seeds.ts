@@ -1,0 +1,104 @@
+// The first inputs of each fuzz target. All are generated here.
+
+import { certificate, name } from "../support/der.ts";
+import { ASYMMETRIC, jwks, keyFor, pem } from "../support/keys.ts";
+import { randomJson } from "../support/random-json.ts";
+import { seeded, times } from "../support/random.ts";
+
+const random = seeded("fuzz");
+export const secret = keyFor("HS256");
+export const keys = ASYMMETRIC.map((alg) => keyFor(alg));
+export const tokens = [...keys, secret].map((key) =>
+  key.token({ sub: "é", scope: "a b" }, { kid: "k" }),
+);
+
+const ders = keys.flatMap((key) => [
+  key.der(),
+  certificate(key, name(key.alg), name("RS256")),
+  key.privateKey.export({ type: "pkcs8", format: "der" }),
+]);
+const pems = [...ders, keys[0].der("pkcs1")].map((der) => pem("PUBLIC KEY", der));
+
+const POLICY = {
+  algorithms: ["HS256"],
+  issuer: ["a", "b"],
+  audience: times(20, String),
+  require: ["sub"],
+  leeway: 1.5,
+  max_age: 600,
+  type: "jwt",
+  scopes: ["x"],
+  claims: { roles: times(20, (id) => ({ id: [id] })) },
+  header: { alg: "HS256" },
+  allow_padding: true,
+};
+const CLAIMS = {
+  iss: "a",
+  aud: ["7"],
+  sub: 1,
+  exp: 999.5,
+  nbf: 1e3,
+  iat: 900,
+  scp: "x y",
+  ...POLICY.claims,
+};
+
+/** Memory as mixed_from lays it out: the address and count of a row's slots, and then the slots. */
+function guestImage(jsonb) {
+  const [BASE, FIELDS] = [32 << 20, 7];
+  const at = (slot) => BASE + 16 * slot;
+  const slots = [
+    [at(1), FIELDS],
+    [at(13), 5],
+    [at(14), jsonb.length],
+    [at(13), 16],
+    [1e15, 0],
+    [at(8), 3],
+    [at(11), 2],
+    [at(11), 2],
+    ...[1, 2, 2, 5, 6].map((number) => [number, 0]),
+  ];
+  const words = slots.flatMap((slot) => slot.map(BigInt));
+  return Buffer.concat([
+    Buffer.from(BigInt64Array.from(words).buffer),
+    Buffer.alloc(16, "a"),
+    jsonb,
+  ]);
+}
+
+/** By the name of the target's function in properties.sql. */
+export const SEEDS = {
+  token: () => [...tokens, `Bearer ${tokens[6]}==\n`],
+  json_text: () => times(200, () => randomJson(random, random.below(4))),
+  pem: () => [
+    ...pems,
+    pems.slice(18).join(""),
+    JSON.stringify(pems[18]),
+    btoa(pems[27]),
+    "ssh-rsa A",
+  ],
+  der: () => [...ders, keys[0].der("pkcs1")],
+  jwk: () => [
+    ...[...keys, secret].map(({ jwk, alg }) =>
+      JSON.stringify({ ...jwk, alg, kid: "k", use: "sig", key_ops: ["verify"] }),
+    ),
+    jwks(keys[6].jwk, keys[9].jwk, { kty: "EC", x5c: [ders[19].toString("base64")] }),
+    JSON.stringify({ k: pems[19], realm: "r" }),
+  ],
+  policy: () => [
+    JSON.stringify([POLICY, CLAIMS]),
+    ...times(50, () => randomJson(random, 3)).map(
+      (json) => `[{"claims":{"a":${json}}},{"exp":1001,"a":${json}}]`,
+    ),
+  ],
+  signature: () =>
+    keys.map((key, id) => {
+      const message = random.bytes(16);
+      return Buffer.from([id, ...message, ...key.sign(message)]);
+    }),
+  guest: async (db) => {
+    const documents = times(40, () => randomJson(random, random.below(3)).replace(/\\u\w{4}/g, ""));
+    const rows = await db.column("SELECT jsonb_bytes(unnest($1::jsonb[]))", documents);
+    return [...rows, ...rows.map(guestImage)];
+  },
+};
