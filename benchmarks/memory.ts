@@ -3,12 +3,12 @@
 import { readFileSync } from "node:fs";
 import type pg from "pg";
 import { type Bench, countValid, onNewConnection, timeQuery, tokenTable } from "./measure.ts";
-import { createSigner, times } from "./tokens.ts";
+import { createSigner, issue, times } from "./tokens.ts";
 
 export interface MemoryRow {
   work: string;
   megabytes: number;
-  target: number;
+  target?: number;
 }
 
 async function privateMegabytes(client: pg.Client): Promise<number> {
@@ -59,4 +59,35 @@ export async function connectionMemory(bench: Bench): Promise<MemoryRow[]> {
       target: 16,
     },
   ];
+}
+
+/** Half of the tokens are good, and the rest are bad in one of five ways. */
+export function memoryOverTime(bench: Bench): Promise<MemoryRow[]> {
+  const signers = ["RS256", "ES256", "EdDSA", "HS256"].map((alg) => createSigner(alg));
+  const keys = JSON.stringify(signers.map(({ jwk }) => jwk));
+  const tokens = times(1000, (index) => {
+    const signer = signers[Math.min((index >> 1) % 13, 3)];
+    const { token } = issue(signer);
+    const bad = [
+      issue(signer, { exp: 1 }).token,
+      token.replace(/.{10}$/, "AAAAAAAAAA"),
+      token.slice(0, index % 300),
+      `Bearer ${token}`,
+      issue(signer, { text: "\u0000" }).token,
+    ];
+    return index % 2 ? token : bad[index % 5];
+  });
+  const sql = `SELECT count(*) FROM generate_series(1, 500) i, unnest($1::text[]) token
+               WHERE (jwt_validate(token, $2::text, '{}', now() + i * interval '1 microsecond')).valid`;
+  return onNewConnection(bench, async (client) => {
+    const idle = await privateMegabytes(client);
+    const rows: MemoryRow[] = [];
+    for (let halves = 1; halves <= 10; halves++) {
+      await timeQuery(client, sql, [tokens, keys], 250_000);
+      const work = `After ${halves / 2} million good and bad tokens, on four keys`;
+      if (halves === 2 || halves === 10)
+        rows.push({ work, megabytes: (await privateMegabytes(client)) - idle });
+    }
+    return rows;
+  });
 }

@@ -12,11 +12,12 @@ import { loadProject, TOOL_ROOT } from "../loader/project.ts";
 import { runMain, step } from "../loader/system/report.ts";
 import { callOverhead } from "./call-overhead.ts";
 import type { Bench, Row } from "./measure.ts";
-import { connectionMemory } from "./memory.ts";
+import { connectionMemory, memoryOverTime } from "./memory.ts";
 import { baselineFiles, buildNative } from "./native.ts";
 import { nodeLibraries } from "./node-libraries.ts";
 import { drawChart, figure, printRows, printTable, verdict } from "./report.ts";
 import { rowSecurity } from "./row-security.ts";
+import { cancelDelays, scaling } from "./scaling.ts";
 import * as verification from "./verification.ts";
 
 const SET_UP = `
@@ -82,7 +83,10 @@ await runMain(async () => {
   }
   others.push(...(await part("row-level security", () => rowSecurity(bench))));
   others.push(...(await part("call overhead", () => callOverhead(bench))));
+  const growth = await part("scaling", () => scaling(bench));
+  const delays = await part("cancels", () => cancelDelays(bench));
   const memory = await part("memory", () => connectionMemory(bench));
+  memory.push(...(await part("five million tokens", () => memoryOverTime(bench))));
   const inNode: string[][] = [];
   for (const alg of ["RS256", "EdDSA", "ES256", "HS256"]) {
     const figures = await part("Node's libraries", () => nodeLibraries(alg, rounds));
@@ -95,6 +99,12 @@ await runMain(async () => {
   );
   printRows("Against the native baseline", "Baseline", [...againstNative, ...parallel]);
   printRows("Other costs", "Reference", others);
+  printRows("Growth with the input", "A tenth", growth);
+  printTable(
+    "Longest wait for a cancel",
+    ["Call", "ms"],
+    delays.map(({ work, delay }) => [work, figure(delay)]),
+  );
   printTable(
     "Private memory of a connection, above an idle one",
     ["Work", "MB", "Target"],

@@ -1,4 +1,5 @@
 // Runs `npm ci` in a checkout whose node_modules is missing or behind. It can import no package.
+// An installed copy has no lock file, so there it does nothing.
 
 import { spawnSync } from "node:child_process";
 import { existsSync, readFileSync } from "node:fs";
@@ -18,6 +19,6 @@ const isBehind = Object.entries(packagesIn("package-lock.json")).some(
 if (isBehind) {
   console.error("Installing the npm dependencies...");
   const args = ["ci", "--include=dev", "--ignore-scripts", "--no-audit", "--no-fund"];
-  const { status } = spawnSync("npm", args, { cwd: fileURLToPath(root), stdio: "inherit" });
-  process.exit(status ?? 1);
+  const options = { cwd: fileURLToPath(root), stdio: ["ignore", process.stderr, process.stderr] };
+  if (spawnSync("npm", args, options).status !== 0) process.exit(1);
 }

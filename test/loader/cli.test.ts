@@ -60,6 +60,12 @@ test("new makes a project that runs and passes its test, with nothing installed"
   assert.match(await cli(["package", "--jobs", "1"], here), /build\/package\/demo-0.1.0.tar.gz/);
 });
 
+test("the example in the docs works", async () => {
+  const page = readFileSync(join(project.root, "docs/extensions.md"), "utf8");
+  appendFileSync(join(here.cwd, "assembly/index.ts"), /```ts\n([^]*?)```/.exec(page)[1]);
+  assert.match(await answer("SELECT * FROM split_words('two words')"), /1 \| two\n +2 \| words/);
+});
+
 test("a failing test fails the command", async () => {
   writeTree(here.cwd, {
     "test/bad.test.ts":

@@ -237,7 +237,9 @@ test("--watch follows each issuer at its own pace, through failures and lost con
   }
   site.requests.length = 0;
   site.pages["/fast"] = (reply) => reply.writeHead(503).end();
-  const { child } = await startCli(["keys", "sync", "--watch", "--min-interval", "1"], at(db));
+  await db.rows("CREATE ROLE watcher LOGIN; GRANT SELECT, UPDATE (keys) ON jwt_issuers TO watcher");
+  const env = { ...at(db).env, PGUSER: "watcher" };
+  const { child } = await startCli(["keys", "sync", "--watch", "--min-interval", "1"], { env });
   await eventually("it has tried both", () => site.requests.length >= 3);
   await db.rows(
     "SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE datname = current_database() AND pid <> pg_backend_pid()",

@@ -11,27 +11,28 @@ const databases = once(async () => [
   await newDatabase({ cluster: await portableCluster() }),
 ]);
 
-/** Each case is `{ name, alg, jwk, message, signature, valid }`. */
-export async function assertOnEveryPath(cases) {
-  assert.ok(cases.length > 0);
-  const check = async (db, { name, alg, jwk, message, signature, valid }, uses) => {
-    const verdicts = await db.column(
-      `SELECT DISTINCT jwt_verify_bytes($1, $2, $3::text, $4 || left('', i))
-       FROM generate_series(1, ${uses}) i`,
-      message,
-      signature,
-      JSON.stringify(jwk),
-      alg,
-    );
-    assert.equal(verdicts, [valid], `${alg}: ${name}`);
-  };
-  await Promise.all(
-    (await databases()).map(async (db) => {
-      for (const each of cases) {
-        // On the lasting connection the generator is soon hot, while most keys stay cold.
-        await check(db, each, 1);
-        if (each.alg.startsWith("E")) await db.another((fresh) => check(fresh, each, USES));
-      }
-    }),
+async function assertVerdict(db, { name, alg, jwk, message, signature, valid }, uses) {
+  const verdicts = await db.column(
+    `SELECT DISTINCT jwt_verify_bytes($1, $2, $3::text, $4 || left('', i))
+     FROM generate_series(1, ${uses}) i`,
+    message,
+    signature,
+    JSON.stringify(jwk),
+    alg,
   );
+  assert.equal(verdicts, [valid], `${alg}: ${name}`);
+}
+
+/** Each case is `{ name, alg, jwk, message, signature, valid }`. */
+export async function assertOnPaths(db, cases) {
+  assert.ok(cases.length > 0);
+  for (const each of cases) {
+    // On the lasting connection the generator is soon hot, while most keys stay cold.
+    await assertVerdict(db, each, 1);
+    if (each.alg.startsWith("E")) await db.another((fresh) => assertVerdict(fresh, each, USES));
+  }
+}
+
+export async function assertOnEveryPath(cases) {
+  await Promise.all((await databases()).map((db) => assertOnPaths(db, cases)));
 }

@@ -44,7 +44,8 @@ static int test_input(const uint8_t *data, size_t size) {
 EXPORTED_FUNCTION(fuzz) {
   Datum *flags;
   int count;
-  deconstruct_array(PG_GETARG_ARRAYTYPE_P(1), TEXTOID, -1, false, TYPALIGN_INT, &flags, NULL, &count);
+  deconstruct_array(PG_GETARG_ARRAYTYPE_P(1), TEXTOID, -1, false, TYPALIGN_INT, &flags, NULL,
+                    &count);
   char **arguments = palloc0((count + 1) * sizeof(char *));
   for (int i = 0; i < count; i++) arguments[i] = TextDatumGetCString(flags[i]);
 
