@@ -66,12 +66,12 @@ test("the example in the docs works", async () => {
   assert.match(await answer("SELECT * FROM split_words('two words')"), /1 \| two\n +2 \| words/);
 });
 
-test("a failing test fails the command", async () => {
-  writeTree(here.cwd, {
-    "test/bad.test.ts":
-      'import { test } from "uvu"; test("x", () => { throw new Error("no"); }); test.run();',
-  });
-  assert.is((await (await startCli(["test", "bad"], here)).child).exitCode, 1);
+test("a failing test, or a failing hook, fails the command", async () => {
+  const throwing = '() => { throw new Error("no"); }';
+  for (const body of [`test("x", ${throwing})`, `test.before(${throwing}); test("x", () => {})`]) {
+    writeTree(here.cwd, { "test/bad.test.ts": `import { test } from "uvu"; ${body}; test.run();` });
+    assert.is((await (await startCli(["test", "bad"], here)).child).exitCode, 1);
+  }
 });
 
 test("run skips what is unchanged, picks up what is, and drops nothing of the user's", async () => {

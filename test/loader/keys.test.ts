@@ -2,7 +2,6 @@
 
 import { createServer } from "node:http";
 import { once } from "node:events";
-import { join } from "node:path";
 import Provider from "oidc-provider";
 import * as assert from "uvu/assert";
 import { checkUrl } from "../../loader/keys/download.ts";

@@ -128,7 +128,12 @@ await runMain(async () => {
   const survivors = [];
   await step(`Taking out ${checks.length} checks`, () =>
     pLimit(availableParallelism()).map(checks, async ({ id, file, suites, pattern }) => {
-      for (const suite of suites) if (/ FAIL /.test((await runSuites(id, [suite])).all)) return;
+      for (const suite of suites) {
+        const { all, failed } = await runSuites(id, [suite]);
+        if (all.includes(" FAIL ")) return;
+        if (failed)
+          throw new UserError(`${suite} broke down without a verdict on ${pattern}:\n${all}`);
+      }
       survivors.push(id);
       console.log(`No test noticed: ${file}: ${pattern}`);
     }),

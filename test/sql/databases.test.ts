@@ -61,9 +61,10 @@ test("text that the encoding cannot hold is malformed, and nothing is replaced",
       "Invalid JSON in payload",
     );
   }
-  for (const count of [2 ** 19 - 10, 2 ** 20 - 10]) {
-    assert.is((await db.verify(key.token(), `"${"é".repeat(count)}"`, "ES256")).valid, false);
-  }
+  // The limit on a key document holds for its UTF-8 too.
+  const withKeyOf = (count) => db.verify(key.token(), `"${"é".repeat(count)}"`, "ES256");
+  assert.is((await withKeyOf(2 ** 19 - 1)).payload.error, "Invalid PEM public key");
+  assert.is((await withKeyOf(2 ** 19)).header.error, "Public key too large");
   assertValid(await db.validate(key.token({ name: "é" }), key.text));
   await db.close();
 });

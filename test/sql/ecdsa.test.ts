@@ -66,7 +66,6 @@ for (const [alg, [{ Point }, crv]] of Object.entries(CURVES)) {
     const key = keyFor(target, r, s);
     const good = ecdsaCase("small r and s", key, r, s, true);
     const resized = (name, signature) => ({ ...good, name, signature, valid: false });
-    // With r = 0 the key drops out, and a point with x = 0 or x = n would pass for anyone.
     const outOfRange = [
       [0n, s],
       [r, 0n],

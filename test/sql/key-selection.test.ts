@@ -101,7 +101,7 @@ test("verdicts hold while the cache overflows and tables change hands", async ({
   // Every 110th round brings documents large enough to empty the cache.
   const wrong = await db.value(
     `SELECT count(*)::int FROM (SELECT * FROM generate_series(1, 230) i,
-       json_to_recordset($1) AS t(token text, key text, valid boolean) ORDER BY i) c
+       json_to_recordset($1) AS t(token text, key text, valid boolean) ORDER BY i OFFSET 0) c
      WHERE valid <> (jwt_validate(token, key || repeat(' ', (i % 110 = 0)::int * 200000))).valid`,
     JSON.stringify(rows),
   );

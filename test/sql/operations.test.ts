@@ -25,7 +25,15 @@ import {
 } from "../support/database.ts";
 import { keyFor } from "../support/keys.ts";
 import { times } from "../support/random.ts";
-import { ISSUER, issuerKey, tenantDatabase, tokenFor, VISIBLE_OWNERS } from "../support/tenants.ts";
+import {
+  assertRevokedDuring,
+  ISSUER,
+  issuerKey,
+  PAUSE,
+  tenantDatabase,
+  tokenFor,
+  VISIBLE_OWNERS,
+} from "../support/tenants.ts";
 
 const test = sqlSuite("operations", async () => tenantDatabase({ cluster: await startCluster() }));
 
@@ -67,8 +75,10 @@ test("expiry, revocation and a lost key stop a token at the next statement, on a
     db.rows("SELECT jwt_trust($1, $2::text, $3)", ISSUER, key.text, { audience: "app" });
   const replayed = async () => {
     const position = await db.value("SELECT pg_current_wal_flush_lsn()");
-    await eventually("the standby has caught up", () =>
-      sessions[1].value("SELECT pg_last_wal_replay_lsn() >= $1", position),
+    const sql = "SELECT FROM pg_last_wal_replay_lsn() replayed WHERE replayed >= $1";
+    await eventually(
+      "the standby has caught up",
+      async () => (await standby.query(sql, [position])).length,
     );
   };
 
@@ -98,6 +108,16 @@ test("expiry, revocation and a lost key stop a token at the next statement, on a
     await trust(issuerKey);
     await replayed();
   }
+
+  // A standby's snapshots list the running transactions in another place.
+  await db.another(async (admin) => {
+    await admin.rows("BEGIN");
+    await admin.rows("SELECT jwt_revoke($1, subject => 'dave')", ISSUER);
+    await trust(issuerKey);
+    await replayed();
+    const block = `PERFORM jwt_login('${tokenFor("dave")}'), jwt_subject(); ${PAUSE} PERFORM jwt_subject();`;
+    await assertRevokedDuring(sessions[1], block, () => admin.rows("COMMIT").then(replayed));
+  });
   for (const app of sessions) await app.close();
   standby.dispose();
 });

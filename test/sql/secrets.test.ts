@@ -83,10 +83,10 @@ test("no way of writing a public key makes it an HMAC secret", async ({ db }) =>
       jwks(real.jwk),
       json.replace("kty", "\\u006bty"),
       json.replaceAll('"', "'"),
-      `ssh-ed25519 ${der.toString("base64")} me`,
+      `ssh-ed25519 AAAAC3NzaC1lZDI1NTE5AAAAI${der.subarray(-32).toString("base64")} me`,
     ];
     const utf16 = [real.text, json].map((text) => Buffer.from(`\uFEFF${text}`, "utf16le"));
-    for (const spelling of [...texts, der, ...utf16]) {
+    for (const spelling of [...texts, der, keyFor("RS256").der("pkcs1"), ...utf16]) {
       const forger = hmacKey(spelling);
       const token = forger.token();
       const documents = [JSON.stringify(forger.jwk)];

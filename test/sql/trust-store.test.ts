@@ -1,7 +1,14 @@
 import * as assert from "uvu/assert";
 import { assertRefused, assertValid, newDatabase, sqlSuite } from "../support/database.ts";
 import { keyFor } from "../support/keys.ts";
-import { ISSUER, issuerKey, tenantDatabase, tokenFor } from "../support/tenants.ts";
+import {
+  assertRevokedDuring,
+  ISSUER,
+  issuerKey,
+  PAUSE,
+  tenantDatabase,
+  tokenFor,
+} from "../support/tenants.ts";
 
 const test = sqlSuite("trust store", tenantDatabase);
 const other = keyFor("EdDSA");
@@ -122,38 +129,40 @@ test("jwt_revoke takes both ids at once, refuses neither, and warns of an unknow
   assert.match(db.notices.at(-1).message, /not in jwt_issuers/);
 });
 
-test("a change counts from the next statement of the same block, and so does its rollback", async ({
-  db,
-}) => {
-  const isRefused = (cause) => `BEGIN PERFORM jwt_subject(); ASSERT false;
-    EXCEPTION WHEN invalid_authorization_specification THEN ASSERT SQLERRM LIKE '%${cause}'; END;`;
-  await db.rows(`DO $$ BEGIN
-    PERFORM jwt_login('${tokenFor("dave")}'); ASSERT jwt_subject() = 'dave';
-    PERFORM jwt_revoke('${ISSUER}', subject => 'dave');
-    ${isRefused("revoked")}
-    BEGIN
-      DELETE FROM jwt_revocations WHERE subject = 'dave'; ASSERT jwt_subject() = 'dave'; RAISE division_by_zero;
-    EXCEPTION WHEN division_by_zero THEN END;
-    ${isRefused("revoked")}
-  END $$`);
-});
+const loggedInAs = (name) => `PERFORM jwt_login('${tokenFor(name)}'), jwt_subject();`;
+const revoke = (db, name) => db.rows("SELECT jwt_revoke($1, subject => $2)", ISSUER, name);
 
-test("another session's commit counts from the next statement of a running block", async ({
-  db,
-}) => {
-  // The revocation commits while the block waits. A later transaction has already moved xmax on.
-  await db.another(async (admin) => {
-    await admin.rows("BEGIN; SELECT pg_advisory_xact_lock(1)");
-    await admin.rows("SELECT jwt_revoke($1, subject => 'erin')", ISSUER);
+test("a block's own change counts from its next statement", ({ db }) =>
+  db.fails(
+    "28000",
+    /revoked/,
+    `DO $$ BEGIN ${loggedInAs("dave")}
+    PERFORM jwt_revoke('${ISSUER}', subject => 'dave'); PERFORM jwt_subject(); END $$`,
+  ));
+
+test("so does another session's commit, whether it began before the block or after", ({ db }) =>
+  db.another(async (admin) => {
+    const block = (name) => `${loggedInAs(name)} ${PAUSE} PERFORM jwt_subject();`;
+    await assertRevokedDuring(db, block("erin"), () => revoke(admin, "erin"));
+
+    await admin.rows("BEGIN");
+    await revoke(admin, "frank");
+    // A later transaction ends first, so the commit will not move the snapshot's xmax.
     await db.rows("SELECT txid_current()");
-    db.client.once("notice", () => admin.rows("COMMIT"));
-    await db.fails(
-      "28000",
-      /revoked/,
-      `DO $$ BEGIN PERFORM jwt_login('${tokenFor("erin")}'), jwt_subject();
-      RAISE NOTICE 'logged in'; PERFORM pg_advisory_xact_lock(1); PERFORM jwt_subject(); END $$`,
-    );
-  });
+    await assertRevokedDuring(db, block("frank"), () => admin.rows("COMMIT"));
+  }));
+
+test("so does a rollback that no snapshot shows", async ({ db }) => {
+  await revoke(db, "grace");
+  const block = `PERFORM set_config('pgjwt_wasm.token', '${tokenFor("grace")}', true);
+    BEGIN
+      DELETE FROM jwt_revocations WHERE subject = 'grace'; ${PAUSE}
+      ASSERT jwt_subject() = 'grace'; RAISE division_by_zero;
+    EXCEPTION WHEN division_by_zero THEN END;
+    PERFORM jwt_subject();`;
+  await assertRevokedDuring(db, block, () =>
+    db.another((other) => other.rows("SELECT txid_current()")),
+  );
 });
 
 async function assertClosed(app) {

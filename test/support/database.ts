@@ -126,7 +126,7 @@ export async function newDatabase({ cluster, encoding = "UTF8", setUp } = {}) {
 export function sqlSuite(name, open = newDatabase) {
   const test = suite(name);
   test.before(async (context) => {
-    // uvu swallows an error from a hook, and would report a suite that never ran as passed.
+    // uvu would drop the error.
     context.db = await open().catch((error) => {
       console.error(error);
       process.exit(1);

@@ -18,7 +18,6 @@ const modules = once(async () => ({
 /** Gives `call(name, ...args)`, which copies byte arrays in, and `bytes`, which also copies out. */
 export async function newGuest() {
   const { sums, internals } = await modules();
-  let exports;
   const text = (start, length) => Buffer.from(exports.memory.buffer, start, length).toString();
   const host = {
     poll() {},
@@ -29,7 +28,7 @@ export async function newGuest() {
     },
   };
   const wide = new WebAssembly.Instance(sums, { host }).exports;
-  ({ exports } = new WebAssembly.Instance(internals, { host: { ...wide, ...host } }));
+  const { exports } = new WebAssembly.Instance(internals, { host: { ...wide, ...host } });
   exports.initialize();
   exports.begin();
 

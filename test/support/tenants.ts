@@ -1,5 +1,6 @@
 // A database with one trusted issuer, and a table that each subject sees its own part of.
 
+import { once } from "node:events";
 import { newDatabase } from "./database.ts";
 import { keyFor } from "./keys.ts";
 
@@ -23,3 +24,19 @@ export async function tenantDatabase(options) {
 }
 
 export const VISIBLE_OWNERS = "SELECT DISTINCT owner FROM notes";
+
+/** In a block, waits for the work of `assertRevokedDuring`. */
+export const PAUSE = "RAISE NOTICE 'paused'; PERFORM pg_advisory_xact_lock(1);";
+
+/** Runs a block that must end in a revoked token's error, and does `work` during its pause. */
+export function assertRevokedDuring(session, block, work) {
+  return session.another(async (gate) => {
+    await gate.rows("SELECT pg_advisory_lock(1)");
+    await Promise.all([
+      once(session.client, "notice")
+        .then(work)
+        .finally(() => gate.rows("SELECT pg_advisory_unlock(1)")),
+      session.fails("28000", /revoked/, `DO $$ BEGIN ${block} END $$`),
+    ]);
+  });
+}
