@@ -28,6 +28,7 @@ export async function fetchServer(major: string): Promise<Installation> {
     packages: [`postgresql-server-dev-${major}`, "libpq-dev"],
     finish: async (root) => {
       await useOwnLibraries(root, bindir, target);
+      await dropUnknownFlags(join(root, bindir, "../lib/pgxs/src/Makefile.global"));
       if (SUITES[major] === "bullseye") relocatePgConfig(join(root, bindir, "pg_config"));
     },
   });
@@ -52,6 +53,23 @@ async function useOwnLibraries(root: string, bindir: string, target: string): Pr
     // Unlike RUNPATH, RPATH also holds for the libraries that these load in turn.
     await run(patchelf, ["--force-rpath", "--set-rpath", libraryPath, program]);
   }
+}
+
+/** A newer release was built with a newer gcc, whose flags this machine's may not know. */
+async function dropUnknownFlags(makefile: string): Promise<void> {
+  const text = readFileSync(makefile, "utf8");
+  const line = /^CFLAGS = (.*)$/m;
+  const known: string[] = [];
+  for (const flag of line.exec(text)![1].split(" ").filter(Boolean)) {
+    await run("gcc", [flag, "-fsyntax-only", "-xc", "/dev/null"]).then(
+      () => known.push(flag),
+      () => {},
+    );
+  }
+  writeFileSync(
+    makefile,
+    text.replace(line, () => `CFLAGS = ${known.join(" ")}`),
+  );
 }
 
 /** Unlike other releases' pg_config, bullseye's names /usr wherever it is run from. */

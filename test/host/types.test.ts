@@ -134,8 +134,8 @@ test("text is converted for the database, or refused", async ({ db }) => {
 });
 
 test("the SQL says what the annotations say, between the hand-written files", async ({ db }) => {
-  const sql = `SELECT pg_get_function_arguments(oid) arguments, provolatile::text || proparallel::text flags,
-    proisstrict strict, procost cost, prorows, obj_description(oid) comment FROM pg_proc WHERE proname = $1`;
+  const sql = `SELECT pg_get_function_arguments(oid) AS arguments, provolatile::text || proparallel::text flags,
+    proisstrict AS strict, procost AS cost, prorows, obj_description(oid) AS comment FROM pg_proc WHERE proname = $1`;
   assert.equal(await db.row(sql, "greet"), {
     arguments:
       "first_name text DEFAULT 'O''Brien'::text, big bigint DEFAULT '9007199254740993'::bigint, lucky_number integer DEFAULT lucky_number()",

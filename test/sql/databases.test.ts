@@ -128,7 +128,7 @@ test("short-header, compressed and toasted values", async ({ db }) => {
       claims: { pad },
     });
   }
-  const sql = `SELECT (jwt_validate(token, keys, policy)).valid AND (jwt_validate(token, json, policy)).valid valid,
+  const sql = `SELECT (jwt_validate(token, keys, policy)).valid AND (jwt_validate(token, json, policy)).valid AS valid,
     pg_column_size(token) - length(token) AS overhead FROM stored`;
   const rows = await db.rows(sql);
   assert.equal(
