@@ -53,6 +53,9 @@ export const PLAIN_TEXT = notAKey(
 export const UNKNOWN_JSON = notAKey(
   "This JSON is not a JWK (with kty), a key set (with a keys array) or an object of certificates.",
 );
+export const TEXT_AROUND_JSON = notAKey(
+  "The JWK has other text in front of it, such as a comment or a code fence. Remove that.",
+);
 export const BROKEN_PEM = notAKey(
   "The PEM block is cut short or damaged: it needs base64 between its BEGIN and END lines.",
 );

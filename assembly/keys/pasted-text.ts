@@ -67,6 +67,7 @@ export function isSshKey(text: Bytes): bool {
 export function explainNonKey(text: Bytes): KeyFault {
   if (text.length == 0) return faults.EMPTY;
   if (isSshKey(text)) return faults.SSH_KEY;
+  if (text.includes('"kty"')) return faults.TEXT_AROUND_JSON;
   if (text.includes("://")) return faults.URL;
   for (let index = 0; index < KEY_FILE_ENDINGS.length; index++) {
     const ending = KEY_FILE_ENDINGS[index];
