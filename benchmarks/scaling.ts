@@ -78,7 +78,7 @@ export async function cancelDelays({ client, cluster }: Bench): Promise<Delay[]>
     ],
     [
       "A 32 MiB message and 16 keys",
-      "jwt_verify_bytes(repeat(repeat('x', 1024), 32768)::bytea, $1, $2 || left('', i), 'EdDSA')",
+      "jwt_verify_bytes((TABLE message), $1, $2 || left('', i), 'EdDSA')",
       [Buffer.alloc(64), JSON.stringify(times(16, () => ed.jwk))],
     ],
     [
@@ -88,6 +88,9 @@ export async function cancelDelays({ client, cluster }: Bench): Promise<Delay[]>
     ],
   ];
   const { rows } = await client.query<{ pid: number }>("SELECT pg_backend_pid() AS pid");
+  // As a constant it would be built while planning, and a cancel that lands there can be dropped.
+  await client.query(`CREATE TABLE message (bytes bytea); ALTER TABLE message ALTER bytes SET STORAGE EXTERNAL;
+    INSERT INTO message VALUES (repeat(repeat('x', 1024), 32768)::bytea); SET statement_timeout = '5s'`);
   const canceller = await cluster.connect();
   const delays: Delay[] = [];
   for (const [work, call, values] of calls) {
@@ -103,6 +106,7 @@ export async function cancelDelays({ client, cluster }: Bench): Promise<Delay[]>
     }
     delays.push({ work, delay: longest });
   }
+  await client.query("RESET statement_timeout");
   await canceller.end();
   return delays;
 }

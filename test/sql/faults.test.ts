@@ -49,7 +49,11 @@ test("a cancel ends a long call from inside the module", async ({ db }) => {
       const isActive =
         "SELECT clock_timestamp() - query_start > '50 ms' AND state = 'active' FROM pg_stat_activity WHERE pid = $1";
       await eventually("the call runs", () => other.value(isActive, pid));
-      await other.rows("SELECT pg_cancel_backend($1)", pid);
+      // PostgreSQL drops a cancel that arrives between two messages of one query.
+      await eventually("the call ends", async () => {
+        await other.rows("SELECT pg_cancel_backend($1)", pid);
+        return !(await other.value(isActive, pid));
+      });
     });
     await call;
     db.notices.length = 0;
