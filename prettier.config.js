@@ -10,7 +10,16 @@ function printComment(path, options) {
   return isDecorator && printed[0] === builders.hardline ? printed.slice(1) : printed;
 }
 
+const plugin = { ...assemblyscript, printers: { "as-estree": { ...printer, printComment } } };
+
 export default {
   printWidth: 100,
-  plugins: [{ ...assemblyscript, printers: { "as-estree": { ...printer, printComment } } }],
+  // The plugin parses a file as AssemblyScript, which can take minutes on other TypeScript.
+  overrides: [
+    {
+      files: "**/assembly/**/*.ts",
+      excludeFiles: ["assembly/generators/**", "*.test.ts"],
+      options: { plugins: [plugin] },
+    },
+  ],
 };
