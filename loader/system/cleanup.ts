@@ -13,6 +13,13 @@ export interface Cleanup {
 
 const pending = new Set<() => void>();
 
+const STOP_SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP"];
+const ignore = (): void => {};
+
+// Ctrl-C reaches a test runner twice: from the terminal, and from its parent. The second signal
+// must not cut the cleaning short.
+onExit(() => STOP_SIGNALS.forEach((signal) => process.on(signal, ignore)));
+
 onExit(
   () => {
     for (const action of [...pending].reverse()) {
@@ -22,6 +29,7 @@ onExit(
         progress(`Could not clean up: ${messageOf(error)}`);
       }
     }
+    for (const signal of STOP_SIGNALS) process.off(signal, ignore);
   },
   // By then the child processes have been told to stop.
   { alwaysLast: true },
