@@ -1,4 +1,4 @@
-// Reads arguments from slots and writes results to them. Generated glue is the only caller.
+// Reads arguments from slots and writes results to them. It is not part of the SDK's interface.
 
 import { Bytes } from "../encoding/bytes";
 import { fromDatabaseEncoding } from "../encoding/database-encoding";
@@ -44,7 +44,7 @@ export function writeParts(slot: Slot, count: i32): Slot {
   return parts;
 }
 
-function allocateSlots(count: i32): Slot {
+export function allocateSlots(count: i32): Slot {
   // Saturating makes a huge array run out of memory instead of wrapping round.
   const bytes = Bytes.allocate(min(count, i32.MAX_VALUE / SLOT_SIZE) * SLOT_SIZE);
   keepUntilCallEnds(bytes);

@@ -80,6 +80,10 @@ void wasm_forget_arguments(void) {
   offer_capacity = lengthof(first_offers);
 }
 
+void wasm_put(WasmSlot *slot, NullableDatum value, WasmKind kind) {
+  put(slot, value.value, value.isnull, kind);
+}
+
 void wasm_put_arguments(FunctionCallInfo fcinfo, const WasmKind *kinds) {
   for (int i = 0; i < fcinfo->nargs; i++)
     put(&wasm_instance.frame[1 + i], fcinfo->args[i].value, fcinfo->args[i].isnull, kinds[i]);

@@ -38,12 +38,20 @@ static CallSite *describe_call_site(FunctionCallInfo fcinfo) {
   return fcinfo->flinfo->fn_extra = site;
 }
 
+/* Set only while the guest runs a direct call. */
+static void *direct_context;
+
 /* An error that unwinds from here on leaves the instance busy, and the next call replaces it. */
-static const WasmSlot *enter(FunctionCallInfo fcinfo, CallSite *site, uint32 function) {
+static void occupy(void) {
+  direct_context = NULL;
   if (!wasm_instance.is_idle) wasm_instantiate();
   wasm_instance.is_idle = false;
-  wasm_put_arguments(fcinfo, site->argument_kinds);
   wasm_instance.frame->is_null = true;
+}
+
+static const WasmSlot *enter(FunctionCallInfo fcinfo, CallSite *site, uint32 function) {
+  occupy();
+  wasm_put_arguments(fcinfo, site->argument_kinds);
   wasm_instance.guest->call(function);
   return wasm_instance.frame;
 }
@@ -53,6 +61,24 @@ static void leave(void) {
   wasm_instance.guest->finish();
   wasm_instance.is_idle = true;
   if (unlikely(wasm_has_pending_error)) wasm_raise_pending_error();
+}
+
+void wasm_call_directly(const WasmSignature *signature, const NullableDatum *arguments,
+                        NullableDatum *columns, void *context) {
+  occupy();
+  WasmSlot *frame = wasm_instance.frame;
+  for (int i = 0; i < signature->argument_count; i++)
+    wasm_put(&frame[1 + i], arguments[i], wasm_kind_of(signature->argument_types[i]));
+  direct_context = context;
+  wasm_instance.guest->call(signature->function);
+  direct_context = NULL;
+  wasm_take_columns(frame, signature->column_count, signature->column_types, columns);
+  leave();
+}
+
+void *wasm_context(void) {
+  if (direct_context == NULL) wasm_rt_trap(WASM_RT_TRAP_CALL_INDIRECT);
+  return direct_context;
 }
 
 static inline Datum return_value(FunctionCallInfo fcinfo, NullableDatum value) {

@@ -22,6 +22,20 @@
 /* call.c */
 Datum wasm_call(FunctionCallInfo fcinfo, uint32 function);
 
+/* A function that the project's own C calls, through what the build writes into functions.h. */
+typedef struct WasmSignature {
+  uint32 function;
+  int argument_count;
+  const Oid *argument_types;
+  int column_count;
+  const Oid *column_types;
+} WasmSignature;
+
+void wasm_call_directly(const WasmSignature *signature, const NullableDatum *arguments,
+                        NullableDatum *columns, void *context);
+/* For the project's own imports: what the direct call was given. In any other call it traps. */
+void *wasm_context(void);
+
 /* instance.c */
 typedef struct WasmInstance {
   const WasmGuest *guest;
@@ -51,6 +65,7 @@ static inline WasmSlot *wasm_slots(uint64 address, uint32 count) {
 
 /* arguments.c */
 void wasm_forget_arguments(void);
+void wasm_put(WasmSlot *slot, NullableDatum value, WasmKind kind);
 void wasm_put_arguments(FunctionCallInfo fcinfo, const WasmKind *kinds);
 
 /* results.c */
@@ -71,6 +86,7 @@ static inline Datum wasm_take_number(const WasmSlot *slot, WasmKind kind) {
 
 NullableDatum wasm_take_result(const WasmSlot *slot, const WasmResultType *type);
 NullableDatum *wasm_take_set(const WasmSlot *slot, const WasmResultType *type);
+void wasm_take_columns(const WasmSlot *row, int count, const Oid *types, NullableDatum *columns);
 
 /* jsonb_check.c */
 bool wasm_is_valid_text(const char *text, uint32 length);

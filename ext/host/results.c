@@ -156,3 +156,12 @@ NullableDatum *wasm_take_set(const WasmSlot *slot, const WasmResultType *type) {
   for (uint32 i = 0; i < slot->length; i++) rows[i] = take(&parts[i], type);
   return rows;
 }
+
+void wasm_take_columns(const WasmSlot *row, int count, const Oid *types, NullableDatum *columns) {
+  bytes_taken = 0;
+  if (row->is_null || row->length != (uint32)count)
+    refuse(ERRCODE_DATATYPE_MISMATCH, "a row with the wrong columns");
+  const WasmSlot *parts = parts_of(row);
+  for (int i = 0; i < count; i++)
+    columns[i] = take(&parts[i], &(WasmResultType){wasm_kind_of(types[i]), types[i], NULL});
+}

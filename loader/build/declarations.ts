@@ -26,6 +26,8 @@ export interface Argument {
 
 export interface SqlFunction {
   exportName: string;
+  /** Marked `@calledFromC` in place of `@sql`: the project's own C calls it, and SQL cannot. */
+  isCalledFromC: boolean;
   sqlName: string;
   comment: string;
   arguments: Argument[];

@@ -10,6 +10,7 @@ import { docCommentOf, errorAt, type Literal, literalOf, numberTextOf } from "./
 
 const MAX_ARGUMENTS = 100;
 const MAX_NAME_BYTES = 63;
+const CALLED_FROM_C = "@calledFromC";
 
 interface Annotation {
   name?: string;
@@ -86,7 +87,9 @@ function refuseUnexported(program: as.Program, exported: Set<as.Element>): void 
 }
 
 function decoratorOf(declaration: as.DeclarationStatement): as.DecoratorNode | undefined {
-  return declaration.decorators?.find((decorator) => decorator.name.range.toString() === "@sql");
+  return declaration.decorators?.find(({ name }) =>
+    ["@sql", CALLED_FROM_C].includes(name.range.toString()),
+  );
 }
 
 function annotationOf(prototype: as.FunctionPrototype): Annotation {
@@ -141,6 +144,7 @@ function readFunction(
   const isVoid = returnType.range.toString() === "void";
   return {
     exportName,
+    isCalledFromC: decoratorOf(prototype.declaration)!.name.range.toString() === CALLED_FROM_C,
     sqlName,
     comment: docCommentOf(prototype.declaration) || docCommentOf(base.declaration),
     arguments: args,

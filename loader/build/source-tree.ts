@@ -29,6 +29,7 @@ export async function sourceTree(
     "extension.mk": `EXTENSION = ${project.name}\nEXTRA_OBJS = ${objects.join(" ")}\n`,
     "extension.h":
       `#define EXTENSION_NAME "${project.name}"\n` +
+      `#define EXTENSION_VERSION "${project.version}"\n` +
       `#define WASM_MEMORY_SIZE ${project.memoryMiB << 20}\n`,
     [`${project.name}.control`]: controlFile(project),
     [installScriptName(project)]: installScript(project, Buffer.from(generatedSql).toString()),
