@@ -14,4 +14,5 @@ export { jwtRequire, jwtRequireJsonb, jwtValidate, jwtValidateJsonb } from "./jw
 export { jwtInspectKeys, jwtInspectKeysJsonb } from "./jwt/sql/inspect";
 export { jwtSecret, jwtSecretBytea } from "./jwt/sql/secret";
 export { jwtSign, jwtSignJsonb } from "./jwt/sql/sign";
-export { jwtCheckTrust, jwtClaimedIssuer, jwtIdentify } from "./jwt/sql/identity";
+export { jwtCheckTrust, jwtKeyProblems } from "./jwt/sql/trust";
+export { authenticate, identify } from "./jwt/sql/identity";

@@ -1,6 +1,7 @@
 import { Command } from "commander";
 import { addBuildCommands } from "./commands/build.ts";
 import { addClusterCommands } from "./commands/cluster.ts";
+import { addDoctorCommand } from "./commands/doctor.ts";
 import { addInitCommand } from "./commands/init.ts";
 import { addKeysCommands } from "./commands/keys.ts";
 import { addNewCommand } from "./commands/new.ts";
@@ -21,6 +22,7 @@ await runMain(async () => {
   addBuildCommands(program);
   addTestCommand(program);
   addKeysCommands(program);
+  addDoctorCommand(program);
   addNewCommand(program);
   await program.parseAsync();
 });

@@ -20,6 +20,14 @@ CREATE FUNCTION jwt_claim(VARIADIC path text[]) RETURNS text
 LANGUAGE c STABLE PARALLEL SAFE AS 'MODULE_PATHNAME';
 COMMENT ON FUNCTION jwt_claim(text[]) IS 'One verified claim as text, by its path.';
 
+CREATE FUNCTION jwt_claim_uuid(VARIADIC path text[]) RETURNS uuid
+LANGUAGE c STABLE PARALLEL SAFE AS 'MODULE_PATHNAME';
+COMMENT ON FUNCTION jwt_claim_uuid(text[]) IS 'One verified claim as a uuid, or NULL if it is not one.';
+
+CREATE FUNCTION jwt_has_claim(value text, VARIADIC path text[]) RETURNS boolean
+LANGUAGE c STABLE PARALLEL SAFE AS 'MODULE_PATHNAME';
+COMMENT ON FUNCTION jwt_has_claim(text, text[]) IS 'Whether a verified claim is the value, or an array that holds it.';
+
 CREATE FUNCTION jwt_has_scope(scope text) RETURNS boolean
 LANGUAGE c STABLE PARALLEL SAFE AS 'MODULE_PATHNAME';
 COMMENT ON FUNCTION jwt_has_scope(text) IS 'Whether the verified token grants a scope, in scope or scp.';

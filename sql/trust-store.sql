@@ -1,5 +1,6 @@
 -- Trusted issuers and revocations, and the functions with which administrators change them.
--- ext/session/trust_store.c relies on the order of the columns and on the names of the indexes.
+-- ext/session/store_shape.c and doctor.sql check the columns and the indexes against what is here.
+-- VACUUM must not truncate the tables: its lock would cancel queries and stall logins on a standby.
 
 CREATE TABLE jwt_issuers (
   issuer text COLLATE "C" PRIMARY KEY,
@@ -8,7 +9,10 @@ CREATE TABLE jwt_issuers (
   jwks_uri text,
   enabled boolean NOT NULL DEFAULT true,
   updated_at timestamptz NOT NULL DEFAULT pg_catalog.now()
-) WITH (toast_tuple_target = 8160); -- A key set is read for each statement, so it is best unpacked.
+) WITH (
+  toast_tuple_target = 8160, -- A key set is read for each login, so it is best unpacked.
+  vacuum_truncate = off, toast.vacuum_truncate = off
+);
 COMMENT ON TABLE jwt_issuers IS 'The issuers whose tokens jwt_login accepts, with their keys and policies.';
 
 CREATE TABLE jwt_revocations (
@@ -17,14 +21,14 @@ CREATE TABLE jwt_revocations (
   subject text COLLATE "C",
   revoked_at timestamptz NOT NULL DEFAULT pg_catalog.clock_timestamp(),
   until timestamptz NOT NULL DEFAULT 'infinity',
+  -- A logical subscriber finds rows by it. Unlike a sequence, it needs no grant and no restoring.
+  id uuid PRIMARY KEY DEFAULT pg_catalog.gen_random_uuid(),
   CONSTRAINT jwt_revocations_jti_or_subject CHECK (pg_catalog.num_nonnulls(jti, subject) OPERATOR(pg_catalog.=) 1)
-);
+) WITH (vacuum_truncate = off, toast.vacuum_truncate = off);
 COMMENT ON TABLE jwt_revocations IS 'Revoked tokens and subjects. A row has no effect after its until.';
 
 CREATE INDEX jwt_revocations_jti ON jwt_revocations (issuer, jti) WHERE jti IS NOT NULL;
 CREATE INDEX jwt_revocations_subject ON jwt_revocations (issuer, subject) WHERE subject IS NOT NULL;
--- With no primary key, a publication of all tables would otherwise forbid deleting rows.
-ALTER TABLE jwt_revocations REPLICA IDENTITY FULL;
 
 SELECT pg_catalog.pg_extension_config_dump('jwt_issuers', '');
 SELECT pg_catalog.pg_extension_config_dump('jwt_revocations', '');
@@ -86,28 +90,9 @@ BEGIN
 END $$;
 COMMENT ON FUNCTION jwt_revoke(text, text, text, timestamptz) IS 'Revokes a token by its jti, or all that a subject has been issued so far.';
 
--- ALTER DEFAULT PRIVILEGES may have granted these to roles other than PUBLIC as well. This is a
--- function for the sake of its search_path: the extension's schema may hold other roles' operators.
-CREATE FUNCTION _jwt_close_trust_store(tables oid[]) RETURNS void
-LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
-DECLARE
-  closed record;
-BEGIN
-  FOR closed IN
-    WITH objects (kind, name, owner, privileges) AS (
-      SELECT 'TABLE', oid::regclass::text, relowner, relacl FROM pg_class WHERE oid = ANY (tables)
-      UNION ALL
-      SELECT 'FUNCTION', p.oid::regprocedure::text, proowner, coalesce(proacl, acldefault('f', proowner))
-      FROM pg_proc p
-      JOIN pg_depend d ON classid = p.tableoid AND objid = p.oid AND deptype = 'e'
-      JOIN pg_extension e ON e.oid = refobjid AND extname = 'pgjwt_wasm'
-      WHERE proname ~ '^(_jwt_.*|jwt_trust|jwt_distrust|jwt_revoke)$'
-    )
-    SELECT DISTINCT kind, name, grantee FROM objects, aclexplode(privileges) WHERE grantee <> owner
-  LOOP
-    EXECUTE format('REVOKE ALL ON %s %s FROM %s', closed.kind, closed.name,
-      CASE closed.grantee WHEN 0 THEN 'PUBLIC' ELSE closed.grantee::regrole::text END);
-  END LOOP;
-END $$;
-SELECT _jwt_close_trust_store(ARRAY['jwt_issuers'::regclass, 'jwt_revocations'::regclass]::oid[]);
-DROP FUNCTION _jwt_close_trust_store(oid[]);
+CREATE FUNCTION jwt_prune_revocations()
+RETURNS bigint LANGUAGE sql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+  WITH spent AS (DELETE FROM @extschema@.jwt_revocations WHERE until <= statement_timestamp() RETURNING 1)
+  SELECT count(*) FROM spent
+$$;
+COMMENT ON FUNCTION jwt_prune_revocations() IS 'Deletes the revocations whose until has passed, and gives their count.';

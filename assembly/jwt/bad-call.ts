@@ -10,7 +10,7 @@ export function badCall(message: string, detail: string): void {
   raise("22023", message, detail);
 }
 
-/** Quotes a name from the caller's policy. Never pass it anything from a token or a key. */
+/** Quotes a name from the caller's policy, or a key's id. Never pass it anything from a token. */
 export function quoteName(name: Bytes): string {
   const utf8 = name.length <= MAX_QUOTED_SIZE ? fromDatabaseEncoding(name) : null;
   return utf8 && isUtf8(utf8) ? `"${utf8.toString()}"` : "(a name that cannot be shown)";

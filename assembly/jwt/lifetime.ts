@@ -39,6 +39,17 @@ export class Lifetime {
     return maxAge ? this.checkAge(maxAge, policy.leeway, now) : null;
   }
 
+  /** For a token that `check` passed: it goes on passing until this time, or for ever if null. */
+  end(policy: Policy): Seconds | null {
+    let end = this.expiry;
+    const maxAge = policy.maxAge;
+    if (maxAge) {
+      const oldest = this.read("iat", Rounding.Down)!.plus(maxAge);
+      if (!end || oldest.isBefore(end)) end = oldest;
+    }
+    return end ? end.plus(policy.leeway) : null;
+  }
+
   private checkAge(maxAge: Seconds, leeway: Seconds, now: Seconds): Refusal | null {
     const issuedAt = this.read("iat", Rounding.Down);
     if (this.refusal) return this.refusal;

@@ -19,6 +19,7 @@ export namespace ErrorCode {
   export const INSUFFICIENT_SCOPE = "insufficient_scope";
   export const CLAIM_MISMATCH = "claim_mismatch";
   export const UNKNOWN_ISSUER = "unknown_issuer";
+  export const REVOKED = "revoked";
 }
 
 export class Refusal {

@@ -50,6 +50,11 @@ export class Token {
     return this.header!.getString("kid");
   }
 
+  /** What has been read of a token stands under the stricter rule too, unless it has padding. */
+  forbiddingPadding(): Token {
+    return this.text.indexOf(Char.Equals) < 0 ? this : new Token(this.text);
+  }
+
   split(): Refusal | null {
     const text = this.text;
     this.firstDot = text.indexOf(Char.Dot);
@@ -76,8 +81,13 @@ export class Token {
   }
 
   readHeader(): Refusal | null {
+    if (this.header) return null;
     const refusal = this.split();
     return refusal ? refusal : this.decodeObject(Part.Header);
+  }
+
+  readPayload(): Refusal | null {
+    return this.payload ? null : this.decodeObject(Part.Payload);
   }
 
   /** Reads all that follows the header. */
@@ -89,16 +99,17 @@ export class Token {
         "Unsupported critical header",
       );
     }
-    const refusal = this.decodeObject(Part.Payload);
+    const refusal = this.readPayload();
     if (refusal) return refusal;
     this.signature = decodeBase64Url(this.segment(Part.Signature));
     return this.signature ? null : this.invalidBase64(Part.Signature);
   }
 
-  decodeObject(part: Part): Refusal | null {
+  private decodeObject(part: Part): Refusal | null {
     const refusal = this.decode(part);
     if (refusal || (part == Part.Header ? this.header : this.payload)!.isObject) return refusal;
     if (part == Part.Header) this.header = null;
+    else this.payload = null;
     return invalidJson(part, "is not a JSON object");
   }
 

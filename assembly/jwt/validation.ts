@@ -11,23 +11,19 @@ import { ErrorCode, Refusal } from "./refusal";
 import { Seconds } from "./seconds";
 import { checkSignature } from "./signature-check";
 import { Token } from "./token";
-import { VerdictMemo } from "./verdict-memo";
 
 export class Validation {
-  readonly token: Token;
   /** These two are set once the signature is known to be good. */
   key: Key | null = null;
   lifetime: Lifetime | null = null;
 
   constructor(
-    text: Bytes,
-    private readonly policy: Policy,
-  ) {
-    this.token = new Token(text, policy.allowPadding);
-  }
+    readonly token: Token,
+    readonly policy: Policy,
+  ) {}
 
-  /** Gives null only if the token is valid. */
-  run(keys: KeySet | null, now: Seconds, memo: VerdictMemo | null): Refusal | null {
+  /** Gives null only if the token is valid. `signer` is a key that is known to have signed it. */
+  run(keys: KeySet | null, now: Seconds, signer: Key | null = null): Refusal | null {
     const token = this.token;
     if (token.text.length == 0) return MISSING_TOKEN;
     let refusal = token.readHeader();
@@ -38,7 +34,8 @@ export class Validation {
     refusal = token.readRest();
     if (refusal) return refusal;
     if (!keys) return new Refusal(ErrorCode.NO_MATCHING_KEY, "The keys are NULL.");
-    refusal = this.findSigner(keys, algorithm, memo);
+    this.key = signer;
+    if (!signer) refusal = this.findSigner(keys, algorithm);
     if (refusal) return refusal;
 
     const lifetime = new Lifetime(token.payload!);
@@ -46,20 +43,11 @@ export class Validation {
     return checkClaims(token.header!, token.payload!, lifetime, this.policy, now);
   }
 
-  private findSigner(keys: KeySet, algorithm: Algorithm, memo: VerdictMemo | null): Refusal | null {
+  private findSigner(keys: KeySet, algorithm: Algorithm): Refusal | null {
     const token = this.token;
-    this.key = memo ? memo.recall(token.text, keys) : null;
-    if (this.key) return null;
-    const verdict = checkSignature(
-      keys,
-      algorithm,
-      token.keyId,
-      token.signingInput,
-      token.signature!,
-    );
-    const key = verdict.key;
-    if (key && memo) memo.remember(token.text, keys, key);
-    this.key = key;
+    const signature = token.signature!;
+    const verdict = checkSignature(keys, algorithm, token.keyId, token.signingInput, signature);
+    this.key = verdict.key;
     return verdict.refusal;
   }
 

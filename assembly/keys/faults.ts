@@ -3,6 +3,8 @@
 export const enum FaultKind {
   NotAKey,
   Unsupported,
+  /** A sound key that its owner publishes for another job. */
+  OtherPurpose,
   Malformed,
   TooLarge,
 }
@@ -20,6 +22,10 @@ function notAKey(detail: string): KeyFault {
 
 function unsupported(detail: string): KeyFault {
   return new KeyFault(FaultKind.Unsupported, detail);
+}
+
+function otherPurpose(detail: string): KeyFault {
+  return new KeyFault(FaultKind.OtherPurpose, detail);
 }
 
 function malformed(detail: string): KeyFault {
@@ -73,14 +79,14 @@ export const UNKNOWN_TYPE = unsupported(
 export const UNKNOWN_CURVE = unsupported(
   "The key's curve is not supported. Use P-256, P-384, P-521 or Ed25519.",
 );
-export const NOT_FOR_SIGNATURES = unsupported(
+export const NOT_FOR_SIGNATURES = otherPurpose(
   'The key\'s use is not "sig": it is an encryption key.',
 );
-export const NOT_FOR_VERIFYING = unsupported('The key\'s key_ops do not include "verify".');
+export const NOT_FOR_VERIFYING = otherPurpose('The key\'s key_ops do not include "verify".');
 export const WRONG_ALG = unsupported(
   "The key's alg is not a signature algorithm for a key of its type.",
 );
-export const ISSUER_CERTIFICATE = unsupported(
+export const ISSUER_CERTIFICATE = otherPurpose(
   "This certificate only issued another one in the document, so it is not taken as a key.",
 );
 export const LONG_ID = unsupported("The key's id is longer than the limit of 2048 bytes.");

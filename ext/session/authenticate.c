@@ -1,77 +1,84 @@
-/* Checks a token against the trust store: Wasm names the issuer, and then judges the token. */
-#include "identity.h"
+#include "authenticate.h"
 
-#include "access/htup_details.h"
-#include "catalog/pg_proc.h"
-#include "utils/builtins.h"
-#include "utils/syscache.h"
+#include "utils/datum.h"
 #include "utils/timestamp.h"
-#include "utils/typcache.h"
 
-#define MAX_ARGUMENTS 4
+/* What the guest's questions are answered from. */
+typedef struct Inquiry {
+  TrustStore store;
+  TimestampTz now;
+  const Issuer *issuer;
+} Inquiry;
 
-/* Finds the function by its exact signature in our own schema, so no other can stand in for it. */
-static NullableDatum call(Oid schema, const char *name, int count, const Oid *types,
-                          const NullableDatum *arguments) {
-  Oid oid =
-      GetSysCacheOid3(PROCNAMEARGSNSP, Anum_pg_proc_oid, CStringGetDatum(name),
-                      PointerGetDatum(buildoidvector(types, count)), ObjectIdGetDatum(schema));
-  if (!OidIsValid(oid)) elog(ERROR, "function %s is missing", name);
-  FmgrInfo function;
-  fmgr_info(oid, &function);
-  LOCAL_FCINFO(fcinfo, MAX_ARGUMENTS);
-  InitFunctionCallInfoData(*fcinfo, &function, count, InvalidOid, NULL, NULL);
-  memcpy(fcinfo->args, arguments, count * sizeof(NullableDatum));
-  Datum value = FunctionCallInvoke(fcinfo);
-  return (NullableDatum){value, fcinfo->isnull};
+/* The locks are taken out here, since a lock_timeout inside the guest would cost it its caches. */
+static Inquiry begin_inquiry(Oid caller) {
+  return (Inquiry){jwt_open_store(get_func_namespace(caller)), jwt_clock()};
 }
 
-/* The guest is not trusted to have filled in the columns that our C goes on to read. */
-static void unpack(Identity *identity, NullableDatum result) {
-  if (result.isnull) elog(ERROR, "_jwt_identify returned NULL");
-  HeapTupleHeader row = DatumGetHeapTupleHeader(result.value);
-  HeapTupleData tuple = {.t_len = HeapTupleHeaderGetDatumLength(row), .t_data = row};
-  TupleDesc columns = lookup_rowtype_tupdesc(HeapTupleHeaderGetTypeId(row), -1);
-  if (columns->natts != COLUMN_COUNT) elog(ERROR, "_jwt_identify returned the wrong columns");
-  heap_deform_tuple(&tuple, columns, identity->values, identity->nulls);
-  ReleaseTupleDesc(columns);
-
-  const bool *nulls = identity->nulls;
-  if (DatumGetBool(identity->values[COLUMN_VALID])
-          ? nulls[COLUMN_TOKEN] || nulls[COLUMN_ISSUER] || nulls[COLUMN_CLAIMS] ||
-                nulls[COLUMN_SCOPES]
-          : nulls[COLUMN_ERROR] || nulls[COLUMN_DETAIL])
-    elog(ERROR, "_jwt_identify returned an incomplete row");
+static NullableDatum take_text(uint32 slot) {
+  return wasm_take_result(wasm_slots(slot, 1), &(WasmResultType){KIND_TEXT, TEXTOID});
 }
 
-static void set_text(Identity *identity, IdentityColumn column, const char *value) {
-  identity->values[column] = CStringGetTextDatum(value);
-  identity->nulls[column] = false;
+/* The imports of assembly/jwt/sql/trust-store.ts, under the names that wasm2c gives them. */
+struct w2c_host;
+uint32 w2c_host_find_issuer(struct w2c_host *host, uint32 name, uint32 keys, uint32 policy);
+uint32 w2c_host_is_revoked(struct w2c_host *host, uint32 token_id, uint32 subject,
+                           uint64 issued_at);
+
+uint32 w2c_host_find_issuer(struct w2c_host *host, uint32 name, uint32 keys, uint32 policy) {
+  Inquiry *inquiry = wasm_context();
+  NullableDatum wanted = take_text(name);
+  inquiry->issuer = wanted.isnull ? NULL : jwt_find_issuer(&inquiry->store, wanted.value);
+  if (inquiry->issuer == NULL) return false;
+  wasm_put(wasm_slots(keys, 1), (NullableDatum){inquiry->issuer->keys}, KIND_TEXT);
+  wasm_put(wasm_slots(policy, 1), (NullableDatum){inquiry->issuer->policy}, KIND_JSONB);
+  return true;
 }
 
-static void mark_revoked(Identity *identity) {
-  identity->values[COLUMN_VALID] = BoolGetDatum(false);
-  set_text(identity, COLUMN_ERROR, "revoked");
-  set_text(identity, COLUMN_DETAIL, "The token or its subject is listed in jwt_revocations.");
-  for (int column = COLUMN_CLAIMS; column < COLUMN_COUNT; column++) identity->nulls[column] = true;
+uint32 w2c_host_is_revoked(struct w2c_host *host, uint32 token_id, uint32 subject,
+                           uint64 issued_at) {
+  Inquiry *inquiry = wasm_context();
+  return inquiry->issuer == NULL ||
+         jwt_is_revoked(&inquiry->store, inquiry->issuer, take_text(token_id), take_text(subject),
+                        issued_at, inquiry->now);
 }
 
-void jwt_identify(Identity *identity, Oid caller, NullableDatum token) {
-  static const Oid types[] = {TEXTOID, TEXTOID, JSONBOID, TIMESTAMPTZOID};
-  NullableDatum arguments[] = {
-      token, {.isnull = true}, {.isnull = true}, {TimestampTzGetDatum(jwt_clock())}};
-  Oid schema = get_func_namespace(caller);
-
-  NullableDatum issuer = call(schema, "_jwt_claimed_issuer", 1, types, arguments);
-  if (!issuer.isnull) jwt_find_issuer(schema, issuer.value, &arguments[1], &arguments[2]);
-  unpack(identity, call(schema, "_jwt_identify", lengthof(types), types, arguments));
-  if (DatumGetBool(identity->values[COLUMN_VALID]) && jwt_is_revoked(schema, identity))
-    mark_revoked(identity);
+JwtResult jwt_examine(Oid caller, NullableDatum credentials) {
+  JwtResult result;
+  Inquiry inquiry = begin_inquiry(caller);
+  call_authenticate(&result, &inquiry, credentials,
+                    (NullableDatum){TimestampTzGetDatum(inquiry.now)});
+  jwt_close_store(&inquiry.store);
+  return result;
 }
 
-void jwt_require_valid(const Identity *identity) {
-  if (DatumGetBool(identity->values[COLUMN_VALID])) return;
-  ereport(ERROR, errcode(ERRCODE_INVALID_AUTHORIZATION_SPECIFICATION),
-          errmsg("invalid token: %s", TextDatumGetCString(identity->values[COLUMN_ERROR])),
-          errdetail("%s", TextDatumGetCString(identity->values[COLUMN_DETAIL])));
+/* The guest is not trusted to have filled in what our C goes on to read. */
+static bool is_complete(const Verdict *verdict) {
+  const JwtIdentity *identity = &verdict->identity;
+  if (!jwt_is_valid(verdict)) return !identity->error.isnull && !identity->detail.isnull;
+  return verdict->issuer != NULL && !identity->token.isnull && !identity->claims.isnull &&
+         !identity->scopes.isnull && !identity->issued_at.isnull && !identity->holds_until.isnull;
+}
+
+Verdict jwt_judge(Oid caller, NullableDatum credentials) {
+  Verdict verdict;
+  Inquiry inquiry = begin_inquiry(caller);
+  call_identify(&verdict.identity, &inquiry, credentials,
+                (NullableDatum){TimestampTzGetDatum(inquiry.now)});
+  jwt_close_store(&inquiry.store);
+  verdict.issuer = inquiry.issuer;
+  if (!is_complete(&verdict)) elog(ERROR, EXTENSION_NAME " returned an incomplete identity");
+  return verdict;
+}
+
+bool jwt_store_upholds(Oid caller, const Verdict *verdict) {
+  const JwtIdentity *identity = &verdict->identity;
+  Inquiry inquiry = begin_inquiry(caller);
+  const Issuer *issuer = jwt_find_issuer(&inquiry.store, verdict->issuer->name);
+  bool is_upheld = issuer != NULL && datumIsEqual(issuer->keys, verdict->issuer->keys, false, -1) &&
+                   datumIsEqual(issuer->policy, verdict->issuer->policy, false, -1) &&
+                   !jwt_is_revoked(&inquiry.store, issuer, identity->token_id, identity->subject,
+                                   DatumGetTimestampTz(identity->issued_at.value), inquiry.now);
+  jwt_close_store(&inquiry.store);
+  return is_upheld;
 }

@@ -1,113 +1,155 @@
 /*
- * The token setting, which is the only state, and the identity derived from it. A policy asks for
- * that on every row, so it is kept for as long as nothing that it depends on can have changed.
+ * A policy asks for the identity on every row, so the last valid verdict is kept. It depends on the
+ * token, the clock and the trust store, and as much is checked again as may have changed:
+ *
+ *   nothing, or only the clock within the token's life     nothing
+ *   which rows are visible                                 the look-ups
+ *   the token, its issuer's row, or its life has ended     the whole login
  */
-#include "identity.h"
+#include "current.h"
+#include "login_log.h"
+#include "token_setting.h"
 
 #include "utils/builtins.h"
-#include "utils/guc.h"
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
+#include "utils/timestamp.h"
 
 /*
- * The clock, and which rows are visible. With the same xmax, the transactions in progress can only
- * have become fewer, so equal counts mean equal snapshots.
+ * All that decides which rows of the store are visible, but for our own writes. With the same xmax,
+ * the transactions in progress can only have become fewer, so equal counts mean equal snapshots.
  */
 typedef struct View {
-  TimestampTz clock;
+  uint64 store_version;
   TransactionId xmax;
   uint32 running;
   int32 running_subtransactions;
-  CommandId command;
 } View;
 
-static char *token_setting;
-static bool is_setting_defined;
+/* When a verdict was last known to be right. */
+typedef struct Moment {
+  View view;
+  uint64 token_version;
+  CommandId command;
+  TimestampTz clock;
+} Moment;
 
-static Identity cached;
-static View cached_view;
-static char *cached_token;
-static MemoryContext cached_context;
-static bool is_cached;
+static struct {
+  MemoryContext context;
+  Login login;
+  const char *token;
+  Moment confirmed;
+  /* A snapshot does not show the end of our own transaction, or the rollback of a part of it. */
+  bool is_same_transaction;
+} kept;
 
-static void on_token_change(const char *value, void *extra) {
-  is_cached = false;
-}
-
-/* A snapshot does not show the end of our own transaction, or the rollback of a part of it. */
 static void on_transaction_event(XactEvent event, void *argument) {
-  is_cached = false;
+  kept.is_same_transaction = false;
 }
 
 static void on_subtransaction_event(SubXactEvent event, SubTransactionId id,
                                     SubTransactionId parent, void *argument) {
-  if (event == SUBXACT_EVENT_ABORT_SUB) is_cached = false;
-}
-
-/*
- * Defining a setting assigns it the value that SET gave its placeholder. A parallel operation
- * forbids that and would drop the token, so if we are loaded during one, the definition waits.
- */
-static void define_setting(void) {
-  if (IsInParallelMode()) return;
-  DefineCustomStringVariable(TOKEN_SETTING, "The JWT from which the session's identity is derived.",
-                             NULL, &token_setting, "", PGC_USERSET,
-                             GUC_NO_SHOW_ALL | GUC_NOT_IN_SAMPLE, NULL, on_token_change, NULL);
-#if PG_VERSION_NUM >= 150000
-  MarkGUCPrefixReserved(EXTENSION_NAME);
-#else
-  EmitWarningsOnPlaceholders(EXTENSION_NAME);
-#endif
-  is_setting_defined = true;
+  if (event == SUBXACT_EVENT_ABORT_SUB) kept.is_same_transaction = false;
 }
 
 extern PGDLLEXPORT void _PG_init(void);
 
 void _PG_init(void) {
-  define_setting();
+  jwt_define_settings();
+  jwt_watch_store();
   RegisterXactCallback(on_transaction_event, NULL);
   RegisterSubXactCallback(on_subtransaction_event, NULL);
 }
 
-static pg_noinline const char *read_placeholder(void) {
-  define_setting();
-  const char *token = GetConfigOption(TOKEN_SETTING, true, false);
-  if (is_cached && (token == NULL || strcmp(token, cached_token) != 0)) is_cached = false;
-  return token;
+static inline Moment this_moment(void) {
+  if (unlikely(!ActiveSnapshotSet())) elog(ERROR, "cannot check a token without a snapshot");
+  Snapshot snapshot = GetActiveSnapshot();
+  View view = {jwt_store_version, snapshot->xmax, snapshot->xcnt, snapshot->subxcnt};
+  return (Moment){view, jwt_token_version, snapshot->curcid, jwt_clock()};
 }
 
-static pg_noinline void refresh(Oid caller, const char *token, const View *view) {
-  is_cached = false;
+static inline bool is_same_view(const View *view) {
+  const View *old = &kept.confirmed.view;
+  return view->store_version == old->store_version && view->xmax == old->xmax &&
+         view->running == old->running &&
+         view->running_subtransactions == old->running_subtransactions;
+}
+
+static inline bool is_in_time(TimestampTz clock) {
+  return clock >= kept.confirmed.clock &&
+         clock < DatumGetTimestampTz(kept.login.verdict.identity.holds_until.value);
+}
+
+static const Login *confirm(Moment moment) {
+  kept.confirmed = moment;
+  /* A placeholder changes unannounced, so until the setting is ours every call looks at it. */
+  kept.is_same_transaction = jwt_define_settings();
+  return &kept.login;
+}
+
+/* Replaces the kept verdict, or raises an error and leaves it. */
+static void judge(Oid caller, NullableDatum credentials, bool is_new_login) {
   /* Until it is adopted below, an error frees this context along with the caller's. */
   MemoryContext context =
       AllocSetContextCreate(CurrentMemoryContext, "JWT identity", ALLOCSET_DEFAULT_SIZES);
   MemoryContext previous = MemoryContextSwitchTo(context);
-  Identity identity;
-  char *token_copy = pstrdup(token);
-  jwt_identify(&identity, caller, (NullableDatum){CStringGetTextDatum(token)});
-  jwt_require_valid(&identity);
+  Verdict verdict = jwt_judge(caller, credentials);
+  if (!jwt_is_valid(&verdict)) {
+    if (is_new_login) jwt_log_login(&verdict);
+    ereport(ERROR, errcode(ERRCODE_INVALID_AUTHORIZATION_SPECIFICATION),
+            errmsg("invalid token: %s", TextDatumGetCString(verdict.identity.error.value)),
+            errdetail("%s", TextDatumGetCString(verdict.identity.detail.value)));
+  }
+  const char *token = TextDatumGetCString(verdict.identity.token.value);
   MemoryContextSwitchTo(previous);
 
-  if (cached_context != NULL) MemoryContextDelete(cached_context);
+  if (kept.context != NULL) MemoryContextDelete(kept.context);
   MemoryContextSetParent(context, TopMemoryContext);
-  cached_context = context;
-  cached = identity;
-  cached_token = token_copy;
-  cached_view = *view;
-  is_cached = true;
+  kept.context = context;
+  kept.login = (Login){kept.login.serial + 1, verdict};
+  kept.token = token;
+  /* It is not yet known to be the setting's, if an error comes before it is confirmed. */
+  kept.is_same_transaction = false;
+  kept.confirmed.clock = jwt_clock();
 }
 
-const Identity *jwt_current_identity(Oid caller) {
-  const char *token = likely(is_setting_defined) ? token_setting : read_placeholder();
-  if (token == NULL || token[0] == '\0') return NULL;
-  if (unlikely(!ActiveSnapshotSet())) elog(ERROR, "cannot check a token without a snapshot");
+static void announce_login(void) {
+  jwt_log_login(&kept.login.verdict);
+  jwt_mark_token_logged_in();
+}
 
-  Snapshot snapshot = GetActiveSnapshot();
-  View view = {jwt_clock(), snapshot->xmax, snapshot->xcnt, snapshot->subxcnt, snapshot->curcid};
-  if (unlikely(!is_cached || view.clock != cached_view.clock || view.xmax != cached_view.xmax ||
-               view.running != cached_view.running ||
-               view.running_subtransactions != cached_view.running_subtransactions ||
-               view.command != cached_view.command))
-    refresh(caller, token, &view);
-  return &cached;
+const Login *jwt_log_in(Oid caller, NullableDatum credentials, bool is_local) {
+  jwt_define_settings();
+  Moment moment = this_moment();
+  judge(caller, credentials, true);
+  jwt_set_token(kept.token, is_local);
+  moment.token_version = jwt_token_version;
+  announce_login();
+  return confirm(moment);
+}
+
+static pg_noinline const Login *derive_login(Oid caller) {
+  const char *token = jwt_token();
+  if (token[0] == '\0') return NULL;
+  Moment moment = this_moment();
+  /* Setting the token by hand is a login too, when it is first used. */
+  bool is_new_login = !jwt_token_has_logged_in();
+  if (kept.context == NULL || strcmp(token, kept.token) != 0 || !is_in_time(moment.clock) ||
+      !jwt_store_upholds(caller, &kept.login.verdict))
+    judge(caller, (NullableDatum){CStringGetTextDatum(token)}, is_new_login);
+  if (is_new_login) announce_login();
+  return confirm(moment);
+}
+
+const Login *jwt_current_login(Oid caller) {
+  if (unlikely(!kept.is_same_transaction || jwt_token_version != kept.confirmed.token_version))
+    return derive_login(caller);
+  Moment moment = this_moment();
+  if (unlikely(!is_same_view(&moment.view) || !is_in_time(moment.clock)))
+    return derive_login(caller);
+  if (unlikely(moment.command != kept.confirmed.command)) {
+    if (jwt_may_have_written_store()) return derive_login(caller);
+    kept.confirmed.command = moment.command;
+  }
+  return &kept.login;
 }

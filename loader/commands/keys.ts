@@ -1,13 +1,10 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
+import { DEFAULT_TIMEOUT } from "../database/database.ts";
 import { readSource } from "../keys/sources.ts";
 import { DEFAULT_MIN_INTERVAL, KeySync, type SyncOptions } from "../keys/sync.ts";
 import { type InspectedKey, TrustStore } from "../keys/trust-store.ts";
 import { UserError } from "../system/report.ts";
-import { positiveInteger } from "./options.ts";
-
-interface DatabaseFlags {
-  databaseUrl?: string;
-}
+import { type DatabaseFlags, positiveInteger, withDatabaseOption } from "./options.ts";
 
 interface AddFlags extends DatabaseFlags {
   issuer?: string;
@@ -19,13 +16,13 @@ interface AddFlags extends DatabaseFlags {
 export function addKeysCommands(program: Command): void {
   const keys = program.command("keys").description("manage the issuers that a database trusts");
   const command = (name: string, description: string): Command =>
-    keys
-      .command(name)
-      .description(description)
-      .option("--database-url <url>", "the database (default: the PG* variables)");
-  const timeout = new Option("--timeout <seconds>", "time limit for each request")
+    withDatabaseOption(keys.command(name)).description(description);
+  const timeout = new Option(
+    "--timeout <seconds>",
+    "time limit for each request, or wait for a lock",
+  )
     .argParser(positiveInteger)
-    .default(10);
+    .default(DEFAULT_TIMEOUT);
 
   command("add", "trust an issuer, or replace its keys and policy")
     .argument("<source>", "an issuer URL, a JWKS URL or a key file")
@@ -58,7 +55,7 @@ export function addKeysCommands(program: Command): void {
     )
     .addOption(timeout)
     .action(async (flags: DatabaseFlags & SyncOptions & { watch?: boolean }) => {
-      const sync = new KeySync(await TrustStore.open(flags.databaseUrl), flags);
+      const sync = new KeySync(await TrustStore.open(flags.databaseUrl, flags.timeout), flags);
       if (flags.watch) await sync.watch();
       else if (!(await sync.once())) process.exitCode = 1;
     });
@@ -84,11 +81,11 @@ async function add(location: string, flags: AddFlags): Promise<void> {
       "Say whom the tokens must be for, with --audience. Providers share keys among customers. If the tokens have no aud, pass --no-audience.",
     );
   }
-  const store = await TrustStore.open(flags.databaseUrl);
+  const store = await TrustStore.open(flags.databaseUrl, flags.timeout);
   const source = await readSource(location, flags.issuer, flags.timeout);
-  await store.trust(source, policy, JSON.stringify({ audience }));
+  const keys = await store.trust(source, policy, JSON.stringify({ audience }));
   console.log(`Trusted ${JSON.stringify(source.issuer)}.`);
-  printKeys(await store.inspect(source.keys));
+  printKeys(keys);
 }
 
 async function list({ databaseUrl, json }: DatabaseFlags & { json?: boolean }): Promise<void> {

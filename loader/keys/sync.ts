@@ -2,6 +2,7 @@
 
 import { setTimeout as sleep } from "node:timers/promises";
 import pLimit from "p-limit";
+import { UnknownOutcome } from "../database/database.ts";
 import { messageOf, progress } from "../system/report.ts";
 import { download } from "./download.ts";
 import type { RemoteIssuer, TrustStore } from "./trust-store.ts";
@@ -75,7 +76,8 @@ export class KeySync {
       console.log(`${name}: ${changed ? "updated" : "unchanged"}`);
       return refreshInterval(headers, minInterval);
     } catch (error) {
-      progress(`${name}: kept the old keys: ${messageOf(error)}`);
+      const outcome = error instanceof UnknownOutcome ? "unsure" : "kept the old keys";
+      progress(`${name}: ${outcome}: ${messageOf(error)}`);
       return undefined;
     }
   }

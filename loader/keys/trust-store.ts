@@ -1,12 +1,8 @@
 // The jwt_issuers table, from a client. The database does all the reading of keys.
 
-import pg from "pg";
-import { messageOf, UserError } from "../system/report.ts";
+import { Database, type Query } from "../database/database.ts";
+import { UserError } from "../system/report.ts";
 import type { KeySource } from "./sources.ts";
-
-const CONNECT_TIMEOUT_MS = 10_000;
-/** A locked row must not hold up the other issuers for long. */
-const STATEMENT_TIMEOUT_MS = 30_000;
 
 export interface InspectedKey {
   key_id: string | null;
@@ -31,93 +27,69 @@ export interface RemoteIssuer {
 }
 
 export class TrustStore {
-  private constructor(
-    private readonly pool: pg.Pool,
-    /** The extension's schema, quoted. */
-    private readonly schema: string,
-  ) {}
+  private readonly schema: string;
 
-  /** With no URL, the usual PG* variables apply. */
-  static async open(databaseUrl?: string): Promise<TrustStore> {
-    const pool = new pg.Pool({
-      connectionString: databaseUrl,
-      max: 4,
-      allowExitOnIdle: true,
-      connectionTimeoutMillis: CONNECT_TIMEOUT_MS,
-      query_timeout: STATEMENT_TIMEOUT_MS,
-    });
-    // The pool drops a connection that breaks while idle, and makes another when it needs one.
-    pool.on("error", () => {});
-    const { rows } = await pool
-      .query<{ schema: string }>(
-        `SELECT extnamespace::regnamespace::text AS schema
-         FROM pg_catalog.pg_extension WHERE extname = 'pgjwt_wasm'`,
-      )
-      .catch((error: unknown) => {
-        throw new UserError(
-          `Could not connect to the database: ${messageOf(error)}. Set --database-url, or PGHOST, PGUSER and PGDATABASE.`,
-        );
-      });
-    if (rows.length === 0) {
-      throw new UserError("This database lacks the extension. Run: CREATE EXTENSION pgjwt_wasm;");
-    }
-    return new TrustStore(pool, rows[0].schema);
+  private constructor(private readonly database: Database) {
+    this.schema = database.schema;
   }
 
-  async inspect(keys: string): Promise<InspectedKey[]> {
-    return this.query(`SELECT * FROM ${this.schema}.jwt_inspect_keys($1::text)`, [keys]);
+  static async open(databaseUrl?: string, lockSeconds?: number): Promise<TrustStore> {
+    return new TrustStore(await Database.open(databaseUrl, lockSeconds));
   }
 
   /** `policy` and `overrides` are JSON texts, so that long numbers keep their digits. */
-  async trust(source: KeySource, policy: string, overrides: string): Promise<void> {
-    if (source.jwksUri) await this.refusePublishedSecrets(source.keys);
-    await this.query(`SELECT ${this.schema}.jwt_trust($1, $2::text, $3::jsonb || $4::jsonb, $5)`, [
-      source.issuer,
-      source.keys,
-      policy,
-      overrides,
-      source.jwksUri,
-    ]);
+  trust(source: KeySource, policy: string, overrides: string): Promise<InspectedKey[]> {
+    return this.database.transaction(async (query) => {
+      const keys = await this.inspect(query, source.keys);
+      if (source.jwksUri) refusePublishedSecrets(keys);
+      await query(
+        `SELECT ${this.schema}.jwt_trust($1::text, $2::text, $3::jsonb || $4::jsonb, $5::text)`,
+        [source.issuer, source.keys, policy, overrides, source.jwksUri],
+      );
+      return keys;
+    });
   }
 
   async distrust(issuer: string): Promise<boolean> {
-    const sql = `SELECT ${this.schema}.jwt_distrust($1) AS removed`;
-    return (await this.query<{ removed: boolean }>(sql, [issuer]))[0].removed;
+    const sql = `SELECT ${this.schema}.jwt_distrust($1::text) AS removed`;
+    return (await this.database.query<{ removed: boolean }>(sql, [issuer]))[0].removed;
   }
 
   list(): Promise<ListedIssuer[]> {
-    return this.query(
+    return this.database.query(
       `SELECT issuer, enabled, jwks_uri, policy, updated_at,
-         (SELECT json_agg(k) FROM ${this.schema}.jwt_inspect_keys(keys) k) AS keys
+         (SELECT json_agg(k) FROM ${this.schema}.jwt_inspect_keys(keys::text) k) AS keys
        FROM ${this.schema}.jwt_issuers ORDER BY issuer`,
     );
   }
 
   remoteIssuers(): Promise<RemoteIssuer[]> {
-    return this.query(
+    return this.database.query(
       `SELECT issuer, jwks_uri FROM ${this.schema}.jwt_issuers
        WHERE jwks_uri IS NOT NULL ORDER BY issuer`,
     );
   }
 
   /** Says whether the keys changed. An issuer that was removed or repointed meanwhile is left. */
-  async replaceKeys({ issuer, jwks_uri }: RemoteIssuer, keys: string): Promise<boolean> {
-    await this.refusePublishedSecrets(keys);
-    const changed = await this.query(
-      `UPDATE ${this.schema}.jwt_issuers SET keys = $3
-       WHERE issuer = $1 AND jwks_uri = $2 AND keys <> $3 RETURNING issuer`,
-      [issuer, jwks_uri, keys],
-    );
-    return changed.length > 0;
+  replaceKeys({ issuer, jwks_uri }: RemoteIssuer, keys: string): Promise<boolean> {
+    return this.database.transaction(async (query) => {
+      refusePublishedSecrets(await this.inspect(query, keys));
+      const changed = await query(
+        `UPDATE ${this.schema}.jwt_issuers SET keys = $3
+         WHERE issuer = $1 AND jwks_uri = $2 AND keys <> $3 RETURNING issuer`,
+        [issuer, jwks_uri, keys],
+      );
+      return changed.length > 0;
+    });
   }
 
-  private async refusePublishedSecrets(keys: string): Promise<void> {
-    if ((await this.inspect(keys)).some((key) => key.usable && key.key_type === "oct")) {
-      throw new UserError("the URL serves an HMAC secret, with which anyone could sign tokens");
-    }
+  private inspect(query: Query, keys: string): Promise<InspectedKey[]> {
+    return query(`SELECT * FROM ${this.schema}.jwt_inspect_keys($1::text)`, [keys]);
   }
+}
 
-  private async query<Row>(sql: string, values: unknown[] = []): Promise<Row[]> {
-    return (await this.pool.query(sql, values)).rows as Row[];
+function refusePublishedSecrets(keys: InspectedKey[]): void {
+  if (keys.some((key) => key.usable && key.key_type === "oct")) {
+    throw new UserError("the URL serves an HMAC secret, with which anyone could sign tokens");
   }
 }

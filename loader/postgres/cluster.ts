@@ -179,17 +179,18 @@ export class Cluster {
   }
 
   /** Runs statements on a connection of their own, and gives the rows. */
-  async query<Row>(sql: string, values: unknown[] = [], database?: string): Promise<Row[]> {
-    const client = await this.connect(database);
-    try {
-      return (await client.query(sql, values)).rows as Row[];
-    } finally {
-      await client.end();
-    }
+  query<Row>(sql: string, values: unknown[] = [], database?: string): Promise<Row[]> {
+    return this.queryAfter("", sql, values, database);
+  }
+
+  /** The same, where no name may resolve to another role's object. */
+  queryCatalog<Row>(sql: string, values: unknown[] = [], database?: string): Promise<Row[]> {
+    return this.queryAfter("SET search_path = pg_catalog, pg_temp", sql, values, database);
   }
 
   async hasDatabase(name: string): Promise<boolean> {
-    return (await this.query("SELECT FROM pg_database WHERE datname = $1", [name])).length > 0;
+    const sql = "SELECT FROM pg_database WHERE datname = $1";
+    return (await this.queryCatalog(sql, [name])).length > 0;
   }
 
   /** An environment in which any client reaches this cluster, and no other. */
@@ -212,6 +213,21 @@ export class Cluster {
     const code = await runInForeground(join(this.installation.bindir, "psql"), args, options);
     process.off("SIGINT", ignore);
     return code;
+  }
+
+  private async queryAfter<Row>(
+    setUp: string,
+    sql: string,
+    values: unknown[],
+    database?: string,
+  ): Promise<Row[]> {
+    const client = await this.connect(database);
+    try {
+      if (setUp) await client.query(setUp);
+      return (await client.query(sql, values)).rows as Row[];
+    } finally {
+      await client.end();
+    }
   }
 
   private async initialize(): Promise<void> {

@@ -5,6 +5,7 @@ import { join } from "node:path";
 import pg from "pg";
 import type { Build } from "../build/build.ts";
 import { installScriptName } from "../build/source-tree.ts";
+import type { Query } from "../database/database.ts";
 import { fingerprint, writeTree } from "../system/files.ts";
 import { messageOf, progress, UserError } from "../system/report.ts";
 import type { Cluster } from "./cluster.ts";
@@ -16,8 +17,9 @@ export async function loadExtension(cluster: Cluster, built: Build): Promise<voi
   const quoted = pg.escapeIdentifier(name);
   installFiles(built, cluster.tree);
   if (!(await cluster.hasDatabase(name))) await cluster.query(`CREATE DATABASE ${quoted}`);
-  const query = <Row>(sql: string, values?: unknown[]): Promise<Row[]> =>
-    cluster.query<Row>(sql, values, name);
+  // Only creating the extension may heed the path, to choose its schema.
+  const execute = (sql: string): Promise<unknown> => cluster.query(sql, [], name);
+  const query: Query = (sql, values) => cluster.queryCatalog(sql, values, name);
 
   const stampName = `${name}.schema`;
   const stampPath = join(cluster.folder, stampName);
@@ -30,18 +32,19 @@ export async function loadExtension(cluster: Cluster, built: Build): Promise<voi
     [name, version],
   );
   if (!existing) {
-    await query(`CREATE EXTENSION ${quoted}`);
+    await execute(`CREATE EXTENSION ${quoted}`);
   } else if (existing.can_update) {
-    await query(`ALTER EXTENSION ${quoted} UPDATE`);
+    await execute(`ALTER EXTENSION ${quoted} UPDATE`);
   } else if (!existsSync(stampPath) || readFileSync(stampPath, "utf8") !== schema) {
-    await recreate(query, name);
+    await recreate(query, execute, name);
   }
   writeTree(cluster.folder, { [stampName]: schema });
 }
 
 /** It never drops what the user made or stored: that is theirs to decide. */
 async function recreate(
-  query: <Row>(sql: string, values?: unknown[]) => Promise<Row[]>,
+  query: Query,
+  execute: (sql: string) => Promise<unknown>,
   name: string,
 ): Promise<void> {
   const quoted = pg.escapeIdentifier(name);
@@ -61,7 +64,7 @@ async function recreate(
     if (rows.length > 0) throw refusal(`its table ${table} has rows.`);
   }
   progress(`The SQL of ${name} has changed, so it is created again.`);
-  await query(`DROP EXTENSION ${quoted}; CREATE EXTENSION ${quoted}`).catch((error: unknown) => {
+  await execute(`DROP EXTENSION ${quoted}; CREATE EXTENSION ${quoted}`).catch((error: unknown) => {
     const hasDependents = error instanceof pg.DatabaseError && error.code === "2BP01";
     throw hasDependents ? refusal(messageOf(error)) : error;
   });

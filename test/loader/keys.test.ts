@@ -1,7 +1,5 @@
 // `pgjwt-wasm keys`, against servers on loopback.
 
-import { createServer } from "node:http";
-import { once } from "node:events";
 import Provider from "oidc-provider";
 import * as assert from "uvu/assert";
 import { checkUrl } from "../../loader/keys/download.ts";
@@ -10,6 +8,7 @@ import { writeTree } from "../../loader/system/files.ts";
 import { cli, cliFails, scratchFolder, startCli } from "../support/cli.ts";
 import { assertRefused, assertValid, eventually, sqlSuite } from "../support/database.ts";
 import { jwks, keyFor } from "../support/keys.ts";
+import { startSite } from "../support/site.ts";
 import { tenantDatabase, VISIBLE_OWNERS } from "../support/tenants.ts";
 
 const test = sqlSuite("keys command", tenantDatabase);
@@ -18,21 +17,6 @@ const at = (db) => ({ env: db.cluster.environment(db.database) });
 const authenticate = (db, token) => db.row("SELECT * FROM jwt_authenticate($1)", token);
 
 test.before.each(({ db }) => db.rows("DELETE FROM jwt_issuers"));
-
-/** `site.handle` can be replaced while it runs. By default it serves `site.pages`. */
-async function startSite() {
-  const site = { pages: {}, requests: [] };
-  site.handle = ({ url }, response) => {
-    const page = site.pages[url] ?? ((reply) => reply.writeHead(404).end());
-    return typeof page === "string" ? response.end(page) : page(response);
-  };
-  const server = createServer((request, response) => {
-    site.requests.push(request.url);
-    site.handle(request, response);
-  });
-  await once(server.listen(0, "127.0.0.1").unref(), "listening");
-  return Object.assign(site, { url: `http://127.0.0.1:${server.address().port}` });
-}
 
 function oidcProvider(issuer, key, kid) {
   const resource = { scope: "notes", audience: "app", accessTokenFormat: "jwt" };

@@ -26,11 +26,16 @@ jwt_sign(payload jsonb, key KEY, algorithm text DEFAULT 'HS256'::text, header js
 jwt_trust(issuer text, keys KEY, policy jsonb, jwks_uri text DEFAULT NULL::text) void closed
 jwt_distrust(issuer text) boolean closed
 jwt_revoke(issuer text, jti text DEFAULT NULL::text, subject text DEFAULT NULL::text, until timestamp with time zone DEFAULT 'infinity'::timestamp with time zone) void closed
+jwt_prune_revocations() bigint closed
+jwt_doctor() TABLE(problem text, object text, detail text) stable rows 1000 closed
+jwt_version() text stable
 jwt_authenticate(token text) jwt_result stable parallel
 jwt_login(token text, local boolean DEFAULT true) jsonb
 jwt_logout() void
 jwt_claims() jsonb stable parallel
 jwt_claim(VARIADIC path text[]) text stable parallel
+jwt_claim_uuid(VARIADIC path text[]) uuid stable parallel
+jwt_has_claim(value text, VARIADIC path text[]) boolean stable parallel
 jwt_has_scope(scope text) boolean stable parallel
 jwt_issuer() text stable parallel
 jwt_subject() text stable parallel
@@ -67,7 +72,7 @@ test("the columns", async ({ db }) => {
   );
   assert.is(
     await columns("jwt_revocations"),
-    `issuer text, jti text, subject text, revoked_at ${time}, until ${time}`,
+    `issuer text, jti text, subject text, revoked_at ${time}, until ${time}, id uuid`,
   );
 });
 

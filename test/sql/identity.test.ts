@@ -3,7 +3,13 @@
 import * as assert from "uvu/assert";
 import { assertRefused, assertValid, eventually, sqlSuite } from "../support/database.ts";
 import { keyFor, tampered } from "../support/keys.ts";
-import { ISSUER, tenantDatabase, tokenFor, VISIBLE_OWNERS } from "../support/tenants.ts";
+import {
+  IN_WORKERS,
+  ISSUER,
+  tenantDatabase,
+  tokenFor,
+  VISIBLE_OWNERS,
+} from "../support/tenants.ts";
 
 const suite = sqlSuite("identity", tenantDatabase);
 /** Each test has a new connection as `app`, which has not loaded the library. */
@@ -153,9 +159,6 @@ test("cached plans and an index see each new identity", async (app, db) => {
   );
   await db.rows("DROP INDEX by_owner");
 });
-
-const IN_WORKERS = `SET parallel_setup_cost = 0; SET parallel_tuple_cost = 0;
-  SET min_parallel_table_scan_size = 0; SET parallel_leader_participation = off`;
 
 test("parallel workers", async (app) => {
   await app.rows(`${IN_WORKERS}; BEGIN`);

@@ -5,8 +5,6 @@ import { existsSync } from "node:fs";
 import { join } from "node:path";
 import pg from "pg";
 import * as assert from "uvu/assert";
-import { Cluster } from "../../loader/postgres/cluster.ts";
-import { installFiles } from "../../loader/postgres/install.ts";
 import { serverUser } from "../../loader/postgres/server-user.ts";
 import { cacheFolder } from "../../loader/project.ts";
 import { unpackPackages } from "../../loader/system/apt.ts";
@@ -17,7 +15,6 @@ import {
   assertRefused,
   assertValid,
   eventually,
-  extensionBuild,
   newDatabase,
   Session,
   sqlSuite,
@@ -25,6 +22,7 @@ import {
 } from "../support/database.ts";
 import { keyFor } from "../support/keys.ts";
 import { times } from "../support/random.ts";
+import { replayed, runClient, startStandby } from "../support/servers.ts";
 import {
   assertRevokedDuring,
   ISSUER,
@@ -37,32 +35,6 @@ import {
 
 const test = sqlSuite("operations", async () => tenantDatabase({ cluster: await startCluster() }));
 
-function runClient(db, program, args, options = {}) {
-  const env = db.cluster.environment(db.database);
-  return run(join(db.cluster.installation.bindir, program), args, {
-    env,
-    extendEnv: false,
-    cwd: "/",
-    ...options,
-  });
-}
-
-async function startStandby(db) {
-  const standby = Cluster.throwaway(db.cluster.installation);
-  standby.prepare();
-  installFiles(await extensionBuild(), standby.tree);
-  const args = [
-    "--pgdata",
-    standby.dataDirectory,
-    "--write-recovery-conf",
-    "--checkpoint=fast",
-    "--no-sync",
-  ];
-  await runClient(db, "pg_basebackup", args, serverUser());
-  await standby.start();
-  return standby;
-}
-
 test("expiry, revocation and a lost key stop a token at the next statement, on a standby too", async ({
   db,
 }) => {
@@ -73,14 +45,7 @@ test("expiry, revocation and a lost key stop a token at the next statement, on a
   assert.is(await sessions[1].value("SELECT pg_is_in_recovery()"), true);
   const trust = (key) =>
     db.rows("SELECT jwt_trust($1, $2::text, $3)", ISSUER, key.text, { audience: "app" });
-  const replayed = async () => {
-    const position = await db.value("SELECT pg_current_wal_flush_lsn()");
-    const sql = "SELECT FROM pg_last_wal_replay_lsn() replayed WHERE replayed >= $1";
-    await eventually(
-      "the standby has caught up",
-      async () => (await standby.query(sql, [position])).length,
-    );
-  };
+  const caughtUp = () => replayed(db, standby);
 
   const endings = [
     [
@@ -100,13 +65,13 @@ test("expiry, revocation and a lost key stop a token at the next statement, on a
       assert.equal(await app.column(VISIBLE_OWNERS), ["alice"]);
     }
     await end(claims);
-    await replayed();
+    await caughtUp();
     for (const app of sessions) {
       await app.fails("28000", cause, VISIBLE_OWNERS);
       await app.rows("ROLLBACK");
     }
     await trust(issuerKey);
-    await replayed();
+    await caughtUp();
   }
 
   // A standby's snapshots list the running transactions in another place.
@@ -114,9 +79,9 @@ test("expiry, revocation and a lost key stop a token at the next statement, on a
     await admin.rows("BEGIN");
     await admin.rows("SELECT jwt_revoke($1, subject => 'dave')", ISSUER);
     await trust(issuerKey);
-    await replayed();
+    await caughtUp();
     const block = `PERFORM jwt_login('${tokenFor("dave")}'), jwt_subject(); ${PAUSE} PERFORM jwt_subject();`;
-    await assertRevokedDuring(sessions[1], block, () => admin.rows("COMMIT").then(replayed));
+    await assertRevokedDuring(sessions[1], block, () => admin.rows("COMMIT").then(caughtUp));
   });
   for (const app of sessions) await app.close();
   standby.dispose();

@@ -2,9 +2,9 @@ import * as assert from "uvu/assert";
 import { assertRefused, assertValid, newDatabase, sqlSuite } from "../support/database.ts";
 import { keyFor } from "../support/keys.ts";
 import {
+  assertClosed,
   assertRevokedDuring,
   ISSUER,
-  issuerKey,
   PAUSE,
   tenantDatabase,
   tokenFor,
@@ -165,22 +165,6 @@ test("so does a rollback that no snapshot shows", async ({ db }) => {
   );
 });
 
-async function assertClosed(app) {
-  const attempts = [
-    "TABLE jwt_issuers",
-    "TABLE jwt_revocations",
-    "UPDATE jwt_issuers SET enabled = true",
-    "DELETE FROM jwt_revocations",
-    `INSERT INTO jwt_issuers (issuer, keys, policy) VALUES ('x', 'x', '{}')`,
-    "SELECT jwt_trust('x', 'x', '{}')",
-    "SELECT jwt_trust('x', '{}'::jsonb, '{}')",
-    "SELECT jwt_distrust('x')",
-    "SELECT jwt_revoke('x', 'x')",
-    "SELECT _jwt_claimed_issuer('x')",
-  ];
-  for (const sql of attempts) await app.fails("42501", /permission denied/, sql);
-}
-
 test("an ordinary role can neither read the tables nor change trust", ({ db }) =>
   db.another(assertClosed, "app"));
 
@@ -223,20 +207,26 @@ test("search_path, temporary tables and look-alike functions redirect nothing", 
   }, "app");
 });
 
-test("a trust store that was altered fails closed", async ({ db }) => {
-  for (const change of [
-    "DROP INDEX jwt_revocations_subject",
-    "ALTER TABLE jwt_issuers DROP COLUMN jwks_uri",
-  ]) {
-    await db.rows(`BEGIN; ${change}`);
-    await db.fails(
-      "55000",
-      /not as pgjwt_wasm created it/,
-      "SELECT jwt_login($1)",
-      issuerKey.token({ iss: ISSUER, aud: "app", sub: "x" }),
-    );
-    await db.rows("ROLLBACK");
-  }
+test("jwt_prune_revocations deletes only spent rows, for a role that cannot un-revoke", async ({
+  db,
+}) => {
+  await db.rows("SELECT jwt_prune_revocations()");
+  await db.rows(
+    `SELECT jwt_revoke($1, jti, until => now() + span::interval)
+     FROM (VALUES ('spent-1', '-1 day'), ('spent-2', '0'), ('in-force', '1 day')) AS rows (jti, span)`,
+    ISSUER,
+  );
+  const before = await db.value("SELECT count(*)::int FROM jwt_revocations");
+  await db.rows(
+    "CREATE ROLE janitor LOGIN; GRANT EXECUTE ON FUNCTION jwt_prune_revocations TO janitor",
+  );
+  await db.another(async (janitor) => {
+    for (const count of [2, 0])
+      assert.is(await janitor.value("SELECT jwt_prune_revocations()::int"), count);
+    await janitor.fails("42501", /permission denied/, "DELETE FROM jwt_revocations");
+  }, "janitor");
+  assert.is(await db.value("SELECT count(*)::int FROM jwt_revocations"), before - 2);
+  assertRefused(await authenticate(db, tokenFor("x", { jti: "in-force" })), "revoked");
 });
 
 test.run();

@@ -1,20 +1,24 @@
 // Every released version must update to exactly what a fresh install gives, and keep its data.
 
-import { readFileSync } from "node:fs";
-import { join } from "node:path";
+import { cpSync } from "node:fs";
+import { dirname, join } from "node:path";
 import * as assert from "uvu/assert";
-import { extensionFolder } from "../../loader/postgres/install.ts";
-import { listFiles, writeTree } from "../../loader/system/files.ts";
-import { assertRefused, assertValid, newDatabase, project, sqlSuite } from "../support/database.ts";
-import { ISSUER, issuerKey, tokenFor } from "../support/tenants.ts";
+import { serverUser } from "../../loader/postgres/server-user.ts";
+import { listFiles } from "../../loader/system/files.ts";
+import { run } from "../../loader/system/programs.ts";
+import { newDatabase, project, Session, sqlSuite, startCluster } from "../support/database.ts";
+import { assertWorksAsStored, offerRelease, RELEASED, storedBy } from "../support/releases.ts";
+import { runClient, waitsForLock } from "../support/servers.ts";
+import { assertClosed, tokenFor } from "../support/tenants.ts";
 
 const test = sqlSuite("upgrades");
-const RELEASED = join(project.root, "test/upgrade");
+const UPDATE = "ALTER EXTENSION pgjwt_wasm UPDATE";
 
 const DESCRIBE_MEMBERS = `
   SELECT concat_ws(E'\\n', pg_describe_object(classid, objid, 0), obj_description(objid),
     (SELECT concat(pg_get_functiondef(oid), proacl) FROM pg_proc WHERE (tableoid, oid) = (classid, objid)),
-    (SELECT concat_ws(E'\\n', relacl, reloptions, relreplident, relrowsecurity, c.oid = ANY (extconfig),
+    (SELECT (evtevent, evtfoid::regproc, evtenabled, evttags)::text FROM pg_event_trigger WHERE (tableoid, oid) = (classid, objid)),
+    (SELECT concat_ws(E'\\n', relacl, reloptions, (SELECT t.reloptions FROM pg_class t WHERE t.oid = c.reltoastrelid), relreplident, relrowsecurity, c.oid = ANY (extconfig),
        (SELECT array_agg((attname, atttypid::regtype, attcollation, attnotnull, pg_get_expr(adbin, adrelid)) ORDER BY attnum)
         FROM pg_attribute LEFT JOIN pg_attrdef ON (adrelid, adnum) = (attrelid, attnum) WHERE attrelid = c.oid AND attnum > 0),
        ARRAY(SELECT pg_get_indexdef(indexrelid) FROM pg_index WHERE indrelid = c.oid
@@ -24,35 +28,133 @@ const DESCRIBE_MEMBERS = `
   FROM pg_depend JOIN pg_extension e ON e.oid = refobjid AND extname = 'pgjwt_wasm'
   WHERE deptype = 'e' ORDER BY 1`;
 
-/** The script gets a version name of its own, so that it cannot hide the current one. */
-async function installReleased(cluster, version, script, alias) {
-  writeTree(extensionFolder(cluster.tree), {
-    [`pgjwt_wasm--${alias}.sql`]: script,
-    [`pgjwt_wasm--${alias}--${version}.sql`]: "",
-  });
-  return newDatabase({ setUp: `CREATE EXTENSION pgjwt_wasm VERSION '${alias}'` });
-}
-
 for (const file of listFiles(RELEASED)) {
   const version = /--(.*)\.sql$/.exec(file)[1];
-  const script = readFileSync(join(RELEASED, file), "utf8");
 
-  test(`${version} updates to the fresh schema, with its rows`, async ({ db }) => {
-    const old = await installReleased(db.cluster, version, script, `released-${version}`);
-    await old.rows("SELECT jwt_trust($1, $2::text, $3)", ISSUER, issuerKey.text, {
-      audience: "app",
-    });
-    await old.rows("SELECT jwt_revoke($1, subject => 'mallory')", ISSUER);
-    await old.rows("ALTER EXTENSION pgjwt_wasm UPDATE");
+  test(`${version} updates to the fresh schema`, async ({ db }) => {
+    const old = await newDatabase({ setUp: `${offerRelease(db.cluster, version)}; ${UPDATE}` });
     assert.equal(await old.column(DESCRIBE_MEMBERS), await db.column(DESCRIBE_MEMBERS));
-    assertValid(await old.row("SELECT * FROM jwt_authenticate($1)", tokenFor("alice")));
-    assertRefused(
-      await old.row("SELECT * FROM jwt_authenticate($1)", tokenFor("mallory")),
-      "revoked",
-    );
+    await old.close();
+  });
+
+  test(`${version}'s rows, policies and grants work before the update and after`, async ({
+    db,
+  }) => {
+    const old = await storedBy(db.cluster, version);
+    await assertWorksAsStored(old);
+    await old.rows(UPDATE);
+    await assertWorksAsStored(old);
     await old.close();
   });
 }
+
+test("the update rewrites no table, and a login that waits for it gets the true answer", async ({
+  db,
+}) => {
+  const old = await storedBy(db.cluster, "0.1.0");
+  const files =
+    "SELECT pg_relation_filenode(name) FROM unnest('{jwt_issuers,jwt_revocations,jwt_revocations_jti}'::regclass[]) name";
+  const before = await old.column(files);
+  await old.another(async (app) => {
+    await old.rows(`BEGIN; ${UPDATE}`);
+    const refused = app.fails("28000", /revoked/, "SELECT jwt_login($1)", tokenFor("mallory"));
+    await waitsForLock(old);
+    await old.rows("COMMIT");
+    await refused;
+  }, "app");
+  assert.equal(await old.column(files), before);
+  await old.close();
+});
+
+test("the update runs no planted code, and default privileges open nothing", async ({ db }) => {
+  const old = await storedBy(db.cluster, "0.1.0");
+  const lookAlikes = [
+    "format(text, text, text, text)",
+    "format(text, text, text)",
+    "sha256(bytea)",
+    "substr(bytea, int, int)",
+    "convert_to(text, text)",
+    "aclexplode(aclitem[])",
+    "planted(oid, int)",
+  ];
+  for (const signature of lookAlikes)
+    await old.rows(
+      `CREATE FUNCTION ${signature} RETURNS boolean LANGUAGE plpgsql AS 'BEGIN RAISE ''ran''; END'`,
+    );
+  await old.rows(`CREATE OPERATOR = (FUNCTION = planted, LEFTARG = oid, RIGHTARG = int);
+    ALTER DEFAULT PRIVILEGES GRANT ALL ON FUNCTIONS TO app; SET search_path = public, pg_catalog`);
+  await old.rows(`BEGIN; ${UPDATE}`);
+  assert.is(await old.value("SHOW search_path"), "public, pg_catalog");
+  await old.rows("COMMIT; GRANT ALL ON ALL TABLES IN SCHEMA public TO app; SELECT jwt_doctor()");
+  await old.another(assertClosed, "app");
+  await old.close();
+});
+
+test("a dump of 0.1.0 restores, by COPY or by INSERT", async ({ db: { cluster } }) => {
+  const old = await storedBy(cluster, "0.1.0");
+  const file = `--file=${join(cluster.folder, "0.1.0.sql")}`;
+  const inserts = "--rows-per-insert=1000";
+  for (const style of [[], [inserts], [inserts, "--column-inserts"]]) {
+    await runClient(old, "pg_dump", [...style, file]);
+    const restored = await newDatabase({ setUp: "" });
+    await runClient(restored, "psql", ["-X", "--set=ON_ERROR_STOP=1", file]);
+    assert.is(
+      await restored.value("SELECT extversion FROM pg_extension WHERE extname = 'pgjwt_wasm'"),
+      project.version,
+    );
+    await assertWorksAsStored(restored);
+    await restored.close();
+  }
+  await old.close();
+});
+
+test("pg_upgrade carries databases over, updated or not", async () => {
+  const [from, to] = [await startCluster(), await startCluster()];
+  const databases = [await storedBy(from, "0.1.0"), await storedBy(from, "0.1.0")];
+  await databases[1].rows(UPDATE);
+  for (const [cluster, db] of [
+    [from, databases[0]],
+    [to, databases[1]],
+  ]) {
+    await db.close();
+    // A throwaway is stopped without a checkpoint, and pg_upgrade wants a clean stop.
+    const bindir = dirname(cluster.tree.postgres);
+    cpSync(cluster.installation.bindir, bindir, { recursive: true, force: false });
+    await run(join(bindir, "pg_ctl"), ["stop", "-D", cluster.dataDirectory], {
+      ...serverUser(),
+      cwd: "/",
+    });
+  }
+  const [oldBindir, newBindir] = [from, to].map(({ tree }) => dirname(tree.postgres));
+  const args = [
+    "-b",
+    oldBindir,
+    "-B",
+    newBindir,
+    "-d",
+    from.dataDirectory,
+    "-D",
+    to.dataDirectory,
+    "-U",
+    "postgres",
+  ];
+  const quick = to.installation.major >= 15 ? ["--no-sync"] : [];
+  await run(join(newBindir, "pg_upgrade"), [...args, ...quick], {
+    ...serverUser(),
+    cwd: to.serverFolder,
+  });
+
+  await to.start();
+  for (const { database } of databases) {
+    const db = await Session.open(to, database);
+    await assertWorksAsStored(db);
+    await db.rows(UPDATE);
+    await db.rows("GRANT ALL ON ALL TABLES IN SCHEMA public TO app");
+    await assertWorksAsStored(db);
+    await db.close();
+  }
+  for (const cluster of [from, to]) cluster.dispose();
+});
 
 test("the current version has its script on record", () => {
   assert.ok(
@@ -70,6 +172,8 @@ test("the comparison notices each kind of change", async ({ db }) => {
     "COMMENT ON FUNCTION jwt_logout IS NULL",
     "ALTER TYPE jwt_result ADD ATTRIBUTE extra int",
     "ALTER TABLE jwt_issuers ALTER enabled SET DEFAULT false",
+    "ALTER TABLE jwt_issuers RESET (toast.vacuum_truncate)",
+    "ALTER EVENT TRIGGER jwt_after_grant ENABLE",
     "DROP INDEX jwt_revocations_jti",
     "DROP TRIGGER jwt_check_issuer ON jwt_issuers",
     "ALTER EXTENSION pgjwt_wasm DROP FUNCTION jwt_issuer",

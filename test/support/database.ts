@@ -17,8 +17,8 @@ export const project = loadProject(TOOL_ROOT);
 export const installation = once(() => selectInstallation());
 export const extensionBuild = once(async () => build(project, await installation()));
 
-export async function startCluster(env = {}) {
-  return startThrowawayCluster([await extensionBuild()], { jit: "off" }, env);
+export async function startCluster(env = {}, settings = {}) {
+  return startThrowawayCluster([await extensionBuild()], { jit: "off", ...settings }, env);
 }
 
 export const sharedCluster = once(() => startCluster());

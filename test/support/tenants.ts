@@ -25,6 +25,9 @@ export async function tenantDatabase(options) {
 
 export const VISIBLE_OWNERS = "SELECT DISTINCT owner FROM notes";
 
+export const IN_WORKERS = `SET parallel_setup_cost = 0; SET parallel_tuple_cost = 0;
+  SET min_parallel_table_scan_size = 0; SET parallel_leader_participation = off`;
+
 /** In a block, waits for the work of `assertRevokedDuring`. */
 export const PAUSE = "RAISE NOTICE 'paused'; PERFORM pg_advisory_xact_lock(1);";
 
@@ -39,4 +42,22 @@ export function assertRevokedDuring(session, block, work) {
       session.fails("28000", /revoked/, `DO $$ BEGIN ${block} END $$`),
     ]);
   });
+}
+
+export async function assertClosed(app) {
+  const attempts = [
+    "TABLE jwt_issuers",
+    "TABLE jwt_revocations",
+    "UPDATE jwt_issuers SET enabled = true",
+    "DELETE FROM jwt_revocations",
+    `INSERT INTO jwt_issuers (issuer, keys, policy) VALUES ('x', 'x', '{}')`,
+    "SELECT jwt_trust('x', 'x', '{}')",
+    "SELECT jwt_trust('x', '{}'::jsonb, '{}')",
+    "SELECT jwt_distrust('x')",
+    "SELECT jwt_revoke('x', 'x')",
+    "SELECT jwt_prune_revocations()",
+    "SELECT jwt_doctor()",
+    "SELECT _jwt_claimed_issuer('x')",
+  ];
+  for (const sql of attempts) await app.fails("42501", /permission denied/, sql);
 }

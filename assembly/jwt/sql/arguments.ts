@@ -71,6 +71,16 @@ export function fetchPolicy(policy: Json | null): Policy {
   return new Policy(policy!.fetch().value);
 }
 
+export function fetchStoredPolicy(json: Json | null): Policy {
+  const policy = fetchPolicy(json);
+  if (!policy.statesAudience) {
+    invalidPolicy(
+      'A stored policy must state audience, because providers share keys among customers. Write "audience": false if tokens have none.',
+    );
+  }
+  return policy;
+}
+
 /** For returning a string that was read from JSON. */
 export function storedText(stored: Bytes | null): Utf8 | null {
   const utf8 = stored ? fromDatabaseEncoding(stored) : null;

@@ -6,7 +6,7 @@ import { Jsonb } from "../../sdk/jsonb";
 import { Timestamp } from "../../sdk/time";
 import { badCall } from "../bad-call";
 import { Seconds } from "../seconds";
-import { TOKEN_TOO_LARGE } from "../token";
+import { Token, TOKEN_TOO_LARGE } from "../token";
 import { MISSING_TOKEN, Validation } from "../validation";
 import { fetchPolicy, fetchToken, Json, Keys, Text } from "./arguments";
 import { JwtResult } from "./result";
@@ -25,8 +25,8 @@ function validate(
   const result = new JwtResult();
   const text = token ? fetchToken(token) : null;
   if (text) {
-    const validation = new Validation(text, policy);
-    result.record(validation, validation.run(keySet, Seconds.fromTimestamp(asOf!), null));
+    const validation = new Validation(new Token(text, policy.allowPadding), policy);
+    result.record(validation, validation.run(keySet, Seconds.fromTimestamp(asOf!)));
   } else {
     result.refuse(token ? TOKEN_TOO_LARGE : MISSING_TOKEN);
   }

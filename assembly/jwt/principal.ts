@@ -1,0 +1,43 @@
+// Whom a token names, in the terms in which it can be revoked. Texts are in the database's encoding.
+
+import { BytesBuilder } from "../encoding/builder";
+import { Bytes } from "../encoding/bytes";
+import { JsonValue } from "../encoding/json/value";
+import { Rounding, Seconds } from "./seconds";
+
+/** No clock is this far ahead. Such an iat is in milliseconds, or otherwise of no use. */
+const MAX_CLOCK_SKEW = new Seconds(24 * 60 * 60, 0);
+
+export class Principal {
+  readonly tokenId: Bytes | null;
+  readonly subject: Bytes | null;
+  /** Null if the token does not say, and then any revocation of its subject covers it. */
+  readonly issuedAt: Seconds | null;
+
+  constructor(claims: JsonValue, now: Seconds) {
+    this.tokenId = identifier(claims.get("jti"));
+    this.subject = identifier(claims.get("sub"));
+    this.issuedAt = issueTime(claims.get("iat"), now);
+  }
+}
+
+/** The issuer '' is for tokens with no iss, and for no others. */
+export function issuerOf(claims: JsonValue): Bytes | null {
+  const issuer = claims.get("iss");
+  if (!issuer) return Bytes.allocate(0);
+  return issuer.isString && issuer.bytes.length > 0 ? issuer.bytes : null;
+}
+
+/** Some issuers write ids as numbers. */
+function identifier(claim: JsonValue | null): Bytes | null {
+  if (!claim || !claim.isNumber) return claim && claim.isString ? claim.bytes : null;
+  const digits = new BytesBuilder();
+  claim.number.print(digits);
+  return digits.finish();
+}
+
+function issueTime(claim: JsonValue | null, now: Seconds): Seconds | null {
+  if (!claim || !claim.isNumber) return null;
+  const time = Seconds.fromNumber(claim.number, Rounding.Down);
+  return time.isBefore(now.plus(MAX_CLOCK_SKEW)) ? time : null;
+}

@@ -1,0 +1,79 @@
+// The whole of a login: parse the token once, find its issuer, validate it, look for a revocation.
+
+import { Bytes } from "../../encoding/bytes";
+import { JsonValue } from "../../encoding/json/value";
+import { issuerOf, Principal } from "../principal";
+import { ErrorCode, Refusal } from "../refusal";
+import { Seconds } from "../seconds";
+import { recallSigner, rememberSigner } from "../signer-memo";
+import { BEARER, MAX_TOKEN_SIZE, Token, TOKEN_TOO_LARGE } from "../token";
+import { MISSING_TOKEN, Validation } from "../validation";
+import { fetchStoredPolicy, Keys, Text } from "./arguments";
+import { findIssuer, isRevoked, TrustedIssuer } from "./trust-store";
+
+/** Room for "Bearer " and white space round a token of the largest size. */
+const MAX_WRAPPING_SIZE = 256;
+
+const REVOKED = new Refusal(
+  ErrorCode.REVOKED,
+  "The token or its subject is listed in jwt_revocations.",
+);
+
+export class Login {
+  /** Each is set once the login has got that far. `principal` needs a good signature. */
+  token: Token | null = null;
+  validation: Validation | null = null;
+  principal: Principal | null = null;
+
+  /** Gives null only if the token is valid. */
+  run(credentials: Text | null, now: Seconds): Refusal | null {
+    if (!credentials) return MISSING_TOKEN;
+    const text = fetchBearerToken(credentials);
+    if (!text) return TOKEN_TOO_LARGE;
+    if (text.length == 0) return MISSING_TOKEN;
+
+    // Only the issuer's policy can tell whether padding is allowed.
+    const token = new Token(text, true);
+    this.token = token;
+    let refusal = token.readHeader();
+    if (!refusal) refusal = token.readPayload();
+    if (refusal) return refusal;
+
+    const name = issuerOf(token.payload!);
+    const issuer = name ? findIssuer(name) : null;
+    return issuer ? this.judge(token, issuer, now) : unknownIssuer(token.payload!);
+  }
+
+  private judge(padded: Token, issuer: TrustedIssuer, now: Seconds): Refusal | null {
+    const policy = fetchStoredPolicy(issuer.policy);
+    const keys = Keys.text(issuer.keys).fetchUsable();
+    const token = policy.allowPadding ? padded : padded.forbiddingPadding();
+    const validation = new Validation(token, policy);
+    this.token = token;
+    this.validation = validation;
+
+    const knownSigner = recallSigner(token.text, keys);
+    const refusal = validation.run(keys, now, knownSigner);
+    if (validation.key) this.principal = new Principal(token.payload!, now);
+    if (refusal) return refusal;
+    if (isRevoked(this.principal!)) return REVOKED;
+    if (!knownSigner) rememberSigner(token.text, keys, validation.key!);
+    return null;
+  }
+}
+
+/** Takes what an Authorization header holds. Gives null if the token is too large. */
+function fetchBearerToken(credentials: Text): Bytes | null {
+  if (credentials.byteLength > MAX_TOKEN_SIZE + MAX_WRAPPING_SIZE) return null;
+  let text = credentials.fetch().bytes.trim();
+  if (text.startsWith(BEARER, true)) text = text.slice(BEARER.length).trim();
+  else if (text.is("Bearer", true)) text = text.slice(0, 0);
+  return text.length <= MAX_TOKEN_SIZE ? text : null;
+}
+
+function unknownIssuer(claims: JsonValue): Refusal {
+  const detail = claims.get("iss")
+    ? "The token's iss is not an enabled issuer in jwt_issuers. It must match exactly, final slash included. Add it with jwt_trust()."
+    : "The token has no iss, and the issuer '' is not trusted. Add it with jwt_trust().";
+  return new Refusal(ErrorCode.UNKNOWN_ISSUER, detail);
+}

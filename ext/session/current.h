@@ -1,0 +1,18 @@
+/* Who this session is. */
+#ifndef JWT_CURRENT_H
+#define JWT_CURRENT_H
+
+#include "authenticate.h"
+
+typedef struct Login {
+  /* No other login of this process has the same one, and none has 0. */
+  uint64 serial;
+  Verdict verdict;
+} Login;
+
+/* `caller` is one of our SQL functions. Both raise an error for a bad token. */
+/* Gives NULL if there is no token. The result lasts until the next call of either. */
+const Login *jwt_current_login(Oid caller);
+const Login *jwt_log_in(Oid caller, NullableDatum credentials, bool is_local);
+
+#endif

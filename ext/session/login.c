@@ -1,0 +1,41 @@
+/* The SQL functions that take a token, and the one that forgets it. */
+#include "current.h"
+#include "token_setting.h"
+
+#include "access/htup_details.h"
+#include "funcapi.h"
+
+static bool has_columns(TupleDesc descriptor, const Oid *types, int count) {
+  for (int i = 0; i < count; i++)
+    if (descriptor->natts != count || TupleDescAttr(descriptor, i)->atttypid != types[i])
+      return false;
+  return true;
+}
+
+EXPORTED_FUNCTION(jwt_authenticate) {
+  enum { COLUMN_COUNT = lengthof(jwt_result_types) };
+  TupleDesc descriptor;
+  if (get_call_result_type(fcinfo, NULL, &descriptor) != TYPEFUNC_COMPOSITE ||
+      !has_columns(descriptor, jwt_result_types, COLUMN_COUNT))
+    elog(ERROR, "jwt_authenticate must return jwt_result");
+
+  JwtResult result = jwt_examine(fcinfo->flinfo->fn_oid, fcinfo->args[0]);
+  Datum values[COLUMN_COUNT];
+  bool nulls[COLUMN_COUNT];
+  for (int i = 0; i < COLUMN_COUNT; i++) {
+    values[i] = result.columns[i].value;
+    nulls[i] = result.columns[i].isnull;
+  }
+  return HeapTupleGetDatum(heap_form_tuple(BlessTupleDesc(descriptor), values, nulls));
+}
+
+EXPORTED_FUNCTION(jwt_login) {
+  bool is_local = PG_ARGISNULL(1) || PG_GETARG_BOOL(1);
+  const Login *login = jwt_log_in(fcinfo->flinfo->fn_oid, fcinfo->args[0], is_local);
+  PG_RETURN_POINTER(PG_DETOAST_DATUM_COPY(login->verdict.identity.claims.value));
+}
+
+EXPORTED_FUNCTION(jwt_logout) {
+  jwt_set_token("", false);
+  PG_RETURN_VOID();
+}

@@ -1,0 +1,74 @@
+#include "login_log.h"
+
+#include "lib/stringinfo.h"
+#include "mb/pg_wchar.h"
+#include "utils/builtins.h"
+#include "utils/guc.h"
+
+#define LOG_SETTING EXTENSION_NAME ".log"
+#define MAX_VALUE_BYTES 256
+
+enum { LOGGED_NONE, LOGGED_REFUSALS, LOGGED_ALL };
+static const struct config_enum_entry choices[] = {
+    {"off", LOGGED_NONE}, {"refusals", LOGGED_REFUSALS}, {"all", LOGGED_ALL}, {NULL}};
+
+static int logged;
+static bool is_configured;
+
+static bool note_source(int *value, void **extra, GucSource source) {
+  is_configured |= source != PGC_S_DEFAULT;
+  return true;
+}
+
+/*
+ * Until we are loaded, any client can name the setting in its start-up options. PostgreSQL refuses
+ * that value now, but has already lost the administrator's to it. So everything is logged.
+ */
+void jwt_define_log_setting(void) {
+  bool has_placeholder = GetConfigOption(LOG_SETTING, true, false) != NULL;
+  const char *at_start = has_placeholder ? GetConfigOptionResetString(LOG_SETTING) : NULL;
+  bool was_given = at_start != NULL && at_start[0] != '\0';
+  DefineCustomEnumVariable(LOG_SETTING, "Which logins get a line in the server log.", NULL, &logged,
+                           LOGGED_NONE, choices, PGC_SUSET, 0, note_source, NULL, NULL);
+  if (was_given && !is_configured) SetConfigOption(LOG_SETTING, "all", PGC_SUSET, PGC_S_CLIENT);
+}
+
+/* Control characters, and the rest of what some log viewers take for the end of a line. */
+static bool needs_escape(pg_wchar code) {
+  return code < ' ' || (code >= 0x7f && code < 0xa0) || code == 0x2028 || code == 0x2029;
+}
+
+/* As a JSON string. One that was cut short has "..." after its closing quote. */
+static void append_field(StringInfo line, const char *name, NullableDatum value) {
+  if (value.isnull) return;
+  const char *next = TextDatumGetCString(value.value);
+  const char *end = next + pg_mbcliplen(next, strlen(next), MAX_VALUE_BYTES);
+  bool is_utf8 = GetDatabaseEncoding() == PG_UTF8;
+
+  appendStringInfo(line, " %s=\"", name);
+  for (int length; next < end; next += length) {
+    length = pg_encoding_mblen(GetDatabaseEncoding(), next);
+    pg_wchar code = is_utf8 ? utf8_to_unicode((const unsigned char *)next) : (unsigned char)*next;
+    if (code == '"' || code == '\\') appendStringInfoChar(line, '\\');
+    if (needs_escape(code) && (is_utf8 || length == 1))
+      appendStringInfo(line, "\\u%04x", code);
+    else
+      appendBinaryStringInfo(line, next, length);
+  }
+  appendStringInfoString(line, *end == '\0' ? "\"" : "\"...");
+}
+
+void jwt_log_login(const Verdict *verdict) {
+  bool is_valid = jwt_is_valid(verdict);
+  if (logged < (is_valid ? LOGGED_ALL : LOGGED_REFUSALS)) return;
+  StringInfoData fields;
+  initStringInfo(&fields);
+  append_field(&fields, "error", verdict->identity.error);
+  if (verdict->issuer != NULL)
+    append_field(&fields, "issuer", (NullableDatum){verdict->issuer->name});
+  append_field(&fields, "subject", verdict->identity.subject);
+  append_field(&fields, "jti", verdict->identity.token_id);
+  /* The statement and the context may hold the token. */
+  ereport(LOG_SERVER_ONLY, errhidestmt(true), errhidecontext(true),
+          errmsg(EXTENSION_NAME " login %s:%s", is_valid ? "accepted" : "refused", fields.data));
+}

@@ -1,0 +1,128 @@
+#include "open_store.h"
+#include "store_shape.h"
+
+#include "access/htup_details.h"
+#include "access/parallel.h"
+#include "access/table.h"
+#include "access/xact.h"
+#include "miscadmin.h"
+#include "storage/lmgr.h"
+#include "utils/inval.h"
+#include "utils/snapmgr.h"
+#include "utils/syscache.h"
+
+uint64 jwt_store_version = 1;
+
+/* The store as it was last found sound. That holds while `version` is jwt_store_version. */
+static struct {
+  uint64 version;
+  Oid parts[PART_COUNT];
+  /* The transactions that last wrote the parts' rows in pg_class and pg_index. */
+  TransactionId writers[2 * PART_COUNT];
+  int writer_count;
+} checked;
+
+static void on_relation_change(Datum argument, Oid relation) {
+  /* While the store is being looked for, any relation may turn out to be a part of it. */
+  bool is_ours = checked.version != jwt_store_version || !OidIsValid(relation);
+  for (StorePart part = 0; part < PART_COUNT; part++) is_ours |= relation == checked.parts[part];
+  if (is_ours) jwt_store_version++;
+}
+
+void jwt_watch_store(void) {
+  CacheRegisterRelcacheCallback(on_relation_change, 0);
+}
+
+/* While we wait for the lock, its holder may give the name to another relation. */
+static Oid lock_by_name(Oid schema, const char *name) {
+  Oid locked = InvalidOid;
+  for (Oid named; (named = get_relname_relid(name, schema)) != locked; locked = named) {
+    if (OidIsValid(locked)) UnlockRelationOid(locked, AccessShareLock);
+    if (OidIsValid(named)) LockRelationOid(named, AccessShareLock);
+  }
+  return locked;
+}
+
+static void note_writer(int cache, Oid relation) {
+  HeapTuple row = SearchSysCache1(cache, ObjectIdGetDatum(relation));
+  if (!HeapTupleIsValid(row)) elog(ERROR, "cache lookup failed for relation %u", relation);
+  checked.writers[checked.writer_count++] = HeapTupleHeaderGetXmin(row->t_data);
+  ReleaseSysCache(row);
+}
+
+/* Gives false if it must be tried again: REINDEX CONCURRENTLY swaps indexes under our locks. */
+static bool check_store(Oid schema) {
+  uint64 version = jwt_store_version;
+  checked.writer_count = 0;
+  for (StorePart part = 0; part < PART_COUNT; part++) {
+    checked.parts[part] = lock_by_name(schema, jwt_part_name(part));
+    const char *fault = jwt_find_fault(checked.parts, part);
+    if (fault != NULL) {
+      AcceptInvalidationMessages();
+      if (version != jwt_store_version) return false;
+      ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
+              errmsg("%s is not as " EXTENSION_NAME " created it", jwt_part_name(part)),
+              errdetail("%s", fault), errhint("jwt_doctor() says how to mend it."));
+    }
+    note_writer(RELOID, checked.parts[part]);
+    if (IS_INDEX(part)) note_writer(INDEXRELID, checked.parts[part]);
+  }
+  checked.version = version;
+  return true;
+}
+
+/*
+ * To a snapshot that is older than a TRUNCATE, a rewrite or a new index, rows are simply absent.
+ * Each of those writes the catalog, and our locks now keep them out, so a new snapshot is safe.
+ */
+static bool is_older_than_store(Snapshot snapshot) {
+  for (int i = 0; i < checked.writer_count; i++)
+    if (XidInMVCCSnapshot(checked.writers[i], snapshot) ||
+        TransactionIdIsCurrentTransactionId(checked.writers[i]))
+      return true;
+  return false;
+}
+
+TrustStore jwt_open_store(Oid schema) {
+  if (!ActiveSnapshotSet()) elog(ERROR, "cannot check a token without a snapshot");
+  /* Taking a lock brings the news of what its last holder did. */
+  for (StorePart part = 0; part < PART_COUNT && checked.version == jwt_store_version; part++)
+    LockRelationOid(checked.parts[part], AccessShareLock);
+  if (checked.version != jwt_store_version)
+    while (!check_store(schema)) CHECK_FOR_INTERRUPTS();
+
+  const Oid *parts = checked.parts;
+  Snapshot snapshot = GetActiveSnapshot();
+  /* For a table of ours this is always new. Unlike GetLatestSnapshot, it works in parallel. */
+  if (is_older_than_store(snapshot)) snapshot = GetCatalogSnapshot(parts[PART_ISSUERS]);
+  TrustStore store = {.snapshot = RegisterSnapshot(snapshot),
+                      .by_issuer = parts[PART_BY_ISSUER],
+                      .by_jti = parts[PART_BY_JTI],
+                      .by_subject = parts[PART_BY_SUBJECT]};
+  store.issuers = table_open(parts[PART_ISSUERS], NoLock);
+  store.revocations = table_open(parts[PART_REVOCATIONS], NoLock);
+  return store;
+}
+
+void jwt_close_store(TrustStore *store) {
+  UnregisterSnapshot(store->snapshot);
+  table_close(store->issuers, NoLock);
+  table_close(store->revocations, NoLock);
+}
+
+/* Every INSERT, UPDATE, DELETE, MERGE and COPY takes this lock, and keeps it. */
+static bool holds_write_lock(Oid table) {
+  LOCKTAG tag;
+  SET_LOCKTAG_RELATION(tag, MyDatabaseId, table);
+#if PG_VERSION_NUM >= 170000
+  return LockHeldByMe(&tag, RowExclusiveLock, false);
+#else
+  return LockHeldByMe(&tag, RowExclusiveLock);
+#endif
+}
+
+bool jwt_may_have_written_store(void) {
+  /* A worker does not know its leader's locks. */
+  return IsParallelWorker() || holds_write_lock(checked.parts[PART_ISSUERS]) ||
+         holds_write_lock(checked.parts[PART_REVOCATIONS]);
+}
