@@ -16,6 +16,8 @@ export interface Row {
   reference: number;
   /** The median of each round's own ratio, which a slow spell on the machine moves least. */
   ratio: number;
+  /** The lowest and the highest of those ratios. */
+  range: [number, number];
   target?: number;
 }
 
@@ -30,17 +32,19 @@ export async function alternate(
   rounds: number,
   ours: Measurement,
   reference: Measurement,
-): Promise<Pick<Row, "ours" | "reference" | "ratio">> {
+): Promise<Pick<Row, "ours" | "reference" | "ratio" | "range">> {
   const pairs: number[][] = [];
   for (let round = 0; round <= rounds; round++) {
     const pair =
       round % 2 ? [await ours(), await reference()] : [await reference(), await ours()].reverse();
     if (round > 0) pairs.push(pair);
   }
+  const ratios = pairs.map(([first, second]) => first / second);
   return {
     ours: median(pairs.map(([first]) => first)),
     reference: median(pairs.map(([, second]) => second)),
-    ratio: median(pairs.map(([first, second]) => first / second)),
+    ratio: median(ratios),
+    range: [Math.min(...ratios), Math.max(...ratios)],
   };
 }
 

@@ -23,13 +23,14 @@ export function verdict(value: number, target?: number): string {
 export function printRows(title: string, reference: string, rows: Row[]): void {
   printTable(
     title,
-    ["Work", "Ours", reference, "Unit", "Ratio", "Target"],
+    ["Work", "Ours", reference, "Unit", "Ratio", "Range", "Target"],
     rows.map((row) => [
       row.work,
       figure(row.ours),
       figure(row.reference),
       row.unit,
       row.ratio.toFixed(2),
+      row.range.map((end) => end.toFixed(2)).join("–"),
       verdict(row.ratio, row.target),
     ]),
   );

@@ -11,12 +11,14 @@ import { startThrowawayCluster } from "../loader/postgres/throwaway.ts";
 import { loadProject, TOOL_ROOT } from "../loader/project.ts";
 import { runMain, step } from "../loader/system/report.ts";
 import { callOverhead } from "./call-overhead.ts";
+import { loginAtScale } from "./logins.ts";
 import type { Bench, Row } from "./measure.ts";
 import { connectionMemory, memoryOverTime } from "./memory.ts";
 import { baselineFiles, buildNative } from "./native.ts";
 import { nodeLibraries } from "./node-libraries.ts";
+import { auditTrigger, filteredScans } from "./readers.ts";
 import { drawChart, figure, printRows, printTable, verdict } from "./report.ts";
-import { rowSecurity } from "./row-security.ts";
+import { requests } from "./requests.ts";
 import { cancelDelays, scaling } from "./scaling.ts";
 import * as verification from "./verification.ts";
 
@@ -81,7 +83,12 @@ await runMain(async () => {
       others.push(...(await part("keys in turn", () => verification.keysInTurn(bench, alg, uses))));
     }
   }
-  others.push(...(await part("row-level security", () => rowSecurity(bench))));
+  const identity = [
+    ...(await part("identity: requests", () => requests(bench))),
+    ...(await part("identity: scans", () => filteredScans(bench))),
+    ...(await part("identity: an audit trigger", () => auditTrigger(bench))),
+    ...(await part("identity: a large store", () => loginAtScale(bench))),
+  ];
   others.push(...(await part("call overhead", () => callOverhead(bench))));
   const growth = await part("scaling", () => scaling(bench));
   const delays = await part("cancels", () => cancelDelays(bench));
@@ -98,6 +105,7 @@ await runMain(async () => {
     `\n${cpus().length} × ${cpus()[0].model}; PostgreSQL ${version}; Node ${process.version}`,
   );
   printRows("Against the native baseline", "Baseline", [...againstNative, ...parallel]);
+  printRows("Identity", "Reference", identity);
   printRows("Other costs", "Reference", others);
   printRows("Growth with the input", "A tenth", growth);
   printTable(

@@ -4,6 +4,8 @@ import crypto from "node:crypto";
 
 export const ISSUER = "https://auth.example.com/";
 export const AUDIENCE = "https://api.example.com";
+/** A connection has forgotten each of this many RS256 tokens by the time it comes round again. */
+export const TOO_MANY_TO_REMEMBER = 4000;
 
 export interface Signer {
   alg: string;

@@ -9,6 +9,7 @@ import { run } from "../../loader/system/programs.ts";
 import { newDatabase, project } from "../support/database.ts";
 import { jwks, keyFor } from "../support/keys.ts";
 import { PROVIDERS } from "../support/providers.ts";
+import { tenantDatabase, tokenFor } from "../support/tenants.ts";
 
 const key = keyFor("EdDSA");
 const EXAMPLE = {
@@ -47,8 +48,9 @@ async function runExamples(db, sql, variables) {
 const pages = ["README.md", ...listFiles(join(project.root, "docs")).map((name) => `docs/${name}`)];
 for (const page of pages.filter((name) => sqlIn(read(name)) && name !== "docs/providers.md")) {
   test(page, async () => {
-    const db = await newDatabase();
-    await runExamples(db, sqlIn(read(page)), EXAMPLE);
+    const sql = sqlIn(read(page));
+    const db = await newDatabase({ setUp: sql.includes("CREATE EXTENSION") ? "" : undefined });
+    await runExamples(db, sql, EXAMPLE);
     await db.close();
   });
 }
@@ -64,5 +66,25 @@ for (const section of read("docs/providers.md").split(/^## /m).slice(1)) {
     await db.close();
   });
 }
+
+test("the policy for owners and administrators keeps its index, and a plain OR does not", async () => {
+  const [recipe] = /^CREATE TABLE files[^`]*/m.exec(read("docs/row-level-security.md"));
+  const db = await tenantDatabase();
+  await db.rows(`${recipe}; INSERT INTO files SELECT 'user-' || i % 1000 FROM generate_series(1, 20000) i;
+    ANALYZE files; GRANT SELECT ON files TO app; SET ROLE app`);
+  const plan = async () => (await db.column("EXPLAIN TABLE files")).join();
+  for (const [roles, count, scan] of [
+    [["admin"], 20000, /Seq Scan/],
+    [[], 20, /Index Scan/],
+  ]) {
+    await db.rows("SELECT jwt_login($1, false)", tokenFor("user-7", { roles }));
+    assert.is(await db.value("SELECT count(*)::int FROM files"), count);
+    assert.match(await plan(), scan);
+  }
+  await db.rows(`RESET ROLE; ALTER POLICY own_or_admin ON files
+    USING (owner = jwt_subject() OR jwt_has_claim('admin', 'roles')); SET ROLE app`);
+  assert.match(await plan(), /Seq Scan/);
+  await db.close();
+});
 
 test.run();

@@ -90,6 +90,11 @@ test("the update runs no planted code, and default privileges open nothing", asy
   await old.close();
 });
 
+test("the functions that only 0.1.0's library uses say so", async ({ db }) => {
+  for (const call of ["_jwt_claimed_issuer('')", "_jwt_identify('', '', '{}', now())"])
+    await db.fails("0A000", /only for the library of pgjwt_wasm 0.1.0/, `SELECT ${call}`);
+});
+
 test("a dump of 0.1.0 restores, by COPY or by INSERT", async ({ db: { cluster } }) => {
   const old = await storedBy(cluster, "0.1.0");
   const file = `--file=${join(cluster.folder, "0.1.0.sql")}`;

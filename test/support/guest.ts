@@ -15,12 +15,20 @@ const modules = once(async () => ({
   internals: await compileWithRuntime("test/support/assembly/internals"),
 }));
 
+function unexpected() {
+  throw new Error("the test gave no such import");
+}
+
 /** Gives `call(name, ...args)`, which copies byte arrays in, and `bytes`, which also copies out. */
-export async function newGuest() {
+export async function newGuest(imports = {}) {
   const { sums, internals } = await modules();
   const text = (start, length) => Buffer.from(exports.memory.buffer, start, length).toString();
   const host = {
     poll() {},
+    mutant: (id) => id === Number(process.env.PGJWT_WASM_MUTANT),
+    fetch: unexpected,
+    find_issuer: unexpected,
+    is_revoked: unexpected,
     discard() {},
     recode: () => -2,
     report(_severity, _sqlstate, message, messageLength, detail, detailLength) {
@@ -28,7 +36,11 @@ export async function newGuest() {
     },
   };
   const wide = new WebAssembly.Instance(sums, { host }).exports;
-  const { exports } = new WebAssembly.Instance(internals, { host: { ...wide, ...host } });
+  let sumCount = 0;
+  const clear = (sum) => (sumCount++, wide.clear(sum));
+  const { exports } = new WebAssembly.Instance(internals, {
+    host: { ...wide, clear, ...host, ...imports },
+  });
   exports.initialize();
   exports.begin();
 
@@ -50,7 +62,7 @@ export async function newGuest() {
     const address = call(...args);
     return address === 0 ? null : Buffer.from(view(address));
   };
-  return { call, bytes };
+  return { call, bytes, memory: () => Buffer.from(exports.memory.buffer), sums: () => sumCount };
 }
 
 export const guest = once(newGuest);

@@ -18,6 +18,7 @@ import { allocateLimbs } from "../../../assembly/math/natural";
 import { multiplyWide, reduceWide } from "../../../assembly/math/products";
 import { P256, P384, P521 } from "../../../assembly/math/weierstrass";
 
+export { logIn } from "./logins";
 export { decodeBase64Url, decodeLooseBase64, encodeBase64Url, isUtf8 };
 
 const CURVES: Curve[] = [ED25519, P256, P384, P521];

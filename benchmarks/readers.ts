@@ -1,0 +1,77 @@
+// What reading the identity costs for each row.
+
+import { alternate, type Bench, type Measurement, type Row, timeQuery } from "./measure.ts";
+import { CLAIMS_SETTING, notesDatabase, SUBJECT_FROM_SETTING, USERS } from "./notes.ts";
+
+const SCANNED_ROWS = 200_000;
+const AUDITED_ROWS = 10_000;
+
+/** A condition that names no column is tested once, so the boolean readers stand beside one. */
+const FILTERS: [condition: string, reader: string][] = [
+  ["owner =", "jwt_subject()"],
+  ["tenant =", "jwt_claim('tenant')"],
+  ["team =", "jwt_claim_uuid('team')"],
+  ["owner = 'user-7' OR", "jwt_has_scope('admin')"],
+  ["owner = 'user-7' OR", "jwt_has_claim('admin', 'roles')"],
+];
+
+export async function filteredScans(bench: Bench): Promise<Row[]> {
+  const { client, issueFor } = await notesDatabase(bench, "scans", SCANNED_ROWS);
+  await client.query("SELECT jwt_login($1, local => false)", [issueFor(7).token]);
+  const perRow = (filter: string) => async () => {
+    const sql = `SELECT count(*) FROM notes WHERE ${filter}`;
+    return (1000 * (await timeQuery(client, sql, [], SCANNED_ROWS / USERS))) / SCANNED_ROWS;
+  };
+  const rows: Row[] = [];
+  for (const [condition, reader] of FILTERS) {
+    const result = await alternate(
+      3 * bench.rounds,
+      perRow(`${condition} ${reader}`),
+      perRow(`${condition} (SELECT ${reader})`),
+    );
+    const work = `Scan filtered by ${reader} / inside (SELECT …)`;
+    rows.push({ work, unit: "ns/row", target: 1.5, ...result });
+  }
+  await client.end();
+  return rows;
+}
+
+export async function auditTrigger(bench: Bench): Promise<Row[]> {
+  const { client, issueFor } = await notesDatabase(bench, "audits", 0);
+  const { token, payload } = issueFor(7);
+  await client.query(
+    `SELECT jwt_login($1, local => false), set_config('${CLAIMS_SETTING}', $2, false),
+       set_config('app.subject', 'user-7', false)`,
+    [token, payload],
+  );
+  await client.query("CREATE TABLE audit (who text, id int)");
+
+  const audited = async (table: string, subject: string): Promise<Measurement> => {
+    await client.query(`CREATE TABLE ${table} (id int);
+      CREATE FUNCTION ${table}() RETURNS trigger LANGUAGE plpgsql
+        AS $$ BEGIN INSERT INTO audit VALUES (${subject}, NEW.id); RETURN NULL; END $$;
+      CREATE TRIGGER audit AFTER INSERT ON ${table} FOR EACH ROW EXECUTE FUNCTION ${table}()`);
+    const insert = `WITH added AS (INSERT INTO ${table} SELECT generate_series(1, ${AUDITED_ROWS}) RETURNING 1)
+      SELECT count(*) FROM added`;
+    return async () => {
+      await client.query(`TRUNCATE audit, ${table}`);
+      const elapsed = await timeQuery(client, insert, [], AUDITED_ROWS);
+      await timeQuery(client, "SELECT count(*) FROM audit WHERE who = 'user-7'", [], AUDITED_ROWS);
+      return elapsed / AUDITED_ROWS;
+    };
+  };
+  const ours = await audited("verified", "jwt_subject()");
+  const compare = async (reference: Measurement, what: string): Promise<Row> => ({
+    work: `Audit trigger that stores jwt_subject() / ${what}`,
+    unit: "µs/row",
+    ...(await alternate(3 * bench.rounds, ours, reference)),
+  });
+  const fromClaims = await audited("from_claims", SUBJECT_FROM_SETTING);
+  const fromText = await audited("from_text", "current_setting('app.subject')");
+  const rows = [
+    { ...(await compare(fromClaims, "sub from claims in a setting")), target: 1 },
+    await compare(fromText, "a setting that holds only sub"),
+  ];
+  await client.end();
+  return rows;
+}
