@@ -10,19 +10,22 @@
 #include "login_log.h"
 #include "token_setting.h"
 
+#include "storage/procarray.h"
 #include "utils/builtins.h"
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
 #include "utils/timestamp.h"
 
 /*
- * All that decides which rows of the store are visible, but for our own writes. With the same xmax,
- * the transactions in progress can only have become fewer, so equal counts mean equal snapshots.
+ * All that decides which rows of the store are visible, but for our own writes. A standby lists all
+ * running transactions as subtransactions, and with the same xmax those can only have become fewer.
+ * On a primary the count would not do: while it is being prepared, a transaction is listed twice.
  */
 typedef struct View {
   uint64 store_version;
   TransactionId xmax;
-  uint32 running;
+  uint32 running_count;
+  const TransactionId *running;
   int32 running_subtransactions;
 } View;
 
@@ -39,6 +42,8 @@ static struct {
   Login login;
   const char *token;
   Moment confirmed;
+  /* Room for its view's list, which must outlast the snapshot. */
+  TransactionId *running;
   /* A snapshot does not show the end of our own transaction, or the rollback of a part of it. */
   bool is_same_transaction;
 } kept;
@@ -64,15 +69,20 @@ void _PG_init(void) {
 static inline Moment this_moment(void) {
   if (unlikely(!ActiveSnapshotSet())) elog(ERROR, "cannot check a token without a snapshot");
   Snapshot snapshot = GetActiveSnapshot();
-  View view = {jwt_store_version, snapshot->xmax, snapshot->xcnt, snapshot->subxcnt};
+  View view = {jwt_store_version, snapshot->xmax, snapshot->xcnt, snapshot->xip, snapshot->subxcnt};
   return (Moment){view, jwt_token_version, snapshot->curcid, jwt_clock()};
+}
+
+static inline Size running_size(const View *view) {
+  return view->running_count * sizeof(TransactionId);
 }
 
 static inline bool is_same_view(const View *view) {
   const View *old = &kept.confirmed.view;
   return view->store_version == old->store_version && view->xmax == old->xmax &&
-         view->running == old->running &&
-         view->running_subtransactions == old->running_subtransactions;
+         view->running_subtransactions == old->running_subtransactions &&
+         view->running_count == old->running_count &&
+         (view->running_count == 0 || memcmp(view->running, old->running, running_size(view)) == 0);
 }
 
 static inline bool is_in_time(TimestampTz clock) {
@@ -81,7 +91,13 @@ static inline bool is_in_time(TimestampTz clock) {
 }
 
 static const Login *confirm(Moment moment) {
+  if (kept.running == NULL)
+    kept.running =
+        MemoryContextAlloc(TopMemoryContext, GetMaxSnapshotXidCount() * sizeof(TransactionId));
+  if (moment.view.running_count > 0)
+    memcpy(kept.running, moment.view.running, running_size(&moment.view));
   kept.confirmed = moment;
+  kept.confirmed.view.running = kept.running;
   /* A placeholder changes unannounced, so until the setting is ours every call looks at it. */
   kept.is_same_transaction = jwt_define_settings();
   return &kept.login;

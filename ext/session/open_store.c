@@ -50,11 +50,23 @@ static void note_writer(int cache, Oid relation) {
   ReleaseSysCache(row);
 }
 
+/* REINDEX TABLE locks a table's indexes by ascending OID, so any other order could deadlock. */
+static StorePart part_to_lock(int turn) {
+  bool is_reversed = checked.parts[PART_BY_JTI] > checked.parts[PART_BY_SUBJECT];
+  return is_reversed && turn >= PART_BY_JTI ? PART_BY_JTI + PART_BY_SUBJECT - turn : turn;
+}
+
 /* Gives false if it must be tried again: REINDEX CONCURRENTLY swaps indexes under our locks. */
 static bool check_store(Oid schema) {
   uint64 version = jwt_store_version;
   checked.writer_count = 0;
-  for (StorePart part = 0; part < PART_COUNT; part++) {
+  for (StorePart part = 0; part < PART_COUNT; part++)
+    checked.parts[part] = get_relname_relid(jwt_part_name(part), schema);
+  StorePart order[PART_COUNT];
+  for (int turn = 0; turn < PART_COUNT; turn++) order[turn] = part_to_lock(turn);
+
+  for (int turn = 0; turn < PART_COUNT; turn++) {
+    StorePart part = order[turn];
     checked.parts[part] = lock_by_name(schema, jwt_part_name(part));
     const char *fault = jwt_find_fault(checked.parts, part);
     if (fault != NULL) {
@@ -85,9 +97,10 @@ static bool is_older_than_store(Snapshot snapshot) {
 
 TrustStore jwt_open_store(Oid schema) {
   if (!ActiveSnapshotSet()) elog(ERROR, "cannot check a token without a snapshot");
-  /* Taking a lock brings the news of what its last holder did. */
-  for (StorePart part = 0; part < PART_COUNT && checked.version == jwt_store_version; part++)
-    LockRelationOid(checked.parts[part], AccessShareLock);
+  for (int turn = 0; turn < PART_COUNT && checked.version == jwt_store_version; turn++)
+    LockRelationOid(checked.parts[part_to_lock(turn)], AccessShareLock);
+  /* A lock that we already held brings no news, and on a standby it does not keep indexes alive. */
+  AcceptInvalidationMessages();
   if (checked.version != jwt_store_version)
     while (!check_store(schema)) CHECK_FOR_INTERRUPTS();
 

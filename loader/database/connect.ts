@@ -45,14 +45,13 @@ export function connectionAttempts(parameters: Parameters): pg.ClientConfig[] {
     application_name: parameters.application_name ?? "pgjwt-wasm",
     connectionTimeoutMillis: Math.max(0, seconds) * 1000,
   };
-  return (parameters.host ? [host] : [...defaultSocket(port), host]).flatMap((each) =>
-    (each.startsWith("/") ? [false] : SSL_MODES[mode]).map((usesTls) => ({
-      ...common,
-      host: each,
-      ssl: usesTls && tlsOptions(parameters, mode),
-      sslnegotiation: ((usesTls && parameters.sslnegotiation) || "postgres") as "postgres",
-    })),
-  );
+  const target = parameters.host ?? defaultSocket(port) ?? host;
+  return (target.startsWith("/") ? [false] : SSL_MODES[mode]).map((usesTls) => ({
+    ...common,
+    host: target,
+    ssl: usesTls && tlsOptions(parameters, mode),
+    sslnegotiation: ((usesTls && parameters.sslnegotiation) || "postgres") as "postgres",
+  }));
 }
 
 export async function connect(attempts: pg.ClientConfig[]): Promise<pg.Client> {
@@ -77,9 +76,9 @@ function defaultSslMode({ sslrootcert, sslnegotiation }: Parameters): string {
 }
 
 /** Anyone can put a socket in /tmp, so that is not tried where servers have a folder of their own. */
-function defaultSocket(port: number): string[] {
+function defaultSocket(port: number): string | undefined {
   const folder = existsSync("/var/run/postgresql") ? "/var/run/postgresql" : "/tmp";
-  return existsSync(join(folder, `.s.PGSQL.${port}`)) ? [folder] : [];
+  return existsSync(join(folder, `.s.PGSQL.${port}`)) ? folder : undefined;
 }
 
 async function readPassword(

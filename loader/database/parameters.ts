@@ -112,6 +112,9 @@ function readUrl(url: string): Given {
   let parts: ReturnType<typeof parse>;
   try {
     parts = parse(address);
+    // pg leaves the escapes of "/", "#" and the like in a database's name.
+    const path = /^postgres\w*:\/\/[^/]*\/(.+)$/s.exec(address)?.[1];
+    if (path) parts.database = decodeURIComponent(path);
   } catch {
     throw invalid;
   }

@@ -129,16 +129,40 @@ test("an open connection notices another's change, and an index whose build fail
   await db.close();
 });
 
-test("logins go on through REINDEX CONCURRENTLY", ({ db }) =>
-  db.another(async (app) => {
-    let isDone = false;
-    const reindexing = (async () => {
-      for (let round = 0; round < 20; round++)
-        await db.rows("REINDEX TABLE CONCURRENTLY jwt_revocations");
-    })().finally(() => (isDone = true));
+test("logins go on through REINDEX CONCURRENTLY", async () => {
+  const db = await open();
+  let isDone = false;
+  const reindex = async () => {
+    for (let round = 0; round < 20; round++)
+      await db.rows("REINDEX TABLE CONCURRENTLY jwt_revocations");
+  };
+  const logIn = async (app) => {
     while (!isDone) assert.equal(await verdicts(app), TRUE_ANSWERS);
-    await reindexing;
-  }, "app"));
+  };
+  await Promise.all([reindex().finally(() => (isDone = true)), db.another(logIn, "app")]);
+  await db.close();
+});
+
+test("REINDEX TABLE deadlocks no login, whichever index is the older", async ({ db }) => {
+  for (const index of ["jti", "subject"]) {
+    await db.rows(`REINDEX INDEX CONCURRENTLY jwt_revocations_${index}`);
+    await db.another((holder) =>
+      db.another(async (next) => {
+        await holder.rows("BEGIN");
+        await holder.rows(LOGIN, good);
+        const logInBehind = async () => {
+          await waitsForLock(db);
+          const [answers] = await Promise.all([
+            verdicts(next),
+            waitsForLock(db, 2).then(() => holder.rows("COMMIT")),
+          ]);
+          assert.equal(answers, TRUE_ANSWERS);
+        };
+        await Promise.all([db.rows("REINDEX TABLE jwt_revocations"), logInBehind()]);
+      }),
+    );
+  }
+});
 
 test("without NOT NULL, a missing value ends no revocation and trusts no issuer", async ({
   db,

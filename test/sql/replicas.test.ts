@@ -4,10 +4,15 @@ import * as assert from "uvu/assert";
 import { REWRITES } from "../support/alterations.ts";
 import { eventually, newDatabase, Session, sqlSuite, startCluster } from "../support/database.ts";
 import { offerRelease, storedBy } from "../support/releases.ts";
-import { replayed, startStandby } from "../support/servers.ts";
-import { ISSUER, tenantDatabase, tokenFor } from "../support/tenants.ts";
+import { replayed, startStandby, waitsForLock } from "../support/servers.ts";
+import { ISSUER, tenantDatabase, tokenFor, VISIBLE_OWNERS } from "../support/tenants.ts";
 
-const SETTINGS = { wal_level: "logical", wal_retrieve_retry_interval: "50ms", autovacuum: "off" };
+const SETTINGS = {
+  wal_level: "logical",
+  wal_retrieve_retry_interval: "50ms",
+  autovacuum: "off",
+  max_prepared_transactions: "1",
+};
 const test = sqlSuite("replicas", async () =>
   tenantDatabase({ cluster: await startCluster({}, SETTINGS) }),
 );
@@ -21,7 +26,7 @@ test("on a standby, VACUUM stalls no login, and a rewrite hides no revocation", 
 }) => {
   const db = await tenantDatabase({ cluster });
   await db.rows(`SELECT jwt_revoke('${ISSUER}', 'stolen'); ${SPENT}`);
-  const standby = await startStandby(db, { max_standby_streaming_delay: "0" });
+  const standby = await startStandby(db, { ...SETTINGS, max_standby_streaming_delay: "0" });
   const app = await Session.open(standby, db.database, "app");
 
   await db.rows("SELECT jwt_prune_revocations()");
@@ -59,6 +64,73 @@ test("on a standby, VACUUM stalls no login, and a rewrite hides no revocation", 
   await app.close();
   await db.close();
   standby.dispose();
+});
+
+test("a standby's open transaction leaves an index that the primary has retired", async ({
+  db: { cluster },
+}) => {
+  const db = await tenantDatabase({ cluster });
+  const standby = await startStandby(db, { ...SETTINGS, max_standby_streaming_delay: "-1" });
+  const app = await Session.open(standby, db.database, "app");
+  await app.rows("BEGIN");
+  await app.rows("SELECT jwt_login($1)", tokenFor("alice", { jti: "late" }));
+  // Running it again takes no new lock, so nothing else makes the session look at the catalog.
+  await app.rows(`PREPARE owners AS ${VISIBLE_OWNERS}; EXECUTE owners`);
+
+  const [first, second] = await Promise.all([0, 1].map(() => Session.open(cluster, db.database)));
+  const reader = "BEGIN; LOCK jwt_revocations IN ACCESS SHARE MODE";
+  const revokeBeforeTheDrop = async () => {
+    await waitsForLock(db);
+    await second.rows(reader);
+    await first.rows("COMMIT");
+    const phase =
+      "SELECT count(*) = 1 FROM pg_stat_progress_create_index WHERE phase ~ 'before dropping'";
+    await eventually("the old index is dead", () => first.value(phase));
+    await first.rows("SELECT jwt_revoke($1, 'late')", ISSUER);
+    await replayed(first, standby);
+    await app.fails("28000", /revoked/, "EXECUTE owners");
+  };
+  await first.rows(reader);
+  await Promise.all([
+    db.rows("REINDEX INDEX CONCURRENTLY jwt_revocations_jti"),
+    revokeBeforeTheDrop().finally(() => second.close()),
+  ]);
+  for (const session of [app, first, db]) await session.close();
+  standby.dispose();
+});
+
+test("a commit counts although a transaction that awaits its standby takes its place", async ({
+  db: { cluster },
+}) => {
+  const db = await tenantDatabase({ cluster });
+  const [app, revoker, preparer] = await Promise.all(
+    [0, 1, 2].map(() => Session.open(cluster, db.database)),
+  );
+  await db.rows("ALTER SYSTEM SET synchronous_commit = local");
+  await db.rows("ALTER SYSTEM SET synchronous_standby_names = absent");
+  await db.rows("SELECT pg_reload_conf()");
+  await eventually(
+    "it is reloaded",
+    async () => (await preparer.value("SHOW synchronous_standby_names")) === "absent",
+  );
+
+  await revoker.rows(`BEGIN; SELECT jwt_revoke('${ISSUER}', subject => 'alice')`);
+  const pid = await preparer.value(
+    "BEGIN; SET LOCAL synchronous_commit = on; CREATE TABLE t (); SELECT pg_backend_pid()",
+  );
+  // A later transaction ends first, so that neither moves the snapshot's xmax.
+  await db.rows("SELECT txid_current()");
+  await app.rows(`BEGIN; SELECT jwt_login('${tokenFor("alice")}'); SELECT jwt_subject()`);
+  await revoker.rows("COMMIT");
+  const isWaiting = "SELECT wait_event = 'SyncRep' FROM pg_stat_activity WHERE pid = $1";
+  await Promise.all([
+    preparer.rows("PREPARE TRANSACTION 'p'"),
+    eventually("it awaits the standby", () => db.value(isWaiting, pid))
+      .then(() => app.fails("28000", /revoked/, "SELECT jwt_subject()"))
+      .finally(() => db.rows("SELECT pg_cancel_backend($1)", pid)),
+  ]);
+  await db.rows("ROLLBACK PREPARED 'p'");
+  for (const session of [app, revoker, preparer, db]) await session.close();
 });
 
 async function subscribe(publisher, setUp) {

@@ -1,5 +1,11 @@
 import * as assert from "uvu/assert";
-import { assertRefused, assertValid, newDatabase, sqlSuite } from "../support/database.ts";
+import {
+  assertRefused,
+  assertValid,
+  eventually,
+  newDatabase,
+  sqlSuite,
+} from "../support/database.ts";
 import { keyFor } from "../support/keys.ts";
 import {
   assertClosed,
@@ -228,5 +234,17 @@ test("jwt_prune_revocations deletes only spent rows, for a role that cannot un-r
   assert.is(await db.value("SELECT count(*)::int FROM jwt_revocations"), before - 2);
   assertRefused(await authenticate(db, tokenFor("x", { jti: "in-force" })), "revoked");
 });
+
+test("pruning spares a row for a statement to which the token has not yet expired", ({ db }) =>
+  db.another(async (app) => {
+    const exp = Date.now() / 1000 + 2;
+    await db.rows("SELECT jwt_revoke($1, 'brief', until => to_timestamp($2))", ISSUER, exp);
+    const block = `${PAUSE} PERFORM jwt_login('${tokenFor("alice", { jti: "brief", exp })}');`;
+    await assertRevokedDuring(app, block, async () => {
+      await db.rows("SELECT pg_sleep_until(to_timestamp($1 + 0.01))", exp);
+      assert.is(await db.value("SELECT jwt_prune_revocations()::int"), 0);
+    });
+    await eventually("it is pruned", () => db.value("SELECT jwt_prune_revocations() = 1"));
+  }, "app"));
 
 test.run();
