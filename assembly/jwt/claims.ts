@@ -1,11 +1,13 @@
 // Holds a token whose signature is good against a policy. Each check gives null if it passes.
 
+import { Char } from "../encoding/ascii";
 import { Bytes, toLowerCase } from "../encoding/bytes";
 import { contains } from "../encoding/json/containment";
 import { JsonType } from "../encoding/json/layout";
 import { JsonValue } from "../encoding/json/value";
 import { quoteName } from "./bad-call";
 import { Lifetime } from "./lifetime";
+import { checkOneOf } from "./one-of";
 import { Policy } from "./policy";
 import { ErrorCode, Refusal } from "./refusal";
 import { scopesOf } from "./scopes";
@@ -13,6 +15,11 @@ import { Seconds } from "./seconds";
 import { StringSet } from "./string-set";
 
 const MEDIA_TYPE_PREFIX = "application/";
+const TOKEN_HAS_COMMA =
+  " One of its scopes has a comma in it. Only spaces separate scopes, so have the issuer use those, or an array.";
+const POLICY_HAS_COMMA = " A comma does not separate scopes: list each by itself in the policy.";
+const SEE_ONE_OF =
+  " Under claims, an array needs an array with all of its values. To accept any of several, alone or in an array, use one_of.";
 
 export function checkClaims(
   header: JsonValue,
@@ -28,8 +35,9 @@ export function checkClaims(
   if (!refusal) refusal = checkAudience(claims, policy.audiences);
   if (!refusal) refusal = lifetime.check(policy, now);
   if (!refusal) refusal = checkScopes(claims, policy.scopes);
-  if (!refusal) refusal = checkContains(claims, policy.claims, "claim");
-  if (!refusal) refusal = checkContains(header, policy.header, "header member");
+  if (!refusal) refusal = checkContains(claims, policy.claims, true);
+  if (!refusal) refusal = checkOneOf(claims, policy.oneOf);
+  if (!refusal) refusal = checkContains(header, policy.header, false);
   return refusal;
 }
 
@@ -86,7 +94,7 @@ function checkAudience(claims: JsonValue, accepted: Bytes[] | null): Refusal | n
   const audience = claims.get("aud");
   if (!audience) {
     const detail =
-      "The token has no aud. If its issuer names the client in azp or client_id, set audience to false and check that with claims.";
+      "The token has no aud. If its issuer names the client in azp or client_id, set audience to false and check that with one_of.";
     return new Refusal(ErrorCode.WRONG_AUDIENCE, detail);
   }
   const set = new StringSet(accepted);
@@ -100,22 +108,44 @@ function checkAudience(claims: JsonValue, accepted: Bytes[] | null): Refusal | n
 
 function checkScopes(claims: JsonValue, needed: Bytes[] | null): Refusal | null {
   if (!needed) return null;
-  const granted = new StringSet(scopesOf(claims));
+  const scopes = scopesOf(claims);
+  const granted = new StringSet(scopes);
   for (let index = 0; index < needed.length; index++) {
     if (granted.has(needed[index])) continue;
-    const detail = `The token lacks the scope ${quoteName(needed[index])} in its scope or scp.`;
+    let detail = `The token lacks the scope ${quoteName(needed[index])} in its scope or scp.`;
+    if (scopes.some((scope) => hasComma(scope))) detail += TOKEN_HAS_COMMA;
+    else if (hasComma(needed[index])) detail += POLICY_HAS_COMMA;
     return new Refusal(ErrorCode.INSUFFICIENT_SCOPE, detail);
   }
   return null;
 }
 
-function checkContains(object: JsonValue, wanted: JsonValue | null, noun: string): Refusal | null {
+function hasComma(scope: Bytes): bool {
+  return scope.indexOf(Char.Comma) >= 0;
+}
+
+function checkContains(
+  object: JsonValue,
+  wanted: JsonValue | null,
+  isClaims: bool,
+): Refusal | null {
   for (let index = 0; wanted && index < wanted.count; index++) {
     const name = wanted.keyAt(index);
     const member = object.getByKey(name);
     if (member && contains(member, wanted.at(index))) continue;
     const problem = member ? "does not contain what the policy asks for" : "is missing";
-    return new Refusal(ErrorCode.CLAIM_MISMATCH, `The ${noun} ${quoteName(name)} ${problem}.`);
+    let detail = `The ${isClaims ? "claim" : "header member"} ${quoteName(name)} ${problem}.`;
+    if (isClaims && member && involvesArray(member, wanted.at(index))) detail += SEE_ONE_OF;
+    return new Refusal(ErrorCode.CLAIM_MISMATCH, detail);
   }
   return null;
+}
+
+function involvesArray(claim: JsonValue, wanted: JsonValue): bool {
+  if (claim.isArray || wanted.isArray) return true;
+  for (let index = 0; index < wanted.count; index++) {
+    const member = claim.getByKey(wanted.keyAt(index));
+    if (member && involvesArray(member, wanted.at(index))) return true;
+  }
+  return false;
 }

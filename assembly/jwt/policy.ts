@@ -6,6 +6,7 @@ import { JsonType } from "../encoding/json/layout";
 import { JsonValue } from "../encoding/json/value";
 import { AlgorithmSet, EVERY_ALGORITHM, findAlgorithm } from "../signature/algorithms";
 import { badCall, quoteName } from "./bad-call";
+import { isOneOf } from "./one-of";
 import { Rounding, Seconds } from "./seconds";
 
 export const MAX_POLICY_SIZE = 1 << 20;
@@ -28,6 +29,7 @@ export class Policy {
   scopes: Bytes[] | null = null;
   claims: JsonValue | null = null;
   header: JsonValue | null = null;
+  oneOf: JsonValue | null = null;
   allowPadding: bool = false;
 
   constructor(json: JsonValue) {
@@ -49,10 +51,11 @@ export class Policy {
     else if (name.is("scopes")) this.scopes = member.scopes();
     else if (name.is("claims")) this.claims = member.object();
     else if (name.is("header")) this.header = member.object();
+    else if (name.is("one_of")) this.oneOf = member.oneOf();
     else if (name.is("allow_padding")) this.allowPadding = member.boolean();
     else {
       invalidPolicy(
-        `The policy has the unknown member ${quoteName(name)}. The members are algorithms, issuer, audience, require, leeway, max_age, type, scopes, claims, header and allow_padding.`,
+        `The policy has the unknown member ${quoteName(name)}. The members are algorithms, issuer, audience, require, leeway, max_age, type, scopes, claims, one_of, header and allow_padding.`,
       );
     }
   }
@@ -130,6 +133,14 @@ class Member {
 
   object(): JsonValue {
     this.expect(this.value.isObject, "an object");
+    return this.value;
+  }
+
+  oneOf(): JsonValue {
+    this.expect(
+      isOneOf(this.value),
+      'an object whose members are non-empty arrays of strings, numbers or booleans, or more such objects, as in {"azp": ["web", "mobile"]}',
+    );
     return this.value;
   }
 

@@ -79,9 +79,11 @@ export const UNKNOWN_TYPE = unsupported(
 export const UNKNOWN_CURVE = unsupported(
   "The key's curve is not supported. Use P-256, P-384, P-521 or Ed25519.",
 );
-export const NOT_FOR_SIGNATURES = otherPurpose(
-  'The key\'s use is not "sig": it is an encryption key.',
+export const FOR_ENCRYPTION = otherPurpose('The key\'s use is "enc": it is an encryption key.');
+export const FOR_CERTIFICATES = otherPurpose(
+  'The key\'s use is "x509-svid": it signs X.509 certificates, not tokens.',
 );
+export const UNKNOWN_USE = unsupported('The key\'s use is neither "sig" nor "jwt-svid".');
 export const NOT_FOR_VERIFYING = otherPurpose('The key\'s key_ops do not include "verify".');
 export const WRONG_ALG = unsupported(
   "The key's alg is not a signature algorithm for a key of its type.",

@@ -1,13 +1,14 @@
-// One JSON Web Key (RFC 7517, 7518 and 8037). A member that is null counts as absent.
+// One JSON Web Key (RFC 7517, 7518 and 8037). A member that is null or empty counts as absent.
 
 import { decodeLooseBase64 } from "../encoding/base64";
 import { Bytes } from "../encoding/bytes";
 import { JsonType } from "../encoding/json/layout";
 import { JsonValue } from "../encoding/json/value";
-import { findAlgorithm, KeyType } from "../signature/algorithms";
+import { KeyType } from "../signature/algorithms";
 import { readDerKey } from "./der-key";
 import { KeyDraft } from "./draft";
 import * as faults from "./faults";
+import { findKeyAlgorithm } from "./key-algorithm";
 
 export function readJwk(jwk: JsonValue): KeyDraft {
   const draft = member(jwk, "d") ? KeyDraft.refused(faults.PRIVATE_KEY) : readMaterial(jwk);
@@ -15,7 +16,7 @@ export function readJwk(jwk: JsonValue): KeyDraft {
   if (id && id.length > 0) draft.id = id;
 
   const use = member(jwk, "use");
-  if (use && !isText(use, "sig")) draft.refuse(faults.NOT_FOR_SIGNATURES);
+  if (use && !isText(use, "sig") && !isText(use, "jwt-svid")) draft.refuse(explainUse(use));
   const operations = member(jwk, "key_ops");
   if (operations) {
     draft.mayVerify = lists(operations, "verify");
@@ -23,7 +24,7 @@ export function readJwk(jwk: JsonValue): KeyDraft {
   }
   const alg = member(jwk, "alg");
   if (alg) {
-    const algorithm = alg.isString ? findAlgorithm(alg.bytes, true) : null;
+    const algorithm = alg.isString ? findKeyAlgorithm(alg.bytes) : null;
     draft.algorithms &= algorithm ? algorithm.bit : 0;
   }
   const allowShort = member(jwk, "allow_short");
@@ -31,11 +32,16 @@ export function readJwk(jwk: JsonValue): KeyDraft {
   return draft;
 }
 
+function explainUse(use: JsonValue): faults.KeyFault {
+  if (isText(use, "enc")) return faults.FOR_ENCRYPTION;
+  return isText(use, "x509-svid") ? faults.FOR_CERTIFICATES : faults.UNKNOWN_USE;
+}
+
 function readMaterial(jwk: JsonValue): KeyDraft {
   const draft = new KeyDraft();
   const type = member(jwk, "kty");
   const curve = member(jwk, "crv");
-  if (isText(type, "oct")) {
+  if (isType(type, "oct")) {
     draft.type = KeyType.Secret;
     // What is dropped from a pasted public key as filler would silently shorten a secret.
     const text = jwk.getString("k");
@@ -44,12 +50,12 @@ function readMaterial(jwk: JsonValue): KeyDraft {
   }
   if (!member(jwk, "n") && !member(jwk, "x") && member(jwk, "x5c")) return readCertificate(jwk);
 
-  if (isText(type, "RSA")) draft.type = KeyType.Rsa;
-  else if (!isText(type, "EC") && !isText(type, "OKP")) return draft.refuse(faults.UNKNOWN_TYPE);
-  else if (isText(type, "OKP") && isText(curve, "Ed25519")) draft.type = KeyType.Ed25519;
-  else if (isText(type, "EC") && isText(curve, "P-256")) draft.type = KeyType.P256;
-  else if (isText(type, "EC") && isText(curve, "P-384")) draft.type = KeyType.P384;
-  else if (isText(type, "EC") && isText(curve, "P-521")) draft.type = KeyType.P521;
+  if (isType(type, "RSA")) draft.type = KeyType.Rsa;
+  else if (!isType(type, "EC") && !isType(type, "OKP")) return draft.refuse(faults.UNKNOWN_TYPE);
+  else if (isType(type, "OKP") && isText(curve, "Ed25519")) draft.type = KeyType.Ed25519;
+  else if (isType(type, "EC") && isText(curve, "P-256")) draft.type = KeyType.P256;
+  else if (isType(type, "EC") && isText(curve, "P-384")) draft.type = KeyType.P384;
+  else if (isType(type, "EC") && isText(curve, "P-521")) draft.type = KeyType.P521;
   else return draft.refuse(faults.UNKNOWN_CURVE);
 
   const first = number(jwk, draft.type == KeyType.Rsa ? "n" : "x");
@@ -71,12 +77,19 @@ function readCertificate(jwk: JsonValue): KeyDraft {
 
 function member(jwk: JsonValue, name: string): JsonValue | null {
   const value = jwk.get(name);
-  return value && value.type != JsonType.Null ? value : null;
+  if (!value || value.type == JsonType.Null) return null;
+  const isEmpty = value.isString ? value.bytes.length == 0 : value.isContainer && value.count == 0;
+  return isEmpty ? null : value;
+}
+
+/** Azure Key Vault adds "-HSM" for a key whose private half is in hardware. */
+function isType(type: JsonValue | null, name: string): bool {
+  return isText(type, name) || isText(type, `${name}-HSM`);
 }
 
 function number(jwk: JsonValue, name: string): Bytes | null {
-  const text = jwk.getString(name);
-  return text ? decodeLooseBase64(text) : null;
+  const text = member(jwk, name);
+  return text && text.isString ? decodeLooseBase64(text.bytes) : null;
 }
 
 function isText(value: JsonValue | null, text: string): bool {

@@ -72,6 +72,14 @@ CREATE FUNCTION jwk(input bytea) RETURNS boolean LANGUAGE sql STABLE AS $$
   FROM to_text(input) t, to_json_or_null(t) j
 $$;
 
+CREATE FUNCTION has_one_of(claim jsonb, choices jsonb) RETURNS boolean LANGUAGE plpgsql IMMUTABLE AS $$
+BEGIN
+  IF jsonb_typeof(choices) = 'array' THEN
+    RETURN EXISTS (SELECT FROM jsonb_array_elements(choices) choice WHERE claim @> choice);
+  END IF;
+  RETURN NOT EXISTS (SELECT FROM jsonb_each(choices) WHERE NOT has_one_of(claim->key, value));
+END $$;
+
 -- The input is [policy, claims]. The verdict must agree with the same checks in SQL.
 CREATE FUNCTION policy(input bytea) RETURNS boolean LANGUAGE plpgsql STABLE AS $$
 DECLARE
@@ -86,7 +94,8 @@ BEGIN
   IF claims IS NULL THEN RETURN true; END IF;
   r := jwt_validate(jwt_sign(claims, secret), secret, policy, to_timestamp(1000));
   IF NOT r.valid AND r.error NOT IN ('claim_mismatch', 'expired') THEN RETURN true; END IF;
-  contains := claims @> coalesce(policy->'claims', '{}') AND r.header @> coalesce(policy->'header', '{}');
+  contains := claims @> coalesce(policy->'claims', '{}') AND r.header @> coalesce(policy->'header', '{}')
+    AND has_one_of(claims, coalesce(policy->'one_of', '{}'));
   is_live := coalesce(1000 - trunc(coalesce(policy->'leeway', '0')::numeric, 6) < (claims->'exp')::numeric, true);
   RETURN CASE r.error WHEN 'claim_mismatch' THEN NOT contains WHEN 'expired' THEN NOT is_live
     ELSE contains AND is_live AND r.claims = claims END;

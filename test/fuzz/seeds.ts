@@ -87,6 +87,7 @@ export const SEEDS = {
   ],
   policy: () => [
     JSON.stringify([POLICY, CLAIMS]),
+    '[{"one_of":{"a":["x",1.50,true],"b":{"c":["y"]}}},{"exp":1001,"a":[0,1.5],"b":{"c":"y"}}]',
     ...times(50, () => randomJson(random, 3)).map(
       (json) => `[{"claims":{"a":${json}}},{"exp":1001,"a":${json}}]`,
     ),

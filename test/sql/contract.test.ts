@@ -68,7 +68,7 @@ test("the columns", async ({ db }) => {
   );
   assert.is(
     await columns("jwt_issuers"),
-    `issuer text, keys text, policy jsonb, jwks_uri text, enabled boolean, updated_at ${time}`,
+    `issuer text, keys text, policy jsonb, jwks_uri text, enabled boolean, updated_at ${time}, checked_at ${time}, last_error text`,
   );
   assert.is(
     await columns("jwt_revocations"),

@@ -77,13 +77,12 @@ const REFUSALS = [
       { ...ed.jwk, kty: "EC" },
     ],
   ],
+  [UNSUPPORTED, /encryption key/, [{ ...rsa.jwk, use: "enc" }]],
+  [UNSUPPORTED, /signs X.509 certificates/, [{ ...rsa.jwk, use: "x509-svid" }]],
   [
     UNSUPPORTED,
-    /encryption key/,
-    [
-      { ...rsa.jwk, use: "enc" },
-      { ...rsa.jwk, use: ["sig"] },
-    ],
+    /use is neither/,
+    [["sig"], "tls", " ", false, 0].map((use) => ({ ...rsa.jwk, use })),
   ],
   [
     UNSUPPORTED,

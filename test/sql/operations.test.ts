@@ -1,26 +1,18 @@
 // Standbys, poolers and dumps.
 
-import { spawn } from "node:child_process";
-import { existsSync } from "node:fs";
 import { join } from "node:path";
 import pg from "pg";
 import * as assert from "uvu/assert";
-import { serverUser } from "../../loader/postgres/server-user.ts";
-import { cacheFolder } from "../../loader/project.ts";
-import { unpackPackages } from "../../loader/system/apt.ts";
-import { cleanUpOnExit } from "../../loader/system/cleanup.ts";
-import { writeTree } from "../../loader/system/files.ts";
-import { findOnPath, run } from "../../loader/system/programs.ts";
 import {
   assertRefused,
   assertValid,
-  eventually,
   newDatabase,
   Session,
   sqlSuite,
   startCluster,
 } from "../support/database.ts";
 import { keyFor } from "../support/keys.ts";
+import { startPgBouncer } from "../support/pgbouncer.ts";
 import { times } from "../support/random.ts";
 import { replayed, runClient, startStandby } from "../support/servers.ts";
 import {
@@ -87,50 +79,17 @@ test("expiry, revocation and a lost key stop a token at the next statement, on a
   standby.dispose();
 });
 
-/** The installed PgBouncer, or else one that is unpacked where the server's user can run it. */
-async function pgbouncerCommand(folder) {
-  const installed = findOnPath("pgbouncer") ?? findOnPath("/usr/sbin/pgbouncer");
-  if (installed) return { program: installed, env: {} };
-  const cache = join(cacheFolder(), "pgbouncer");
-  await unpackPackages(cache, { withDependencies: ["pgbouncer"] });
-  const triplet = await run("gcc", ["-print-multiarch"]);
-  await run("cp", ["-R", join(cache, "usr"), folder]);
-  return {
-    program: join(folder, "usr/sbin/pgbouncer"),
-    env: { LD_LIBRARY_PATH: join(folder, "usr/lib", triplet) },
-  };
-}
-
 test("behind PgBouncer in transaction mode, clients never see one another's identity", async ({
   db,
 }) => {
-  const { folder, socketFolder } = db.cluster;
-  writeTree(folder, {
-    "pgbouncer.ini": `[databases]\npooled = host=${socketFolder} dbname=${db.database} user=app
-[pgbouncer]\nunix_socket_dir = ${socketFolder}\nlisten_port = 6432\nauth_type = any
-pool_mode = transaction\ndefault_pool_size = 2\n`,
-  });
-  const { program, env } = await pgbouncerCommand(folder);
-  const bouncer = spawn(program, [join(folder, "pgbouncer.ini")], {
-    ...serverUser(),
-    env,
-    cwd: "/",
-    stdio: "ignore",
-  });
-  const stop = cleanUpOnExit(() => bouncer.kill("SIGKILL"));
-  await eventually("PgBouncer listens", () => existsSync(join(socketFolder, ".s.PGSQL.6432")));
+  const { config, stop } = await startPgBouncer(db);
 
   const backends = new Set();
   await Promise.all(
     times(12, async (index) => {
       const name = ["alice", "bob", "carol"][index % 3];
       const token = tokenFor(name);
-      const client = new pg.Client({
-        host: socketFolder,
-        port: 6432,
-        database: "pooled",
-        user: "app",
-      });
+      const client = new pg.Client(config);
       await client.connect();
       const app = new Session(db.cluster, "pooled", client);
       for (let round = 0; round < 30; round++) {
@@ -145,7 +104,7 @@ pool_mode = transaction\ndefault_pool_size = 2\n`,
     }),
   );
   assert.ok(backends.size <= 2);
-  stop.run();
+  stop();
 });
 
 test("pg_dump and restore keep issuers and revocations, in a schema of any name", async ({

@@ -108,6 +108,13 @@ export class Numeric {
     return this.digitBytes.hash(mixHash(seed + <u64>this.signedWeight));
   }
 
+  /** Bytes that are the same for two numbers exactly when they are equal. */
+  appendCanonical(form: BytesBuilder): void {
+    const weight = this.signedWeight;
+    for (let shift = 0; shift < 32; shift += 8) form.byte((weight >> shift) & 0xff);
+    form.bytes(this.digitBytes);
+  }
+
   private get signedWeight(): i32 {
     return 2 * this.weight + <i32>this.negative;
   }
