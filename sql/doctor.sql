@@ -93,7 +93,8 @@ CREATE FUNCTION _jwt_find_altered_store(schema text) RETURNS TABLE (object text,
 LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp SET quote_all_identifiers = off AS $$
   SELECT * FROM @extschema@._jwt_find_altered_table(schema, 'jwt_issuers'::text, ARRAY[
     'issuer text COLLATE "C" NOT NULL', 'keys text NOT NULL', 'policy jsonb NOT NULL', 'jwks_uri text',
-    'enabled boolean NOT NULL DEFAULT true', 'updated_at timestamp with time zone NOT NULL DEFAULT now()'])
+    'enabled boolean NOT NULL DEFAULT true', 'updated_at timestamp with time zone NOT NULL DEFAULT now()',
+    'checked_at timestamp with time zone', 'last_error text'])
   UNION ALL
   SELECT * FROM @extschema@._jwt_find_altered_table(schema, 'jwt_revocations'::text, ARRAY[
     'issuer text COLLATE "C" NOT NULL', 'jti text COLLATE "C"', 'subject text COLLATE "C"',
@@ -152,6 +153,20 @@ EXCEPTION WHEN syntax_error_or_access_rule_violation THEN
 END $$;
 COMMENT ON FUNCTION _jwt_find_unusable_keys() IS 'Internal: a part of jwt_doctor.';
 
+CREATE FUNCTION _jwt_find_stale_keys() RETURNS TABLE (object text, detail text)
+LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp SET DateStyle = ISO AS $$
+BEGIN
+  RETURN QUERY
+  SELECT issuer::text COLLATE "default", CASE WHEN last_error IS NULL
+    THEN format('Its keys were last fetched at %s. Start pgjwt-wasm keys sync --watch again.', date_trunc('second', checked_at))
+    ELSE format('Fetching its keys failed at %s: %s. Mend that, and run pgjwt-wasm keys sync.', date_trunc('second', checked_at), last_error) END
+  FROM @extschema@.jwt_issuers
+  WHERE enabled AND jwks_uri IS NOT NULL AND (last_error IS NOT NULL OR checked_at < now() - interval '2 days');
+EXCEPTION WHEN syntax_error_or_access_rule_violation THEN
+  RETURN; -- The table was altered, which is reported by itself.
+END $$;
+COMMENT ON FUNCTION _jwt_find_stale_keys() IS 'Internal: a part of jwt_doctor.';
+
 -- A function whose body is a string has no recorded dependencies, so it is searched for calls.
 CREATE FUNCTION _jwt_find_row_security_off(extension_schema oid) RETURNS TABLE (object text, detail text)
 LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
@@ -184,6 +199,8 @@ LANGUAGE sql STABLE SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET j
     SELECT 'altered_store', * FROM @extschema@._jwt_find_altered_store(extnamespace::regnamespace::text)
     UNION ALL
     SELECT 'unusable_key', * FROM @extschema@._jwt_find_unusable_keys()
+    UNION ALL
+    SELECT 'stale_keys', * FROM @extschema@._jwt_find_stale_keys()
     UNION ALL
     SELECT 'row_security_off', * FROM @extschema@._jwt_find_row_security_off(extnamespace)
     UNION ALL

@@ -8,7 +8,10 @@ CREATE TABLE jwt_issuers (
   policy jsonb NOT NULL,
   jwks_uri text,
   enabled boolean NOT NULL DEFAULT true,
-  updated_at timestamptz NOT NULL DEFAULT pg_catalog.now()
+  updated_at timestamptz NOT NULL DEFAULT pg_catalog.now(),
+  -- When jwks_uri was last fetched, and why that failed, if it did.
+  checked_at timestamptz,
+  last_error text
 ) WITH (
   toast_tuple_target = 8160, -- A key set is read for each login, so it is best unpacked.
   vacuum_truncate = off, toast.vacuum_truncate = off
@@ -37,6 +40,12 @@ SELECT pg_catalog.pg_extension_config_dump('jwt_revocations', '');
 CREATE FUNCTION _jwt_check_issuer() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
+  -- The outcome of a sync changes nothing that is trusted, and must be stored even beside bad keys.
+  IF TG_OP = 'UPDATE' AND (NEW.checked_at, NEW.last_error) IS DISTINCT FROM (OLD.checked_at, OLD.last_error)
+    AND (NEW.issuer, NEW.keys, NEW.policy, NEW.jwks_uri, NEW.enabled, NEW.updated_at)
+      = (OLD.issuer, OLD.keys, OLD.policy, OLD.jwks_uri, OLD.enabled, OLD.updated_at) THEN
+    RETURN NEW;
+  END IF;
   IF NEW.issuer IS NULL OR NEW.enabled IS NULL THEN
     RAISE invalid_parameter_value USING MESSAGE = 'issuer and enabled must not be NULL',
       DETAIL = 'The issuer '''' is for tokens that have no iss.';
@@ -56,7 +65,7 @@ CREATE FUNCTION jwt_trust(issuer text, keys text, policy jsonb, jwks_uri text DE
 RETURNS void LANGUAGE sql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
   INSERT INTO @extschema@.jwt_issuers (issuer, keys, policy, jwks_uri) VALUES ($1, $2, $3, $4)
   ON CONFLICT ON CONSTRAINT jwt_issuers_pkey
-  DO UPDATE SET keys = $2, policy = $3, jwks_uri = $4
+  DO UPDATE SET keys = $2, policy = $3, jwks_uri = $4, checked_at = NULL, last_error = NULL
 $$;
 COMMENT ON FUNCTION jwt_trust(text, text, jsonb, text) IS 'Trusts an issuer, or replaces its keys, policy and jwks_uri.';
 
@@ -90,9 +99,15 @@ BEGIN
 END $$;
 COMMENT ON FUNCTION jwt_revoke(text, text, text, timestamptz) IS 'Revokes a token by its jti, or all that a subject has been issued so far.';
 
+-- A statement's clock stands still. To one that began before a row was spent, the token has not yet
+-- expired, so the row must stay until that statement has ended.
 CREATE FUNCTION jwt_prune_revocations()
 RETURNS bigint LANGUAGE sql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
-  WITH spent AS (DELETE FROM @extschema@.jwt_revocations WHERE until <= statement_timestamp() RETURNING 1)
+  WITH spent AS (
+    DELETE FROM @extschema@.jwt_revocations WHERE until <= (
+      SELECT least(now(), min(greatest(query_start, xact_start))) FROM pg_stat_activity
+      WHERE datname = current_database() AND backend_type = 'client backend' AND state = 'active')
+    RETURNING 1)
   SELECT count(*) FROM spent
 $$;
 COMMENT ON FUNCTION jwt_prune_revocations() IS 'Deletes the revocations whose until has passed, and gives their count.';

@@ -1,16 +1,17 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
 import { DEFAULT_TIMEOUT } from "../database/database.ts";
+import { OtherIssuer } from "../keys/discovery.ts";
+import type { DownloadOptions } from "../keys/download.ts";
 import { readSource } from "../keys/sources.ts";
 import { DEFAULT_MIN_INTERVAL, KeySync, type SyncOptions } from "../keys/sync.ts";
-import { type InspectedKey, TrustStore } from "../keys/trust-store.ts";
+import { type InspectedKey, type ListedIssuer, TrustStore } from "../keys/trust-store.ts";
 import { UserError } from "../system/report.ts";
 import { type DatabaseFlags, positiveInteger, withDatabaseOption } from "./options.ts";
 
-interface AddFlags extends DatabaseFlags {
+interface AddFlags extends DatabaseFlags, DownloadOptions {
   issuer?: string;
   audience?: string[] | false;
   policy?: string;
-  timeout: number;
 }
 
 export function addKeysCommands(program: Command): void {
@@ -23,14 +24,19 @@ export function addKeysCommands(program: Command): void {
   )
     .argParser(positiveInteger)
     .default(DEFAULT_TIMEOUT);
+  const allowHttp = new Option(
+    "--allow-http",
+    "fetch over plain HTTP, on a network that you trust",
+  );
 
   command("add", "trust an issuer, or replace its keys and policy")
-    .argument("<source>", "an issuer URL, a JWKS URL or a key file")
+    .argument("<source>", "an issuer URL, a discovery URL, a JWKS URL or a key file")
     .option("--issuer <iss>", "the tokens' iss; needed with a JWKS URL or a file")
     .option("--audience <aud>", "an accepted audience; may be repeated", appendAudience)
     .option("--no-audience", "do not check the audience")
     .option("--policy <json>", "the policy, as for jwt_validate", jsonObject)
     .addOption(timeout)
+    .addOption(allowHttp)
     .action(add);
   command("list", "show the trusted issuers and their keys' ids")
     .option("--json", "print JSON")
@@ -54,6 +60,7 @@ export function addKeysCommands(program: Command): void {
       DEFAULT_MIN_INTERVAL,
     )
     .addOption(timeout)
+    .addOption(allowHttp)
     .action(async (flags: DatabaseFlags & SyncOptions & { watch?: boolean }) => {
       const sync = new KeySync(await TrustStore.open(flags.databaseUrl, flags.timeout), flags);
       if (flags.watch) await sync.watch();
@@ -82,24 +89,57 @@ async function add(location: string, flags: AddFlags): Promise<void> {
     );
   }
   const store = await TrustStore.open(flags.databaseUrl, flags.timeout);
-  const source = await readSource(location, flags.issuer, flags.timeout);
-  const keys = await store.trust(source, policy, JSON.stringify({ audience }));
+  const source = await readSource(location, flags.issuer, flags).catch((error: unknown) => {
+    if (!(error instanceof OtherIssuer)) throw error;
+    throw new UserError(
+      `${error.message} If its tokens have that iss, run:\n  ${commandFor(error, flags)}`,
+    );
+  });
+  const { keys, replaced } = await store.trust(source, policy, JSON.stringify({ audience }));
   console.log(`Trusted ${JSON.stringify(source.issuer)}.`);
   printKeys(keys);
+  if (replaced === "unknown") {
+    console.log("This replaced any keys and policy that it had. This role may not read them.");
+  } else if (replaced) {
+    console.log(`This replaced what it had${replaced.enabled ? "" : ", and it stays disabled"}:`);
+    printIssuer(replaced);
+  }
+}
+
+/** A database's URL may hold a password, so it is not repeated. */
+function commandFor({ url, issuer }: OtherIssuer, flags: AddFlags): string {
+  const { audience = [], policy, allowHttp, databaseUrl } = flags;
+  const words = [
+    ...["pgjwt-wasm", "keys", "add", url, `--issuer`, issuer],
+    ...(audience ? audience.flatMap((each) => ["--audience", each]) : ["--no-audience"]),
+    ...(policy ? ["--policy", policy] : []),
+    ...(allowHttp ? ["--allow-http"] : []),
+    ...(databaseUrl ? ["--database-url", "URL"] : []),
+  ];
+  const quote = (word: string): string =>
+    /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
+  return words.map(quote).join(" ");
 }
 
 async function list({ databaseUrl, json }: DatabaseFlags & { json?: boolean }): Promise<void> {
   const issuers = await (await TrustStore.open(databaseUrl)).list();
   if (json) return console.log(JSON.stringify(issuers, null, 2));
   if (issuers.length === 0) console.log("No issuer is trusted.");
-  for (const { issuer, enabled, jwks_uri, policy, updated_at, keys } of issuers) {
-    console.log(`${JSON.stringify(issuer)}${enabled ? "" : " (disabled)"}`);
-    console.log(`  policy ${JSON.stringify(policy)}`);
-    console.log(
-      `  changed ${new Date(updated_at).toJSON()}${jwks_uri ? `, from ${jwks_uri}` : ""}`,
-    );
-    printKeys(keys);
+  for (const listed of issuers) {
+    console.log(`${JSON.stringify(listed.issuer)}${listed.enabled ? "" : " (disabled)"}`);
+    printIssuer(listed);
   }
+}
+
+function printIssuer(listed: ListedIssuer): void {
+  const { jwks_uri, policy, updated_at, checked_at, last_error, keys } = listed;
+  console.log(`  policy ${JSON.stringify(policy)}`);
+  console.log(`  changed ${new Date(updated_at).toJSON()}${jwks_uri ? `, from ${jwks_uri}` : ""}`);
+  if (checked_at) {
+    const outcome = last_error === null ? "" : `, and failed: ${last_error}`;
+    console.log(`  checked ${new Date(checked_at).toJSON()}${outcome}`);
+  }
+  printKeys(keys);
 }
 
 function printKeys(keys: InspectedKey[]): void {

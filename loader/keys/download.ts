@@ -1,13 +1,34 @@
 // Fetches a small document that decides whom the database trusts, and so takes no chances.
 
 import { isIPv4 } from "node:net";
+import { getProxyForUrl } from "proxy-from-env";
+import { Agent, type Dispatcher, fetch, ProxyAgent } from "undici";
 import { messageOf, UserError } from "../system/report.ts";
 
 export const MAX_DOCUMENT_BYTES = 1 << 20;
+const MAX_QUOTED_LENGTH = 300;
+/** OpenSSL's words for a chain that ends at no known root. */
+const UNKNOWN_AUTHORITY = /SELF_SIGNED_CERT|UNABLE_TO_(GET_ISSUER_CERT|VERIFY_LEAF_SIGNATURE)/;
+
+export interface DownloadOptions {
+  /** In seconds. */
+  timeout: number;
+  allowHttp?: boolean;
+}
 
 export interface Download {
   text: string;
-  headers: Headers;
+  headers: Pick<Headers, "get">;
+}
+
+/** The server answered, but not with a document. */
+export class BadReply extends UserError {
+  constructor(
+    message: string,
+    readonly status: number,
+  ) {
+    super(message);
+  }
 }
 
 export function isLoopback({ hostname }: URL): boolean {
@@ -15,28 +36,35 @@ export function isLoopback({ hostname }: URL): boolean {
   return hostname === "localhost" || hostname === "[::1]";
 }
 
-export function checkUrl(text: string): URL {
+export function checkUrl(text: string, allowHttp = false): URL {
   if (!URL.canParse(text)) throw new UserError("the address is not a URL");
   const url = new URL(text);
   if (url.username || url.password) throw new UserError("the URL must not hold a password");
-  if (url.protocol !== "https:" && !(url.protocol === "http:" && isLoopback(url))) {
-    throw new UserError("the URL must use HTTPS; plain HTTP is only for loopback addresses");
+  if (url.protocol !== "https:" && url.protocol !== "http:") {
+    throw new UserError("the URL must use HTTPS");
+  }
+  if (url.protocol === "http:" && !isLoopback(url) && !allowHttp) {
+    throw new UserError(
+      "the URL must use HTTPS, unless it is a loopback address. On a network that you trust, pass --allow-http",
+    );
   }
   return url;
 }
 
-export async function download(address: string, timeoutSeconds: number): Promise<Download> {
-  const url = checkUrl(address);
+export async function download(address: string, options: DownloadOptions): Promise<Download> {
+  const url = checkUrl(address, options.allowHttp);
+  // Plain HTTP to loopback is safe only as long as it stays on this machine.
+  const proxy = url.protocol === "http:" && isLoopback(url) ? "" : getProxyForUrl(url.href);
+  const dispatcher = proxy ? proxyAgent(proxy) : new Agent();
   // It covers the body too. No timer can be set past about 24 days.
-  const signal = AbortSignal.timeout(Math.min(timeoutSeconds * 1000, 2 ** 31 - 1));
+  const signal = AbortSignal.timeout(Math.min(options.timeout * 1000, 2 ** 31 - 1));
   try {
     const headers = { accept: "application/jwk-set+json, application/json" };
-    const response = await fetch(url, { redirect: "manual", signal, headers });
-    if (response.status !== 200) {
-      await response.body?.cancel();
-      const isRedirect = response.headers.has("location");
-      const advice = isRedirect ? ", a redirect, which is not followed; use the final URL" : "";
-      throw new UserError(`the server answered ${response.status}${advice}`);
+    const response = await fetch(url, { redirect: "manual", signal, headers, dispatcher });
+    const { status } = response;
+    if (status !== 200) {
+      const advice = adviceFor(status, response.headers.get("location"), url);
+      throw new BadReply(`the server answered ${status}${advice}`, status);
     }
     return {
       text: decodeDocument(await readLimited(response.body ?? [])),
@@ -44,9 +72,41 @@ export async function download(address: string, timeoutSeconds: number): Promise
     };
   } catch (error) {
     if (error instanceof UserError) throw error;
-    if (signal.aborted) throw new UserError(`there was no answer within ${timeoutSeconds} s`);
-    throw new UserError(`the request failed: ${messageOf((error as Error).cause ?? error)}`);
+    const route = proxy ? " through the proxy" : "";
+    if (signal.aborted) {
+      throw new UserError(`there was no answer${route} within ${options.timeout} s`);
+    }
+    throw new UserError(`the request${route} failed: ${explainFailure(error as Error)}`);
+  } finally {
+    void dispatcher.destroy();
   }
+}
+
+/** The proxy's URL may hold a password, so it stays out of messages. */
+function proxyAgent(proxy: string): Dispatcher {
+  // The library takes a bare HOST:PORT in HTTPS_PROXY for a proxy that speaks TLS, and curl does not.
+  const variables = [process.env.https_proxy, process.env.HTTPS_PROXY];
+  const bare = variables.find((value) => proxy === `https://${value}`);
+  if (bare) return proxyAgent(`http://${bare}`);
+  if (URL.canParse(proxy) && /^https?:/i.test(proxy)) return new ProxyAgent(proxy);
+  throw new UserError("HTTPS_PROXY, HTTP_PROXY or ALL_PROXY must be an http:// or https:// URL");
+}
+
+function adviceFor(status: number, location: string | null, from: URL): string {
+  if (status === 401 || status === 403) {
+    return ". No credentials are sent, so fetch the keys yourself and add them as a key file";
+  }
+  if (location === null || !URL.canParse(location, from.href)) return "";
+  const target = Object.assign(new URL(location, from), { username: "", password: "" });
+  return `, a redirect, which is not followed. If you trust its target, use that: ${target.href.slice(0, MAX_QUOTED_LENGTH)}`;
+}
+
+function explainFailure(error: Error & { code?: unknown }): string {
+  if (error.cause instanceof Error) return explainFailure(error.cause);
+  const advice = UNKNOWN_AUTHORITY.test(String(error.code))
+    ? ". For a private CA, set NODE_EXTRA_CA_CERTS to the file of its certificate"
+    : "";
+  return messageOf(error) + advice;
 }
 
 export async function readLimited(

@@ -1,17 +1,26 @@
-// Where `keys add` gets its keys: a file, a JWKS URL, or an issuer by OpenID Connect Discovery.
+// Where `keys add` gets its keys: a file, a JWKS URL, or an issuer's discovery document.
 
 import { createReadStream } from "node:fs";
 import { messageOf, UserError } from "../system/report.ts";
 import {
-  checkUrl,
+  acceptMetadata,
+  findMetadata,
+  isMetadataUrl,
+  isSameButForSlash,
+  type Metadata,
+  readMetadata,
+  refuseTemplate,
+} from "./discovery.ts";
+import {
+  BadReply,
   decodeDocument,
   download,
-  isLoopback,
+  type DownloadOptions,
   MAX_DOCUMENT_BYTES,
   readLimited,
 } from "./download.ts";
 
-const DISCOVERY_PATH = "/.well-known/openid-configuration";
+const NEEDS_ISSUER = "If this is a JWKS URL, add --issuer with the tokens' iss.";
 /** A DER sequence that is long enough for a length of one or two more bytes, or a short key. */
 const DER_START = /^30(81|82|2a|39|46|58|59|76)/;
 
@@ -24,37 +33,55 @@ export interface KeySource {
 export async function readSource(
   source: string,
   issuer: string | undefined,
-  timeoutSeconds: number,
+  options: DownloadOptions,
 ): Promise<KeySource> {
+  if (issuer !== undefined) refuseTemplate(issuer);
   if (!/^[a-z][a-z\d+.-]*:\/\//i.test(source)) {
     if (issuer === undefined)
       throw new UserError("Keys from a file need --issuer, the tokens' iss.");
-    return { issuer, keys: await explain("read the key file", readKeyFile(source)), jwksUri: null };
+    const keys = await readKeyFile(source).catch(failedTo("read the key file"));
+    return { issuer, keys, jwksUri: null };
   }
-  const base = withoutSlash(source.replace(DISCOVERY_PATH, ""));
-  if (issuer !== undefined && withoutSlash(issuer) !== base) {
-    if (source.includes(DISCOVERY_PATH)) {
-      throw new UserError("The discovery URL is not that of --issuer. Give its jwks_uri instead.");
-    }
-    return { issuer, keys: await downloadKeys(source, timeoutSeconds), jwksUri: source };
-  }
-  const found = await explain(
-    "discover the issuer's keys",
-    discover(base, issuer, timeoutSeconds),
-    " If this is a JWKS URL, add --issuer with the tokens' iss.",
-  );
-  return { ...found, keys: await downloadKeys(found.jwksUri, timeoutSeconds) };
+  refuseTemplate(source);
+  const found = await locate(source, issuer, options);
+  if ("keys" in found) return found;
+  acceptMetadata(found, issuer, options);
+  const { text } = await download(found.jwksUri, options).catch(failedTo("fetch the keys"));
+  return { issuer: found.issuer, keys: text, jwksUri: found.jwksUri };
 }
 
-async function downloadKeys(url: string, timeoutSeconds: number): Promise<string> {
-  return (await explain("fetch the keys", download(url, timeoutSeconds))).text;
+/** A URL may be the issuer's own, or serve either document. What it serves tells those two apart. */
+async function locate(
+  url: string,
+  issuer: string | undefined,
+  options: DownloadOptions,
+): Promise<Metadata | KeySource> {
+  if (!isMetadataUrl(url) && (issuer === undefined || isSameButForSlash(issuer, url))) {
+    return findMetadata(url, options).catch((error: unknown) => {
+      const isAbsent = error instanceof BadReply && [200, 404].includes(error.status);
+      const advice = isAbsent && issuer === undefined ? ` ${NEEDS_ISSUER}` : "";
+      return failedTo("discover the issuer's keys", advice)(error);
+    });
+  }
+  try {
+    const { text } = await download(url, options);
+    const metadata = readMetadata(url, text);
+    if (metadata) return metadata;
+    if (issuer !== undefined) return { issuer, keys: text, jwksUri: url };
+  } catch (error) {
+    const fail = (): never => failedTo("fetch the keys")(error);
+    // It may be the address of an issuer that has another name, as behind a proxy.
+    const mayBeIssuer = error instanceof BadReply && !isMetadataUrl(url);
+    return mayBeIssuer ? findMetadata(url, options).catch(fail) : fail();
+  }
+  throw new UserError(`The answer is not a discovery document. ${NEEDS_ISSUER}`);
 }
 
-function explain<T>(action: string, work: Promise<T>, advice = ""): Promise<T> {
-  return work.catch((error: unknown) => {
-    throw new UserError(`Could not ${action}: ${messageOf(error)}.${advice}`);
-  });
-}
+const failedTo =
+  (action: string, advice = "") =>
+  (error: unknown): never => {
+    throw new UserError(`Could not ${action}: ${messageOf(error)}${advice && `.${advice}`}`);
+  };
 
 async function readKeyFile(path: string): Promise<string> {
   // UTF-16 takes twice the room. A key pasted in place of a path must stay out of the message.
@@ -67,36 +94,4 @@ async function readKeyFile(path: string): Promise<string> {
   // The database tells what the DER holds, once it is text.
   const isDer = DER_START.test(bytes.toString("hex", 0, 2)) && bytes.includes(0);
   return isDer ? bytes.toString("base64") : decodeDocument(bytes);
-}
-
-const withoutSlash = (url: string): string => url.replace(/\/$/, "");
-
-async function discover(
-  base: string,
-  stated: string | undefined,
-  timeoutSeconds: number,
-): Promise<{ issuer: string; jwksUri: string }> {
-  const { text } = await download(base + DISCOVERY_PATH, timeoutSeconds);
-  const { issuer, jwks_uri: jwksUri } = parseObject(text);
-  if (typeof issuer !== "string" || typeof jwksUri !== "string") {
-    throw new UserError("the answer is not a discovery document with an issuer and a jwks_uri");
-  }
-  // Both spellings share one discovery URL, and the document's is the one in the tokens.
-  if (withoutSlash(issuer) !== base || (stated !== undefined && stated !== issuer)) {
-    throw new UserError(
-      `the document names another issuer, ${JSON.stringify(issuer.slice(0, 200))}`,
-    );
-  }
-  if (isLoopback(checkUrl(jwksUri)) && !isLoopback(checkUrl(base))) {
-    throw new UserError("a remote issuer's jwks_uri points at this machine");
-  }
-  return { issuer, jwksUri };
-}
-
-function parseObject(text: string): Record<string, unknown> {
-  try {
-    return { ...(JSON.parse(text) as object) };
-  } catch {
-    return {};
-  }
 }

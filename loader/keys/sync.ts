@@ -4,7 +4,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import pLimit from "p-limit";
 import { UnknownOutcome } from "../database/database.ts";
 import { messageOf, progress } from "../system/report.ts";
-import { download } from "./download.ts";
+import { type Download, download, type DownloadOptions } from "./download.ts";
 import type { RemoteIssuer, TrustStore } from "./trust-store.ts";
 
 export const DEFAULT_MIN_INTERVAL = 60;
@@ -13,14 +13,13 @@ const DEFAULT_INTERVAL = 5 * 60;
 const MAX_INTERVAL = 60 * 60;
 const MAX_DOWNLOADS = 64;
 
-/** Both in seconds. */
-export interface SyncOptions {
-  timeout: number;
+export interface SyncOptions extends DownloadOptions {
+  /** In seconds. */
   minInterval: number;
 }
 
 /** Seconds until a reply should be fetched again. */
-export function refreshInterval(headers: Headers, minInterval: number): number {
+export function refreshInterval(headers: Download["headers"], minInterval: number): number {
   const directives = headers.get("cache-control") ?? "";
   const maxAge = /(?:^|[\s,])max-age="?(\d+)/i.exec(directives)?.[1];
   const age = Number(/^\d+$/.exec(headers.get("age") ?? "")?.[0] ?? 0);
@@ -31,6 +30,7 @@ export function refreshInterval(headers: Headers, minInterval: number): number {
 
 export class KeySync {
   private readonly limit = pLimit(MAX_DOWNLOADS);
+  private readonly notes = new Set<string>();
 
   constructor(
     private readonly store: TrustStore,
@@ -70,15 +70,25 @@ export class KeySync {
   private async refresh(remote: RemoteIssuer): Promise<number | undefined> {
     const name = JSON.stringify(remote.issuer);
     try {
-      const { timeout, minInterval } = this.options;
-      const { text, headers } = await this.limit(() => download(remote.jwks_uri, timeout));
+      const { text, headers } = await this.limit(() => download(remote.jwks_uri, this.options));
       const changed = await this.store.replaceKeys(remote, text);
       console.log(`${name}: ${changed ? "updated" : "unchanged"}`);
-      return refreshInterval(headers, minInterval);
+      await this.record(remote, null);
+      return refreshInterval(headers, this.options.minInterval);
     } catch (error) {
       const outcome = error instanceof UnknownOutcome ? "unsure" : "kept the old keys";
       progress(`${name}: ${outcome}: ${messageOf(error)}`);
+      await this.record(remote, messageOf(error));
       return undefined;
     }
+  }
+
+  /** Keys matter more than the trace, so this never fails a sync. It says each thing once. */
+  private async record(remote: RemoteIssuer, error: string | null): Promise<void> {
+    await this.store.recordCheck(remote, error).catch((failure: unknown) => {
+      const note = `Outcomes are not recorded in the database: ${messageOf(failure)}`;
+      if (!this.notes.has(note)) progress(note);
+      this.notes.add(note);
+    });
   }
 }

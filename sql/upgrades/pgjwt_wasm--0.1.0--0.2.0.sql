@@ -3,6 +3,35 @@
 -- In the order in which a login locks them.
 LOCK TABLE jwt_issuers, jwt_revocations;
 
+CREATE OR REPLACE FUNCTION _jwt_check_issuer() RETURNS trigger
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+  -- The outcome of a sync changes nothing that is trusted, and must be stored even beside bad keys.
+  IF TG_OP = 'UPDATE' AND (NEW.checked_at, NEW.last_error) IS DISTINCT FROM (OLD.checked_at, OLD.last_error)
+    AND (NEW.issuer, NEW.keys, NEW.policy, NEW.jwks_uri, NEW.enabled, NEW.updated_at)
+      = (OLD.issuer, OLD.keys, OLD.policy, OLD.jwks_uri, OLD.enabled, OLD.updated_at) THEN
+    RETURN NEW;
+  END IF;
+  IF NEW.issuer IS NULL OR NEW.enabled IS NULL THEN
+    RAISE invalid_parameter_value USING MESSAGE = 'issuer and enabled must not be NULL',
+      DETAIL = 'The issuer '''' is for tokens that have no iss.';
+  END IF;
+  PERFORM @extschema@._jwt_check_trust(NEW.keys, NEW.policy);
+  IF TG_OP = 'UPDATE' OR NEW.updated_at IS NULL THEN
+    NEW.updated_at := now();
+  END IF;
+  RETURN NEW;
+END $$;
+COMMENT ON FUNCTION _jwt_check_issuer() IS 'Internal: checks a row of jwt_issuers before it is stored.';
+
+CREATE OR REPLACE FUNCTION jwt_trust(issuer text, keys text, policy jsonb, jwks_uri text DEFAULT NULL)
+RETURNS void LANGUAGE sql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+  INSERT INTO @extschema@.jwt_issuers (issuer, keys, policy, jwks_uri) VALUES ($1, $2, $3, $4)
+  ON CONFLICT ON CONSTRAINT jwt_issuers_pkey
+  DO UPDATE SET keys = $2, policy = $3, jwks_uri = $4, checked_at = NULL, last_error = NULL
+$$;
+COMMENT ON FUNCTION jwt_trust(text, text, jsonb, text) IS 'Trusts an issuer, or replaces its keys, policy and jwks_uri.';
+
 CREATE FUNCTION "_jwt_key_problems"("keys" text, "policy" jsonb)
 RETURNS SETOF text
 LANGUAGE c IMMUTABLE STRICT PARALLEL SAFE COST 1000 AS 'MODULE_PATHNAME', 'wasm_jwtKeyProblems';
@@ -10,7 +39,11 @@ COMMENT ON FUNCTION @extschema@."_jwt_key_problems"(text, jsonb) IS 'Internal: w
 
 CREATE FUNCTION jwt_prune_revocations()
 RETURNS bigint LANGUAGE sql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
-  WITH spent AS (DELETE FROM @extschema@.jwt_revocations WHERE until <= statement_timestamp() RETURNING 1)
+  WITH spent AS (
+    DELETE FROM @extschema@.jwt_revocations WHERE until <= (
+      SELECT least(now(), min(greatest(query_start, xact_start))) FROM pg_stat_activity
+      WHERE datname = current_database() AND backend_type = 'client backend' AND state = 'active')
+    RETURNING 1)
   SELECT count(*) FROM spent
 $$;
 COMMENT ON FUNCTION jwt_prune_revocations() IS 'Deletes the revocations whose until has passed, and gives their count.';
@@ -118,7 +151,8 @@ CREATE FUNCTION _jwt_find_altered_store(schema text) RETURNS TABLE (object text,
 LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp SET quote_all_identifiers = off AS $$
   SELECT * FROM @extschema@._jwt_find_altered_table(schema, 'jwt_issuers'::text, ARRAY[
     'issuer text COLLATE "C" NOT NULL', 'keys text NOT NULL', 'policy jsonb NOT NULL', 'jwks_uri text',
-    'enabled boolean NOT NULL DEFAULT true', 'updated_at timestamp with time zone NOT NULL DEFAULT now()'])
+    'enabled boolean NOT NULL DEFAULT true', 'updated_at timestamp with time zone NOT NULL DEFAULT now()',
+    'checked_at timestamp with time zone', 'last_error text'])
   UNION ALL
   SELECT * FROM @extschema@._jwt_find_altered_table(schema, 'jwt_revocations'::text, ARRAY[
     'issuer text COLLATE "C" NOT NULL', 'jti text COLLATE "C"', 'subject text COLLATE "C"',
@@ -177,6 +211,20 @@ EXCEPTION WHEN syntax_error_or_access_rule_violation THEN
 END $$;
 COMMENT ON FUNCTION _jwt_find_unusable_keys() IS 'Internal: a part of jwt_doctor.';
 
+CREATE FUNCTION _jwt_find_stale_keys() RETURNS TABLE (object text, detail text)
+LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp SET DateStyle = ISO AS $$
+BEGIN
+  RETURN QUERY
+  SELECT issuer::text COLLATE "default", CASE WHEN last_error IS NULL
+    THEN format('Its keys were last fetched at %s. Start pgjwt-wasm keys sync --watch again.', date_trunc('second', checked_at))
+    ELSE format('Fetching its keys failed at %s: %s. Mend that, and run pgjwt-wasm keys sync.', date_trunc('second', checked_at), last_error) END
+  FROM @extschema@.jwt_issuers
+  WHERE enabled AND jwks_uri IS NOT NULL AND (last_error IS NOT NULL OR checked_at < now() - interval '2 days');
+EXCEPTION WHEN syntax_error_or_access_rule_violation THEN
+  RETURN; -- The table was altered, which is reported by itself.
+END $$;
+COMMENT ON FUNCTION _jwt_find_stale_keys() IS 'Internal: a part of jwt_doctor.';
+
 -- A function whose body is a string has no recorded dependencies, so it is searched for calls.
 CREATE FUNCTION _jwt_find_row_security_off(extension_schema oid) RETURNS TABLE (object text, detail text)
 LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
@@ -209,6 +257,8 @@ LANGUAGE sql STABLE SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET j
     SELECT 'altered_store', * FROM @extschema@._jwt_find_altered_store(extnamespace::regnamespace::text)
     UNION ALL
     SELECT 'unusable_key', * FROM @extschema@._jwt_find_unusable_keys()
+    UNION ALL
+    SELECT 'stale_keys', * FROM @extschema@._jwt_find_stale_keys()
     UNION ALL
     SELECT 'row_security_off', * FROM @extschema@._jwt_find_row_security_off(extnamespace)
     UNION ALL
@@ -281,7 +331,10 @@ BEGIN
   END LOOP;
 END $$;
 
-ALTER TABLE @extschema@.jwt_issuers SET (vacuum_truncate = off, toast.vacuum_truncate = off);
+ALTER TABLE @extschema@.jwt_issuers
+  ADD COLUMN checked_at timestamptz, ADD COLUMN last_error text,
+  SET (vacuum_truncate = off, toast.vacuum_truncate = off);
+
 ALTER TABLE @extschema@.jwt_revocations SET (vacuum_truncate = off, toast.vacuum_truncate = off);
 
 -- A column that is added with its default would rewrite the table, and to 0.1.0's library, which

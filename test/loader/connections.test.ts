@@ -1,9 +1,7 @@
 // How `keys` and `doctor` reach a database: as psql would, and running nobody else's code.
 
 import { randomUUID } from "node:crypto";
-import { once } from "node:events";
 import { chmodSync, writeFileSync } from "node:fs";
-import { createServer } from "node:net";
 import { join } from "node:path";
 import * as assert from "uvu/assert";
 import { connect, connectionAttempts } from "../../loader/database/connect.ts";
@@ -23,7 +21,7 @@ import {
 } from "../support/database.ts";
 import { jwks, keyFor } from "../support/keys.ts";
 import { offerRelease } from "../support/releases.ts";
-import { startSite } from "../support/site.ts";
+import { freePort, startSite } from "../support/site.ts";
 import { ISSUER, tenantDatabase } from "../support/tenants.ts";
 
 const test = sqlSuite("the command's connections", tenantDatabase);
@@ -184,19 +182,11 @@ test("what is not supported is refused by name, and without its value", () => {
     PGPORT: "7",
   };
   const { host, port, user, password, dbname } = readParameters(
-    "postgres://a%20b:p%40ss@[::1]/d?schema=public",
+    "postgres://a%20b:p%40ss@[::1]/d%2F%23?schema=public",
     harmless,
   );
-  assert.equal([host, port, user, password, dbname], ["::1", "7", "a b", "p@ss", "d"]);
+  assert.equal([host, port, user, password, dbname], ["::1", "7", "a b", "p@ss", "d/#"]);
 });
-
-async function freePort() {
-  const server = createServer().listen(0, "127.0.0.1");
-  await once(server, "listening");
-  const { port } = server.address();
-  await once(server.close(), "close");
-  return port;
-}
 
 test("each sslmode means what it does to psql", async () => {
   const cluster = await startCluster();

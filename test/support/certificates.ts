@@ -3,11 +3,11 @@
 import { bitString, der, integer, name, oid, sequence } from "./der.ts";
 import { keyFor, pem } from "./keys.ts";
 
-/** It is its own authority, and names "localhost" alone, unless an IP address's bytes are given. */
-export function selfSigned(which = 0, address = undefined) {
+/** It is its own authority, and names "localhost" alone. */
+export function selfSigned(which = 0) {
   const key = keyFor("RS256", which);
   const algorithm = sequence(oid("2a864886f70d01010b"), der(0x05));
-  const names = sequence(der(0x82, "localhost"), address ? der(0x87, address) : []);
+  const names = sequence(der(0x82, "localhost"));
   const body = sequence(
     der(0xa0, integer(2n)),
     integer(1n),

@@ -87,11 +87,12 @@ export const PROVIDERS = {
       published(),
       {
         iss: "https://cognito-idp.REGION.amazonaws.com/POOL",
-        client_id: "CLIENT_ID",
+        client_id: "WEB_CLIENT_ID",
         token_use: "access",
         username: "ada",
       },
       {
+        variations: [{ client_id: "MOBILE_CLIENT_ID" }],
         lookAlikes: [
           ["claim_mismatch", { token_use: "id" }],
           ["claim_mismatch", { client_id: "OTHER" }],
@@ -107,10 +108,11 @@ export const PROVIDERS = {
       {
         iss: "https://sso.example.com/realms/main",
         aud: "account",
-        azp: "notes-app",
+        azp: "notes-web",
         realm_access: { roles: ["editor", "member"] },
       },
       {
+        variations: [{ azp: "notes-mobile", realm_access: { roles: ["admin", "editor"] } }],
         lookAlikes: [
           ["claim_mismatch", { azp: "other-app" }],
           ["claim_mismatch", { realm_access: { roles: ["editor"] } }],
@@ -165,6 +167,14 @@ export const PROVIDERS = {
           ["expired", { nbf: now - 70, exp: now - 10 }],
         ],
       },
+    );
+  },
+  "Better Auth"() {
+    const [key, url] = [keyFor("EdDSA"), "https://app.example.com"];
+    return provider(
+      jwks({ ...key.jwk, kid: "k", alg: "EdDSA" }),
+      { iss: url, aud: url, email: "ada@example.com" },
+      { key, lookAlikes: [["wrong_audience", { aud: "https://other.example.com" }]] },
     );
   },
   "AWS ALB"() {
