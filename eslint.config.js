@@ -15,7 +15,7 @@ const withoutDecorators = {
 };
 
 export default typescript.config(
-  { ignores: ["**/build/**", "!loader/build/**"] },
+  { ignores: ["**/build/**", "!loader/build/**", "client/dist", "integration/generated"] },
   js.configs.recommended,
   typescript.configs.recommended,
   {
@@ -23,7 +23,7 @@ export default typescript.config(
     rules: { "@typescript-eslint/no-unused-vars": ["error", { argsIgnorePattern: "^_" }] },
   },
   {
-    files: ["loader/**/*.ts", "benchmarks/**/*.ts", "assembly/**/*.ts"],
+    files: ["loader/**/*.ts", "client/**/*.ts", "benchmarks/**/*.ts", "assembly/**/*.ts"],
     rules: {
       "@typescript-eslint/explicit-function-return-type": ["error", { allowExpressions: true }],
     },

@@ -1,0 +1,20 @@
+import type { Pool } from "pg";
+import { TokenPool } from "./token-pool.ts";
+
+export { TokenError } from "./token-error.ts";
+
+export interface TokenOptions {
+  /** The extension's schema. By default each connection looks it up, once. */
+  schema?: string;
+}
+
+/**
+ * A view of `pool` whose every query runs as `token`, which may be a whole Authorization header.
+ * With no token, queries are anonymous. It is cheap: make one for each request.
+ */
+export function withToken(pool: Pool, token?: string | null, options: TokenOptions = {}): Pool {
+  if (token !== undefined && token !== null && typeof token !== "string") {
+    throw new TypeError("withToken takes the token as a string");
+  }
+  return new TokenPool(pool, { token: token ?? "", schema: options.schema });
+}
