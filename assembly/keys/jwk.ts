@@ -88,8 +88,8 @@ function isType(type: JsonValue | null, name: string): bool {
 }
 
 function number(jwk: JsonValue, name: string): Bytes | null {
-  const text = member(jwk, name);
-  return text && text.isString ? decodeLooseBase64(text.bytes) : null;
+  const text = jwk.getString(name);
+  return text ? decodeLooseBase64(text) : null;
 }
 
 function isText(value: JsonValue | null, text: string): bool {
