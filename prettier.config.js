@@ -18,7 +18,7 @@ export default {
   overrides: [
     {
       files: "**/assembly/**/*.ts",
-      excludeFiles: ["assembly/generators/**", "*.test.ts"],
+      excludeFiles: ["*.test.ts"],
       options: { plugins: [plugin] },
     },
   ],

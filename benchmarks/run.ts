@@ -69,9 +69,10 @@ await runMain(async () => {
   const againstNative: Row[] = [];
   for (const hot of verification.HOT_CASES) {
     againstNative.push(...(await part(hot.work, () => verification.hotKey(bench, hot))));
-    if (hot.alg !== "EdDSA" && hot.alg !== "ES256") continue;
+    const { alg, coldTarget } = hot;
+    if (coldTarget === undefined) continue;
     againstNative.push(
-      ...(await part(`${hot.alg}, new keys`, () => verification.coldKeys(bench, hot.alg))),
+      ...(await part(`${alg}, new keys`, () => verification.coldKeys(bench, alg, coldTarget))),
     );
   }
   againstNative.push(...(await part("the first call", () => verification.firstCall(bench))));

@@ -21,14 +21,16 @@ interface HotCase {
   bits?: number;
   count: number;
   target: number;
+  /** Set where a key's first uses are measured too. */
+  coldTarget?: number;
 }
 
 export const HOT_CASES: HotCase[] = [
-  { work: "RS256, 2048 bits", alg: "RS256", count: 3000, target: 0.9 },
-  { work: "EdDSA, hot key", alg: "EdDSA", count: 2000, target: 0.4 },
-  { work: "ES256, hot key", alg: "ES256", count: 2000, target: 0.5 },
-  { work: "HS256", alg: "HS256", count: 20000, target: 0.5 },
-  { work: "RS256, 4096 bits", alg: "RS256", bits: 4096, count: 800, target: 1.2 },
+  { work: "RS256, 2048 bits", alg: "RS256", count: 3000, target: 0.7 },
+  { work: "EdDSA, hot key", alg: "EdDSA", count: 2000, target: 0.27, coldTarget: 1 },
+  { work: "ES256, hot key", alg: "ES256", count: 2000, target: 0.35, coldTarget: 1.2 },
+  { work: "HS256", alg: "HS256", count: 20000, target: 0.7 },
+  { work: "RS256, 4096 bits", alg: "RS256", bits: 4096, count: 800, target: 0.95 },
   { work: "PS256", alg: "PS256", count: 3000, target: 1.2 },
   { work: "ES384, hot key", alg: "ES384", count: 300, target: 1.2 },
   { work: "ES512, hot key", alg: "ES512", count: 300, target: 1.2 },
@@ -80,7 +82,7 @@ export async function hotKey(
 }
 
 /** Each round has a new connection, so that no key has been seen before. */
-export async function coldKeys(bench: Bench, alg: string): Promise<Row> {
+export async function coldKeys(bench: Bench, alg: string, target: number): Promise<Row> {
   const count = 1500;
   const table = await tokenTable(
     bench,
@@ -99,7 +101,7 @@ export async function coldKeys(bench: Bench, alg: string): Promise<Row> {
       }),
     await baseline(bench, signer, await tokenTable(bench, [signer], count), count),
   );
-  return { work: `${alg}, a new key for every token`, unit: PER_TOKEN, target: 1.5, ...result };
+  return { work: `${alg}, a new key for every token`, unit: PER_TOKEN, target, ...result };
 }
 
 /** Includes loading the library, starting up and parsing the key, on both sides. */
@@ -111,7 +113,7 @@ export async function firstCall(bench: Bench): Promise<Row> {
       return timeQuery(client, sql, [issue(signer).token, signer.key], 1);
     });
   const result = await alternate(5 * bench.rounds, first("jwt_verify"), first("native_verify"));
-  return { work: "First call on a new connection (RS256)", unit: "µs", target: 1, ...result };
+  return { work: "First call on a new connection (RS256)", unit: "µs", target: 0.8, ...result };
 }
 
 export async function fullPolicy(bench: Bench): Promise<Row> {

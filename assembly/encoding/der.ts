@@ -8,6 +8,9 @@ export const enum Tag {
   ObjectId = 0x06,
   Sequence = 0x30,
   Context0 = 0xa0,
+  Context1 = 0xa1,
+  Context2 = 0xa2,
+  Context3 = 0xa3,
 }
 
 /**

@@ -5,7 +5,7 @@ import { DerReader, Tag } from "../encoding/der";
 import { FaultKind, KeyFault, SHORT_SECRET } from "../keys/faults";
 import { Key } from "../keys/key";
 import { KeySet } from "../keys/key-set";
-import { Algorithm, algorithmNames, KeyType } from "../signature/algorithms";
+import { Algorithm, algorithmNames, isEcdsa } from "../signature/algorithms";
 import { ErrorCode, Refusal } from "./refusal";
 
 const MAX_KEYS_TRIED = 16;
@@ -84,8 +84,7 @@ function explainSignature(keys: Key[], algorithm: Algorithm, signature: Bytes): 
       return "The signature does not match: the token was changed, or signed with another key.";
     }
   }
-  const type = algorithm.keyType;
-  if (type >= KeyType.P256 && type <= KeyType.P521 && isDerSignature(signature)) {
+  if (isEcdsa(algorithm.keyType) && isDerSignature(signature)) {
     return "The ECDSA signature is in DER. A JWT needs r and s side by side (IEEE P1363).";
   }
   return `The signature has ${signature.length} bytes, and ${algorithm.name} with this key needs ${expected}.`;

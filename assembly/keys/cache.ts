@@ -2,6 +2,7 @@
 // parsing again is cheap, and nothing can go stale in part.
 
 import { Bytes } from "../encoding/bytes";
+import { freeTables } from "../math/hot-tables";
 import { Region } from "../runtime/arena";
 import { KeyType } from "../signature/algorithms";
 import { MAX_DOCUMENT_SIZE, readKeyDocument } from "./document";
@@ -62,6 +63,7 @@ function addEntry(bucket: i32, document: Bytes, isJsonb: bool): Entry {
   if (REGION.available < <usize>footprint) {
     REGION.clear();
     BUCKETS.fill(null);
+    freeTables();
   }
   REGION.enter();
   const entry = new Entry(document.copy(), isJsonb, new KeySet(drafts), BUCKETS[bucket]);

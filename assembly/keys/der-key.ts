@@ -10,6 +10,7 @@ import * as faults from "./faults";
 
 const OID_RSA = hex("2a864886f70d010101");
 const OID_RSA_PSS = hex("2a864886f70d01010a");
+const OID_MGF1 = hex("2a864886f70d010108");
 const OID_EC = hex("2a8648ce3d0201");
 const OID_ED25519 = hex("2b6570");
 const OID_P256 = hex("2a8648ce3d030107");
@@ -18,6 +19,7 @@ const OID_P521 = hex("2b81040023");
 const OID_SHA256 = hex("608648016503040201");
 const OID_SHA384 = hex("608648016503040202");
 const OID_SHA512 = hex("608648016503040203");
+const DEFAULT_SALT_LENGTH = 20;
 
 const enum PointForm {
   EvenY = 2,
@@ -84,19 +86,40 @@ function readPublicKeyInfo(draft: KeyDraft, algorithm: DerReader, rest: DerReade
   }
 }
 
-/** Such a key is for PSS alone, and its parameters, if any, name the one hash (RFC 4055). */
+/**
+ * Such a key is for PSS alone. Its parameters, if any, name the one hash, the mask's hash and the
+ * shortest salt (RFC 4055, 3.1). A JWT has one hash for both, and a salt of that hash's length.
+ */
 function restrictToPss(draft: KeyDraft, algorithm: DerReader): void {
   draft.algorithms = selectAlgorithms<bool>((each, wanted) => each.isPss == wanted, true);
   if (algorithm.nextTag != Tag.Sequence) return;
   const parameters = algorithm.enter(Tag.Sequence);
-  let hash = 0; // The default is SHA-1, which no JWT algorithm uses.
-  if (parameters.nextTag == Tag.Context0) {
-    const oid = parameters.enter(Tag.Context0).enter(Tag.Sequence).read(Tag.ObjectId);
-    if (oid.equals(OID_SHA256)) hash = HashName.Sha256;
-    else if (oid.equals(OID_SHA384)) hash = HashName.Sha384;
-    else if (oid.equals(OID_SHA512)) hash = HashName.Sha512;
+  const hash = parameters.nextTag == Tag.Context0 ? readHash(parameters.enter(Tag.Context0)) : 0;
+  let maskHash = 0;
+  if (parameters.nextTag == Tag.Context1) {
+    const mask = parameters.enter(Tag.Context1).enter(Tag.Sequence);
+    if (mask.read(Tag.ObjectId).equals(OID_MGF1)) maskHash = readHash(mask);
   }
+  const saltLength = readSmallInteger(parameters, Tag.Context2, DEFAULT_SALT_LENGTH);
+  const trailer = readSmallInteger(parameters, Tag.Context3, 1);
+  parameters.expectEnd();
   draft.algorithms &= selectAlgorithms<i32>((each, wanted) => each.hash == wanted, hash);
+  if (maskHash != hash || saltLength > hash || trailer != 1) draft.refuse(faults.OTHER_PSS);
+}
+
+/** Gives 0 for a hash that no JWT algorithm uses, such as the default, SHA-1. */
+function readHash(reader: DerReader): i32 {
+  const oid = reader.enter(Tag.Sequence).read(Tag.ObjectId);
+  if (oid.equals(OID_SHA256)) return HashName.Sha256;
+  if (oid.equals(OID_SHA384)) return HashName.Sha384;
+  return oid.equals(OID_SHA512) ? HashName.Sha512 : 0;
+}
+
+/** One of more than a byte counts as huge. */
+function readSmallInteger(reader: DerReader, tag: Tag, byDefault: i32): i32 {
+  if (reader.nextTag != tag) return byDefault;
+  const digits = reader.enter(tag).read(Tag.Integer);
+  return digits.length == 1 ? digits.at(0) : i32.MAX_VALUE;
 }
 
 /** SEC 1, section 2.3.4. */

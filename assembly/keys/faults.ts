@@ -88,6 +88,9 @@ export const NOT_FOR_VERIFYING = otherPurpose('The key\'s key_ops do not include
 export const WRONG_ALG = unsupported(
   "The key's alg is not a signature algorithm for a key of its type.",
 );
+export const OTHER_PSS = unsupported(
+  "The RSA-PSS key is restricted to parameters that no JWT algorithm has: SHA-2, MGF1 with the same hash, and a salt of that hash's length.",
+);
 export const ISSUER_CERTIFICATE = otherPurpose(
   "This certificate only issued another one in the document, so it is not taken as a key.",
 );

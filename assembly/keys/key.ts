@@ -1,17 +1,18 @@
 // Checks a draft's numbers and turns it into a key that owns all its memory.
 
 import { Bytes } from "../encoding/bytes";
-import { Point } from "../math/curve";
-import { ED25519, ENCODED_SIZE } from "../math/edwards";
-import { MAX_MODULUS_BITS, Modulus } from "../math/modulus";
-import { bitLengthOf } from "../math/natural";
+import { P256Element, P384Element, P521Element } from "../generated/fields";
+import { decodePointVartime, ENCODED_SIZE, hasLowOrderVartime } from "../math/edwards";
+import { MAX_MODULUS_BITS, MontgomeryModulus } from "../math/montgomery";
+import { bitLengthOfVartime } from "../math/natural";
+import { P256, P384, P521, WeierstrassCurve } from "../math/weierstrass";
 import {
   AlgorithmSet,
   algorithmsForType,
   KeyType,
   selectAlgorithms,
 } from "../signature/algorithms";
-import { curveOf, EcdsaVerifier } from "../signature/ecdsa";
+import { EcdsaVerifier } from "../signature/ecdsa";
 import { Ed25519Verifier } from "../signature/ed25519";
 import { RsaVerifier } from "../signature/rsa";
 import { SecretVerifier } from "../signature/secret";
@@ -91,14 +92,26 @@ export class Key {
   }
 
   private createVerifier(draft: KeyDraft, first: Bytes): Verifier | null {
-    if (draft.type == KeyType.Secret) return new SecretVerifier(first.copy());
-    if (draft.type == KeyType.Rsa) return this.createRsa(first, draft.second!);
-    if (draft.type == KeyType.Ed25519) return this.createEd25519(first);
-    return this.createEcdsa(draft, first.withoutLeadingZeros());
+    switch (draft.type) {
+      case KeyType.Secret:
+        return new SecretVerifier(first.copy());
+      case KeyType.Rsa:
+        return this.createRsa(first, draft.second!);
+      case KeyType.Ed25519:
+        return this.createEd25519(first);
+      case KeyType.P256:
+        return this.createEcdsa<P256Element>(P256, draft);
+      case KeyType.P384:
+        return this.createEcdsa<P384Element>(P384, draft);
+      case KeyType.P521:
+        return this.createEcdsa<P521Element>(P521, draft);
+      default:
+        return unreachable();
+    }
   }
 
   private createRsa(modulus: Bytes, exponentBytes: Bytes): Verifier | null {
-    const bits = bitLengthOf(modulus);
+    const bits = bitLengthOfVartime(modulus);
     if (bits < MIN_RSA_BITS) return this.refuse(faults.RSA_TOO_SHORT);
     if (bits > MAX_MODULUS_BITS) return this.refuse(faults.RSA_TOO_LONG);
     if ((modulus.at(modulus.length - 1) & 1) == 0) return this.refuse(faults.RSA_EVEN_MODULUS);
@@ -110,28 +123,27 @@ export class Key {
       exponent = (exponent << 8) | digits.at(index);
     }
     if ((exponent & 1) == 0 || exponent == 1) return this.refuse(faults.RSA_BAD_EXPONENT);
-    return new RsaVerifier(new Modulus(modulus), exponent);
+    return new RsaVerifier(MontgomeryModulus.fromBytesVartime(modulus), exponent);
   }
 
   private createEd25519(encoded: Bytes): Verifier | null {
     // Encoders that take the point for a signed number put a zero in front.
     if (encoded.length == ENCODED_SIZE + 1 && encoded.at(0) == 0) encoded = encoded.slice(1);
     if (encoded.length != ENCODED_SIZE) return this.refuse(faults.WRONG_SIZE);
-    const point = Point.allocate();
-    if (!ED25519.decode(point, encoded)) return this.refuse(faults.OFF_CURVE);
-    if (ED25519.hasLowOrder(point)) return this.refuse(faults.LOW_ORDER);
+    const point = decodePointVartime(encoded);
+    if (!point) return this.refuse(faults.OFF_CURVE);
+    if (hasLowOrderVartime(point)) return this.refuse(faults.LOW_ORDER);
     return new Ed25519Verifier(encoded.copy(), point);
   }
 
-  private createEcdsa(draft: KeyDraft, x: Bytes): Verifier | null {
-    const named = curveOf(draft.type);
-    if (x.length > named.coordinateSize) return this.refuse(faults.WRONG_SIZE);
+  private createEcdsa<E>(curve: WeierstrassCurve<E>, draft: KeyDraft): Verifier | null {
+    const x = draft.first!.withoutLeadingZeros();
+    if (x.length > curve.coordinateSize) return this.refuse(faults.WRONG_SIZE);
     const given = draft.second;
-    const y = given ? given.withoutLeadingZeros() : named.curve.recoverY(x, draft.isYOdd);
-    if (y.length > named.coordinateSize) return this.refuse(faults.WRONG_SIZE);
-    const point = Point.allocate();
-    if (!named.curve.readPoint(point, x, y)) return this.refuse(faults.OFF_CURVE);
-    return new EcdsaVerifier(named, point);
+    const y = given ? given.withoutLeadingZeros() : curve.recoverYVartime(x, draft.isYOdd);
+    if (y && y.length > curve.coordinateSize) return this.refuse(faults.WRONG_SIZE);
+    const point = y ? curve.readPointVartime(x, y) : null;
+    return point ? new EcdsaVerifier<E>(curve, point) : this.refuse(faults.OFF_CURVE);
   }
 }
 

@@ -1,21 +1,11 @@
 // Bernstein and Yang, "Fast constant-time gcd computation and modular inversion" (2019), in
-// variable time: divsteps are found 59 at a time from the lowest limbs, then applied as a matrix.
+// variable time: a limb's worth of divsteps is found from the lowest limbs, then applied as a matrix.
 
 import { Modulus } from "./modulus";
-import {
-  addMultiple,
-  allocateLimbs,
-  copyLimbs,
-  isZero,
-  limb,
-  LIMB_BITS,
-  LIMB_MASK,
-  setLimb,
-  setSmall,
-} from "./natural";
-import { Sum, wideClear, wideLow, wideMultiplyAdd, wideShift, wideTake } from "./wide";
+import { Natural } from "./natural";
+import { Sum, wideClear, wideLow, wideMultiplyAdd, wideShift } from "./wide";
 
-/** Takes (f, g) to 2^59 times their next values. |u| + |v| and |q| + |r| are at most 2^59. */
+/** Takes (f, g) to 2^steps times their next values. |u| + |v| and |q| + |r| are at most 2^steps. */
 class Transition {
   u: i64 = 0;
   v: i64 = 0;
@@ -23,13 +13,13 @@ class Transition {
   r: i64 = 0;
   delta: i64 = 1;
 
-  advance(f: i64, g: i64): void {
+  advanceVartime(f: i64, g: i64, steps: i64): void {
     let delta = this.delta;
     let u: i64 = 1;
     let v: i64 = 0;
     let q: i64 = 0;
     let r: i64 = 1;
-    for (let left: i64 = LIMB_BITS; ;) {
+    for (let left = steps; ;) {
       const zeros = ctz(g | (1 << left));
       g >>= zeros;
       u <<= zeros;
@@ -50,8 +40,8 @@ class Transition {
         r = -oldV;
       }
       // No swap comes for 1 - delta steps, and f (f^2 - 2) is -1/f to six bits.
-      const steps = min(min(1 - delta, left), 6);
-      const factor = (g * f * (f * f - 2)) & ((1 << steps) - 1);
+      const taken = min(min(1 - delta, left), 6);
+      const factor = (g * f * (f * f - 2)) & ((1 << taken) - 1);
       g += factor * f;
       q += factor * u;
       r += factor * v;
@@ -64,58 +54,95 @@ class Transition {
   }
 }
 
-/**
- * out = (s * a + t * b + m * n) / 2^59, with m < 2^59 chosen to make the division exact. So `out`
- * passes the larger of |a| and |b| by n at most. It may be `a` or `b`.
- */
-function combine(out: usize, s: i64, a: usize, t: i64, b: usize, modulus: Modulus): void {
-  const count = modulus.limbCount;
-  const n = modulus.value;
-  const m = ((s * limb(a, 0) + t * limb(b, 0)) * modulus.negatedInverse) & LIMB_MASK;
-  wideClear(Sum.Running);
-  for (let index = 0; index < count; index++) {
-    wideMultiplyAdd(Sum.Running, s, limb(a, index));
-    wideMultiplyAdd(Sum.Running, t, limb(b, index));
-    wideMultiplyAdd(Sum.Running, m, limb(n, index));
-    if (index == 0) wideShift(Sum.Running, LIMB_BITS);
-    else setLimb(out, index - 1, wideTake(LIMB_BITS));
-  }
-  setLimb(out, count - 1, wideLow(Sum.Running));
+/** Takes the lowest limb off a sum. */
+@inline
+function takeLimb(sum: Sum, bits: i32): i64 {
+  const low = wideLow(sum) & (((<i64>1) << bits) - 1);
+  wideShift(sum, bits);
+  return low;
 }
 
-/** out = 1/x mod n, for a prime n and 0 < x < n. `out` may be `x`. */
-export function invertVartime(out: usize, x: usize, modulus: Modulus): void {
+/** (f, g) = the matrix times (f, g), over a limb's base, which divides it exactly. */
+function applyToRemainders(step: Transition, f: Natural, g: Natural, count: i32, bits: i32): void {
+  const u = step.u;
+  const v = step.v;
+  const q = step.q;
+  const r = step.r;
+  wideClear(Sum.Running);
+  wideClear(Sum.Column);
+  for (let index = 0; index < count; index++) {
+    wideMultiplyAdd(Sum.Running, u, f[index]);
+    wideMultiplyAdd(Sum.Running, v, g[index]);
+    wideMultiplyAdd(Sum.Column, q, f[index]);
+    wideMultiplyAdd(Sum.Column, r, g[index]);
+    // The first limbs are zero, and the second take their place.
+    f[max(index - 1, 0)] = takeLimb(Sum.Running, bits);
+    g[max(index - 1, 0)] = takeLimb(Sum.Column, bits);
+  }
+  f[count - 1] = wideLow(Sum.Running);
+  g[count - 1] = wideLow(Sum.Column);
+}
+
+/** The same modulo n: a multiple of n makes each division exact, and adds n at most. */
+function applyToFactors(step: Transition, d: Natural, e: Natural, modulus: Modulus): void {
+  const u = step.u;
+  const v = step.v;
+  const q = step.q;
+  const r = step.r;
+  const n = modulus.value;
   const count = modulus.limbCount;
-  // Throughout, f = d * x and g = e * x mod n.
-  let f = allocateLimbs(count);
-  let d = allocateLimbs(count);
-  let spare = allocateLimbs(count);
-  const g = allocateLimbs(count);
-  const e = allocateLimbs(count);
-  copyLimbs(f, modulus.value, count);
-  copyLimbs(g, x, count);
-  setSmall(d, 0, count);
-  setSmall(e, 1, count);
+  const bits = modulus.limbBits;
+  const mask = ((<i64>1) << bits) - 1;
+  const forD = ((u * d[0] + v * e[0]) * modulus.negatedInverse) & mask;
+  const forE = ((q * d[0] + r * e[0]) * modulus.negatedInverse) & mask;
+  wideClear(Sum.Running);
+  wideClear(Sum.Column);
+  for (let index = 0; index < count; index++) {
+    wideMultiplyAdd(Sum.Running, u, d[index]);
+    wideMultiplyAdd(Sum.Running, v, e[index]);
+    wideMultiplyAdd(Sum.Running, forD, n[index]);
+    wideMultiplyAdd(Sum.Column, q, d[index]);
+    wideMultiplyAdd(Sum.Column, r, e[index]);
+    wideMultiplyAdd(Sum.Column, forE, n[index]);
+    d[max(index - 1, 0)] = takeLimb(Sum.Running, bits);
+    e[max(index - 1, 0)] = takeLimb(Sum.Column, bits);
+  }
+  d[count - 1] = wideLow(Sum.Running);
+  e[count - 1] = wideLow(Sum.Column);
+}
+
+/** Theorem 11.2, for numbers of 46 bits or more. */
+function maxDivsteps(bitLength: i32): i32 {
+  return (49 * bitLength + 57) / 17;
+}
+
+/** out = y / x mod n, for a prime n, 0 < x < n and a carried y below 2n. `out` may be either. */
+export function divideVartime(out: Natural, y: Natural, x: Natural, modulus: Modulus): void {
+  const count = modulus.limbCount;
+  const bits = modulus.limbBits;
+  // Throughout, f * y = d * x and g * y = e * x mod n.
+  const f = modulus.allocate();
+  const g = modulus.allocate();
+  const d = modulus.allocate();
+  const e = modulus.allocate();
+  f.copyFrom(modulus.value, count);
+  g.copyFrom(x, count);
+  d.setSmall(0, count);
+  e.copyFrom(y, count);
 
   const step = new Transition();
-  while (!isZero(g, count)) {
-    step.advance(limb(f, 0), limb(g, 0));
-    const oldF = f;
-    const oldD = d;
-    f = spare;
-    combine(f, step.u, oldF, step.v, g, modulus);
-    combine(g, step.q, oldF, step.r, g, modulus);
-    d = oldF;
-    combine(d, step.u, oldD, step.v, e, modulus);
-    combine(e, step.q, oldD, step.r, e, modulus);
-    spare = oldD;
+  for (let taken = 0; !g.isZeroVartime(count); taken += bits) {
+    assert(taken < maxDivsteps(modulus.bitLength), "the inversion does not end");
+    step.advanceVartime(f[0], g[0], bits);
+    applyToRemainders(step, f, g, count, bits);
+    applyToFactors(step, d, e, modulus);
   }
 
-  const sign: i64 = limb(f, count - 1) < 0 ? -1 : 1;
-  setSmall(g, 1, count);
-  addMultiple(g, f, -sign, count);
-  assert(isZero(g, count), "the number has no inverse");
-  setSmall(out, 0, count);
-  addMultiple(out, d, sign, count);
-  modulus.normalize(out);
+  const sign: i64 = f[count - 1] < 0 ? -1 : 1;
+  g.setSmall(1, count);
+  modulus.addMultiple(g, f, -sign);
+  assert(g.isZeroVartime(count), "the number has no inverse");
+  out.setSmall(0, count);
+  modulus.addMultiple(out, d, sign);
+  modulus.normalizeVartime(out);
 }

@@ -1,56 +1,62 @@
-// Scalar multiplication for points without a table: Straus's method, in which all terms share one
-// chain of doublings, over width-5 non-adjacent forms.
+// Scalar multiplication for a point without a table, over a width-5 non-adjacent form.
 
-import { Curve, Point } from "./curve";
-import { bitsAt } from "./natural";
+import { Extended, ProjectiveNiels } from "./extended";
+import { allocatePoints, clonePoint, makeAffineVartime, progressionVartime } from "./point-list";
+import { GroupOrder, Scalar } from "./scalar";
 
 const WIDTH = 5;
 const ODD_MULTIPLES = 1 << (WIDTH - 2);
 
-/** One `scalar * point` of a sum, for a scalar below the order. */
-export class LadderTerm {
-  /** Each is zero, or odd and between -15 and 15. */
-  readonly digits: StaticArray<i8>;
-  /** 1, 3, …, 15 times the point. */
-  readonly multiples: StaticArray<Point> = new StaticArray<Point>(ODD_MULTIPLES);
-
-  constructor(curve: Curve, point: Point, scalar: usize) {
-    const digits = new StaticArray<i8>(curve.order.bitLength + 1);
-    this.digits = digits;
-    let carry = 0;
-    for (let position = 0; position < digits.length; position++) {
-      const window = bitsAt(scalar, curve.order.limbCount, position, WIDTH) + carry;
-      if ((window & 1) == 0) continue;
-      carry = window >> (WIDTH - 1);
-      digits[position] = <i8>(window - (carry << WIDTH));
-      position += WIDTH - 1;
+/** Each is zero, or odd and between -15 and 15. */
+function digitsOfVartime(scalar: Scalar, order: GroupOrder): StaticArray<i8> {
+  const digits = new StaticArray<i8>(order.bitLength + 1);
+  let carry = 0;
+  for (let position = 0; position < digits.length;) {
+    const window = scalar.bitsAt(position, WIDTH, order.limbCount) + carry;
+    if ((window & 1) == 0) {
+      position += min(ctz(window), WIDTH);
+      continue;
     }
-    assert(carry == 0, "the scalar is too long for its digits");
-
-    const twice = point.clone();
-    curve.double(twice, 1);
-    this.multiples[0] = point;
-    for (let index = 1; index < ODD_MULTIPLES; index++) {
-      this.multiples[index] = this.multiples[index - 1].clone();
-      curve.add(this.multiples[index], twice, false);
-    }
+    carry = window >> (WIDTH - 1);
+    digits[position] = <i8>(window - (carry << WIDTH));
+    position += WIDTH;
   }
+  assert(carry == 0, "the scalar is too long for its digits");
+  return digits;
 }
 
-export function sumTermsVartime(curve: Curve, terms: LadderTerm[]): Point {
-  const sum = Point.allocate();
-  curve.setIdentity(sum);
-  if (terms.length == 0) return sum;
-  let doubledTo = curve.order.bitLength;
-  for (let position = doubledTo; position >= 0; position--) {
-    for (let index = 0; index < terms.length; index++) {
-      const digit = <i32>terms[index].digits[position];
-      if (digit == 0) continue;
-      curve.double(sum, doubledTo - position);
-      doubledTo = position;
-      curve.add(sum, terms[index].multiples[abs(digit) >> 1], digit < 0);
-    }
+/** sum = scalar * point. `T` is the curve's form for tables. `point` must not have low order. */
+export function multiplyByLadderVartime<P, T>(
+  sum: P,
+  point: P,
+  scalar: Scalar,
+  order: GroupOrder,
+): void {
+  const twice = clonePoint(point);
+  twice.doubleRepeatedlyVartime(1);
+  const multiples = allocatePoints<P>(ODD_MULTIPLES);
+  progressionVartime(multiples, point, twice, ODD_MULTIPLES);
+
+  // An affine point saves five products in each Jacobian addition, and only one in an extended one.
+  const affine = allocatePoints<T>(ODD_MULTIPLES);
+  const projective = allocatePoints<ProjectiveNiels>(ODD_MULTIPLES);
+  if (point instanceof Extended) {
+    for (let index = 0; index < ODD_MULTIPLES; index++) projective[index].setFrom(multiples[index]);
+  } else {
+    makeAffineVartime<P, T>(affine, multiples, ODD_MULTIPLES);
   }
-  curve.double(sum, doubledTo);
-  return sum;
+
+  const digits = digitsOfVartime(scalar, order);
+  sum.setIdentity();
+  let doubledTo = -1;
+  for (let position = digits.length - 1; position >= 0; position--) {
+    const digit = <i32>digits[position];
+    if (digit == 0) continue;
+    sum.doubleRepeatedlyVartime(doubledTo - position);
+    doubledTo = position;
+    const sign = (digit >> 31) | 1;
+    if (sum instanceof Extended) sum.addProjectiveVartime(projective[abs(digit) >> 1], sign);
+    else sum.addEntryVartime(affine[abs(digit) >> 1], sign);
+  }
+  sum.doubleRepeatedlyVartime(doubledTo);
 }

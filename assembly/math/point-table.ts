@@ -1,68 +1,106 @@
 // Fixed-base tables. Row i holds 1, 2, …, 2^(w-1) times 2^(w i) P, so a scalar written in signed
-// digits of w bits costs one addition a row and no doublings.
+// digits of w bits costs one addition a row and no doublings. `P` is the form of point that sums
+// are kept in, and `T` that of a table's entries.
 
-import { Curve, Point } from "./curve";
-import { ELEMENT_SIZE } from "./field";
-import { bitsAt } from "./natural";
+import { readConstants } from "../runtime/host";
+import {
+  allocatePoints,
+  clonePoint,
+  copyPoint,
+  makeAffineVartime,
+  PointList,
+  progressionVartime,
+  sizeOfPoint,
+} from "./point-list";
+import { GroupOrder, Scalar } from "./scalar";
 
-/** Fits 7-bit digits for the 256-bit curves, 6-bit for P-384 and 5-bit for P-521. */
+/** For a key. It fits 7-bit digits for the 256-bit curves, 6-bit for P-384 and 5-bit for P-521. */
 export const TABLE_SIZE = 280 << 10;
 
-/** The one extra bit takes the last digit's carry. */
-function rowCount(curve: Curve, width: i32): i32 {
-  return curve.order.bitLength / width + 1;
+/** One that the build made. It is among the library's constants, whose pages all connections share. */
+export class GeneratorTable {
+  constructor(
+    readonly offset: i32,
+    readonly width: i32,
+  ) {}
 }
 
-function digitWidth(curve: Curve): i32 {
+/** The one extra bit takes the last digit's carry. */
+function rowCount(order: GroupOrder, width: i32): i32 {
+  return order.bitLength / width + 1;
+}
+
+function keyTableWidth<T>(order: GroupOrder): i32 {
   let width = 7;
-  while ((rowCount(curve, width) * curve.entrySize) << (width - 1) > TABLE_SIZE) width--;
+  while ((rowCount(order, width) * sizeOfPoint<T>()) << (width - 1) > TABLE_SIZE) width--;
   return width;
 }
 
 /** `point` must not have low order, so that no multiple in the table is the identity. */
-export function fillTable(curve: Curve, table: usize, point: Point): void {
-  const f = curve.field;
-  const width = digitWidth(curve);
+export function fillTableVartime<P, T>(table: PointList<T>, point: P, order: GroupOrder): void {
+  const width = keyTableWidth<T>(order);
   const rowLength = 1 << (width - 1);
-  const multiples = new StaticArray<Point>(rowLength);
-  for (let index = 0; index < rowLength; index++) multiples[index] = Point.allocate();
-  const products = heap.alloc(rowLength * ELEMENT_SIZE);
-  const inverse = f.allocate();
-  const base = point.clone();
-
-  for (let row = 0; row < rowCount(curve, width); row++) {
-    // Montgomery's trick: one inversion for the row, from the running products of z.
-    f.copy(inverse, f.one);
-    for (let index = 0; index < rowLength; index++) {
-      const multiple = multiples[index].copyFrom(index == 0 ? base : multiples[index - 1]);
-      if (index > 0) curve.add(multiple, base, false);
-      f.copy(products + index * ELEMENT_SIZE, inverse);
-      f.multiply(inverse, inverse, multiple.z);
-    }
-    f.invert(inverse, inverse);
-    for (let index = rowLength - 1; index >= 0; index--) {
-      const inverseOfZ = products + index * ELEMENT_SIZE;
-      f.multiply(inverseOfZ, inverseOfZ, inverse);
-      f.multiply(inverse, inverse, multiples[index].z);
-      const entry = table + (row * rowLength + index) * curve.entrySize;
-      curve.writeEntry(entry, multiples[index], inverseOfZ);
-    }
-    curve.double(base.copyFrom(multiples[rowLength - 1]), 1);
+  const multiples = allocatePoints<P>(rowLength);
+  const base = clonePoint(point);
+  for (let row = 0; row < rowCount(order, width); row++) {
+    progressionVartime(multiples, base, base, rowLength);
+    makeAffineVartime<P, T>(table.from(row * rowLength), multiples, rowLength);
+    copyPoint(base, multiples[rowLength - 1]).doubleRepeatedlyVartime(1);
   }
 }
 
-/** sum += scalar * P, for a scalar below the order. */
-export function addFromTableVartime(curve: Curve, sum: Point, table: usize, scalar: usize): void {
-  const width = digitWidth(curve);
+/** For each digit that is not zero, 1 more than its entry's index, negated to subtract it. */
+function chooseEntriesVartime(scalar: Scalar, order: GroupOrder, width: i32): i32[] {
   const rowLength = 1 << (width - 1);
-  const rows = rowCount(curve, width);
+  const rows = rowCount(order, width);
+  const chosen = new Array<i32>(rows);
+  let count = 0;
   let carry = 0;
   for (let row = 0; row < rows; row++) {
-    let digit = bitsAt(scalar, curve.order.limbCount, row * width, width) + carry;
+    let digit = scalar.bitsAt(row * width, width, order.limbCount) + carry;
     carry = <i32>(digit > rowLength);
     digit -= carry << width;
-    if (digit == 0) continue;
-    curve.addEntry(sum, table + (row * rowLength + abs(digit) - 1) * curve.entrySize, digit < 0);
+    if (digit != 0) chosen[count++] = digit + signOf(digit) * row * rowLength;
   }
   assert(carry == 0, "the scalar is too long for its table");
+  chosen.length = count;
+  return chosen;
+}
+
+@inline
+function signOf(number: i32): i32 {
+  return (number >> 31) | 1;
+}
+
+/** sum += scalar * the table's point */
+export function addFromTableVartime<P, T>(
+  sum: P,
+  table: PointList<T>,
+  scalar: Scalar,
+  order: GroupOrder,
+): void {
+  const chosen = chooseEntriesVartime(scalar, order, keyTableWidth<T>(order));
+  for (let index = 0; index < chosen.length; index++) {
+    sum.addEntryVartime(table[abs(chosen[index]) - 1], signOf(chosen[index]));
+  }
+}
+
+/** sum += scalar * the generator */
+export function addFromGeneratorVartime<P, T>(
+  sum: P,
+  table: GeneratorTable,
+  scalar: Scalar,
+  order: GroupOrder,
+): void {
+  const chosen = chooseEntriesVartime(scalar, order, table.width);
+  const size = sizeOfPoint<T>();
+  // Fetching them all first lets their cache misses overlap.
+  const entries = allocatePoints<T>(chosen.length);
+  for (let index = 0; index < chosen.length; index++) {
+    const offset = table.offset + (abs(chosen[index]) - 1) * size;
+    readConstants(changetype<usize>(entries[index]), offset, size);
+  }
+  for (let index = 0; index < chosen.length; index++) {
+    sum.addEntryVartime(entries[index], signOf(chosen[index]));
+  }
 }

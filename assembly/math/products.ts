@@ -1,8 +1,8 @@
-// Multiplication and Montgomery reduction for any size, one column at a time.
-// Inputs are carried, with at most 139 limbs, so no sum passes 2^127 (see natural.ts).
+// Montgomery products for any count of limbs, one column at a time. kernels/contracts.ts has the
+// bounds. A result may be an operand.
 
-import { sumColumn } from "../generated/column-sum";
-import { limb, LIMB_BITS, LIMB_MASK, LIMB_SIZE, setLimb } from "./natural";
+import { MAX_LIMBS, sumColumn } from "../generated/column-sum";
+import { LIMB_BITS, LIMB_MASK, LIMB_SIZE, Natural } from "./natural";
 import {
   Sum,
   wideAdd,
@@ -14,59 +14,80 @@ import {
   wideTake,
 } from "./wide";
 
+/** It has twice the operands' limbs. */
+const PRODUCT = changetype<Natural>(memory.data(2 * MAX_LIMBS * LIMB_SIZE, 8));
+
 /** Sets the column's sum to that of a[i] * b[k - i], for `from <= i < end` and both in range. */
 @inline
-function findColumn(a: usize, b: usize, count: i32, k: i32, from: i32, end: i32): void {
+function findColumn(a: Natural, b: Natural, count: i32, k: i32, from: i32, end: i32): void {
   const first = max(from, k - count + 1);
-  sumColumn(a + first * LIMB_SIZE, b + (k - first) * LIMB_SIZE, min(end, count) - first);
+  sumColumn(a.addressOf(first), b.addressOf(k - first), min(end, count) - first);
 }
 
-/** `product` gets `2 * count` limbs, and must not overlap the inputs. */
-export function multiplyWide(product: usize, a: usize, b: usize, count: i32): void {
+export function multiplyLooped(
+  out: Natural,
+  a: Natural,
+  b: Natural,
+  n: Natural,
+  negatedInverse: i64,
+  count: i32,
+): void {
   wideClear(Sum.Running);
-  for (let k = 0; k < 2 * count; k++) {
+  for (let k = 0; k < 2 * count - 1; k++) {
     findColumn(a, b, count, k, 0, k + 1);
     wideMerge(Sum.Running, Sum.Column);
-    setLimb(product, k, wideTake(LIMB_BITS));
+    PRODUCT[k] = wideTake(LIMB_BITS);
   }
+  PRODUCT[2 * count - 1] = wideLow(Sum.Running);
+  reduceLooped(out, PRODUCT, n, negatedInverse, count);
 }
 
-/** As `multiplyWide`, with each product of two different limbs found once and counted twice. */
-export function squareWide(product: usize, a: usize, count: i32): void {
+/** Each product of two different limbs is found once, and counted twice. */
+export function squareLooped(
+  out: Natural,
+  a: Natural,
+  n: Natural,
+  negatedInverse: i64,
+  count: i32,
+): void {
   wideClear(Sum.Running);
-  for (let k = 0; k < 2 * count; k++) {
+  for (let k = 0; k < 2 * count - 1; k++) {
     findColumn(a, a, count, k, 0, (k + 1) >> 1);
     wideMerge(Sum.Column, Sum.Column);
-    if ((k & 1) == 0) wideMultiplyAdd(Sum.Column, limb(a, k >> 1), limb(a, k >> 1));
+    if ((k & 1) == 0) wideMultiplyAdd(Sum.Column, a[k >> 1], a[k >> 1]);
     wideMerge(Sum.Running, Sum.Column);
-    setLimb(product, k, wideTake(LIMB_BITS));
+    PRODUCT[k] = wideTake(LIMB_BITS);
   }
+  PRODUCT[2 * count - 1] = wideLow(Sum.Running);
+  reduceLooped(out, PRODUCT, n, negatedInverse, count);
 }
 
 /**
  * out = (product + m * n) / R, where R = 2^(59 * count) and m < R makes the division exact.
  * So out < product / R + n. The low half of `product` is overwritten with m.
  */
-export function reduceWide(
-  out: usize,
-  product: usize,
-  n: usize,
+export function reduceLooped(
+  out: Natural,
+  product: Natural,
+  n: Natural,
   negatedInverse: i64,
   count: i32,
 ): void {
+  const last = 2 * count - 1;
   wideClear(Sum.Running);
-  for (let k = 0; k < 2 * count; k++) {
+  for (let k = 0; k < last; k++) {
     // The sum starts with the highest index of n, so m's newest limb is needed last.
     findColumn(n, product, count, k, 1, k + 1);
-    wideAdd(Sum.Column, limb(product, k));
+    wideAdd(Sum.Column, product[k]);
     wideMerge(Sum.Running, Sum.Column);
     if (k < count) {
       const m = (wideLow(Sum.Running) * negatedInverse) & LIMB_MASK;
-      setLimb(product, k, m);
-      wideMultiplyAdd(Sum.Running, m, limb(n, 0));
+      product[k] = m;
+      wideMultiplyAdd(Sum.Running, m, n[0]);
       wideShift(Sum.Running, LIMB_BITS);
     } else {
-      setLimb(out, k - count, wideTake(LIMB_BITS));
+      out[k - count] = wideTake(LIMB_BITS);
     }
   }
+  out[count - 1] = wideLow(Sum.Running) + product[last];
 }

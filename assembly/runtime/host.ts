@@ -1,4 +1,4 @@
-// What the guest asks of its host: no I/O and no clock. ext/host/imports.c is the other side.
+// What the guest asks of its host: no I/O and no clock. ext/host/guest.c is the other side.
 
 export const enum Severity {
   Notice,
@@ -47,3 +47,7 @@ export declare function discardPages(start: usize, length: usize): void;
 /** In a checked build, tells the address sanitizer which bytes may be touched. */
 @external("host", "mark")
 export declare function markAccessible(start: usize, length: usize, accessible: bool): void;
+
+/** Copies from the generator's constants.bin, which stays outside the memory and is never written. */
+@external("host", "constants")
+export declare function readConstants(target: usize, offset: i32, length: i32): void;

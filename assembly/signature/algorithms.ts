@@ -10,6 +10,10 @@ export const enum KeyType {
   Secret,
 }
 
+export function isEcdsa(type: KeyType): bool {
+  return type == KeyType.P256 || type == KeyType.P384 || type == KeyType.P521;
+}
+
 export class Algorithm {
   /** This algorithm's place in `ALGORITHMS`. */
   index: i32 = 0;
@@ -62,10 +66,10 @@ function pack(name: Bytes): u64 {
   return packed;
 }
 
-/** Neither jsonb nor text can hold a NUL, so no two names pack alike. */
+/** Neither jsonb nor text can hold a NUL, so no two short names pack alike. Long ones are spelt out. */
 export function findAlgorithm(name: Bytes, anyCase: bool): Algorithm | null {
   const packed = pack(name);
-  for (let index = 0; index < ALGORITHMS.length; index++) {
+  for (let index = 0; packed != 0 && index < ALGORITHMS.length; index++) {
     const algorithm = ALGORITHMS[index];
     if (algorithm.packedName == packed) return algorithm;
   }

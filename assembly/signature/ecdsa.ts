@@ -2,97 +2,67 @@
 
 import { Bytes } from "../encoding/bytes";
 import { digest } from "../hash/sha2";
-import { BasePoint } from "../math/base-point";
-import { Point } from "../math/curve";
-import { invertVartime } from "../math/inverse";
-import { addMultiple, allocateLimbs, compare, isZero } from "../math/natural";
-import { P256, P384, P521, WeierstrassCurve } from "../math/weierstrass";
-import { Algorithm, KeyType } from "./algorithms";
+import { temporary } from "../math/element";
+import { fromInteger, isZeroVartime, toBytesVartime } from "../math/field";
+import { Affine, Jacobian } from "../math/jacobian";
+import { KeyPoint } from "../math/key-point";
+import { Natural } from "../math/natural";
+import { WeierstrassCurve } from "../math/weierstrass";
+import { Algorithm } from "./algorithms";
 import { jwkNumber, Verifier } from "./verifier";
 
-export class NamedCurve {
-  readonly generator: BasePoint;
+/** `E` is the type of the curve's coordinates. */
+export class EcdsaVerifier<E> extends Verifier {
+  private readonly key: KeyPoint<Jacobian<E>, Affine<E>>;
 
   constructor(
-    readonly name: string,
-    readonly curve: WeierstrassCurve,
-  ) {
-    this.generator = new BasePoint(curve, curve.generator);
-  }
-
-  get coordinateSize(): i32 {
-    return this.curve.field.modulus.byteLength;
-  }
-}
-
-const NAMED_CURVES: StaticArray<NamedCurve> = [
-  new NamedCurve("P-256", P256),
-  new NamedCurve("P-384", P384),
-  new NamedCurve("P-521", P521),
-];
-
-export function curveOf(type: KeyType): NamedCurve {
-  return NAMED_CURVES[type - KeyType.P256];
-}
-
-export class EcdsaVerifier extends Verifier {
-  private readonly key: BasePoint;
-
-  constructor(
-    private readonly named: NamedCurve,
-    point: Point,
+    private readonly curve: WeierstrassCurve<E>,
+    point: Jacobian<E>,
   ) {
     super();
-    this.key = new BasePoint(named.curve, point);
+    this.key = new KeyPoint<Jacobian<E>, Affine<E>>(curve.group, point);
   }
 
   verify(algorithm: Algorithm, message: Bytes, signature: Bytes): bool {
-    const order = this.named.curve.order;
-    const count = order.limbCount;
+    const order = this.curve.group.order;
     const size = order.byteLength;
     if (signature.length != 2 * size) return false;
-    const r = allocateLimbs(count);
-    const s = allocateLimbs(count);
-    if (!order.read(r, signature.slice(0, size)) || isZero(r, count)) return false;
-    if (!order.read(s, signature.slice(size)) || isZero(s, count)) return false;
+    const r = order.readScalarVartime(signature.slice(0, size));
+    const s = order.readScalarVartime(signature.slice(size));
+    if (!r || r.isZeroVartime(order.limbCount)) return false;
+    if (!s || s.isZeroVartime(order.limbCount)) return false;
 
     // No algorithm's digest is longer than its order, so none is cut, and each is below 2n.
-    const u1 = allocateLimbs(count);
-    const u2 = allocateLimbs(count);
-    order.read(u1, digest(algorithm.hash, message));
-    invertVartime(s, s, order);
-    order.toMontgomery(s, s);
-    order.multiply(u1, u1, s);
-    order.multiply(u2, r, s);
-    order.normalize(u1);
-    order.normalize(u2);
+    const e = order.allocate();
+    e.readBigEndian(digest(algorithm.hash, message), order.limbCount, order.limbBits);
+    const inverseOfS = order.inverseVartime(s);
+    const u = order.productVartime(inverseOfS, e);
+    const v = order.productVartime(inverseOfS, r);
+    const sum = this.key.combineVartime(u, v);
+    if (sum.isIdentity) return false;
+    if (hasXVartime<E>(sum, r)) return true;
 
-    const sum = this.named.generator.combineVartime(u1, this.key, u2);
-    if (sum.isInfinity) return false;
-    if (this.hasX(sum, r)) return true;
     // An x between the order and the prime also reduces to r.
-    addMultiple(r, order.value, 1, count);
-    return compare(r, this.named.curve.field.modulus.value, count) < 0 && this.hasX(sum, r);
+    const x = order.allocate();
+    x.copyFrom(r, order.limbCount);
+    order.addMultiple(x, order.value, 1);
+    return sum.X.prime.exceedsVartime(x) && hasXVartime<E>(sum, x);
   }
 
   signatureLength(_algorithm: Algorithm): i32 {
-    return 2 * this.named.curve.order.byteLength;
+    return 2 * this.curve.group.order.byteLength;
   }
 
   canonicalJwk(): string | null {
-    const field = this.named.curve.field;
-    const x = jwkNumber(field.toBytes(this.key.point.x));
-    const y = jwkNumber(field.toBytes(this.key.point.y));
-    return `{"crv":"${this.named.name}","kty":"EC","x":"${x}","y":"${y}"}`;
+    const x = jwkNumber(toBytesVartime(this.key.point.X));
+    const y = jwkNumber(toBytesVartime(this.key.point.Y));
+    return `{"crv":"${this.curve.name}","kty":"EC","x":"${x}","y":"${y}"}`;
   }
+}
 
-  /** Compares X with x Z^2, which saves an inversion. */
-  private hasX(point: Point, x: usize): bool {
-    const field = this.named.curve.field;
-    const scaled = field.allocate();
-    field.fromInteger(scaled, x);
-    field.multiply(scaled, scaled, point.z);
-    field.multiply(scaled, scaled, point.z);
-    return field.equals(scaled, point.x);
-  }
+/** Compares X with x Z^2, which saves an inversion. A field's limbs are laid out as its order's. */
+function hasXVartime<E>(point: Jacobian<E>, integer: Natural): bool {
+  const x = temporary<E>();
+  fromInteger(x, integer);
+  return isZeroVartime(x * point.Z.squared() - point.X);
 }

@@ -3,8 +3,7 @@
 
 import { Bytes } from "../encoding/bytes";
 import { digest, Hash, HashName } from "../hash/sha2";
-import { Modulus } from "../math/modulus";
-import { allocateLimbs } from "../math/natural";
+import { MontgomeryModulus } from "../math/montgomery";
 import { Algorithm } from "./algorithms";
 import { jwkNumber, Verifier } from "./verifier";
 
@@ -19,7 +18,7 @@ const EIGHT_ZEROS = memory.data(8);
 
 export class RsaVerifier extends Verifier {
   constructor(
-    private readonly modulus: Modulus,
+    private readonly modulus: MontgomeryModulus,
     private readonly exponent: u64,
   ) {
     super();
@@ -28,12 +27,10 @@ export class RsaVerifier extends Verifier {
   verify(algorithm: Algorithm, message: Bytes, signature: Bytes): bool {
     const modulus = this.modulus;
     if (signature.length != modulus.byteLength) return false;
-    const s = allocateLimbs(modulus.limbCount);
-    if (!modulus.read(s, signature)) return false;
-    const m = allocateLimbs(modulus.limbCount);
-    modulus.power(m, s, this.exponent);
+    const s = modulus.allocate();
+    if (!modulus.readVartime(s, signature)) return false;
 
-    const encoded = modulus.toBytes(m);
+    const encoded = modulus.toBytes(modulus.powerVartime(s, this.exponent));
     const hashed = digest(algorithm.hash, message);
     return algorithm.isPss
       ? isPssEncoding(encoded, modulus.bitLength - 1, algorithm.hash, hashed)

@@ -33,15 +33,13 @@ WASM_IMPORT void w2c_host_mark(struct w2c_host *host, uint32_t start, uint32_t l
   wasm_host_mark(start, length, accessible);
 }
 
-struct w2c_guest;
-static void wasm2c_guest_instantiate(struct w2c_guest *, struct w2c_host *);
-static void wasm2c_guest_free(struct w2c_guest *);
-static wasm_rt_func_type_t wasm2c_guest_get_func_type(uint32_t, uint32_t, ...);
-static wasm_rt_memory_t *w2c_guest_memory(struct w2c_guest *);
-static void w2c_guest_initialize(struct w2c_guest *);
-static uint32_t w2c_guest_begin(struct w2c_guest *);
-static uint32_t w2c_guest_call(struct w2c_guest *, uint32_t);
-static void w2c_guest_finish(struct w2c_guest *);
+WASM_IMPORT void w2c_host_constants(struct w2c_host *host, uint32_t target, uint32_t offset,
+                                    uint32_t length) {
+  if ((uint64_t)target + length > WASM_MEMORY_SIZE ||
+      (uint64_t)offset + length > wasm_constants_size)
+    wasm_rt_trap(WASM_RT_TRAP_OOB);
+  memcpy(WASM_ADDRESS(target), (const uint8_t *)wasm_constants + offset, length);
+}
 
 #include "guest.inc"
 

@@ -29,6 +29,13 @@ extern const WasmGuest wasm_guest_avx2;
 /* A fixed address and size make a bounds check one comparison, and often none. */
 extern uint8_t wasm_memory[WASM_MEMORY_SIZE];
 
+/* What the project's generator gave as constants.bin. */
+extern const uint64_t wasm_constants[];
+extern const uint32_t wasm_constants_size;
+
+/* Whether the AVX2 build may use lanes.h. */
+extern bool wasm_has_lanes;
+
 /* The guest polls when its stack grows past this address. */
 extern uintptr_t wasm_stack_mark;
 

@@ -9,20 +9,25 @@
 WasmInstance wasm_instance;
 uintptr_t wasm_stack_mark = UINTPTR_MAX;
 
+bool wasm_has_lanes;
+
 static const WasmGuest *choose_guest(void) {
 #ifdef WASM_HAS_AVX2_GUEST
-  const char *choice = getenv("PGJWT_WASM_CPU");
-  if ((choice == NULL || strcmp(choice, "portable") != 0) && __builtin_cpu_supports("avx2") &&
-      __builtin_cpu_supports("bmi") && __builtin_cpu_supports("bmi2"))
+  const char *limit = getenv("PGJWT_WASM_CPU") ?: "";
+  if (strcmp(limit, "portable") != 0 && __builtin_cpu_supports("avx2") &&
+      __builtin_cpu_supports("bmi") && __builtin_cpu_supports("bmi2")) {
+    wasm_has_lanes = strcmp(limit, "avx2") != 0 && __builtin_cpu_supports("avx512f") &&
+                     __builtin_cpu_supports("avx512ifma");
     return &wasm_guest_avx2;
+  }
 #endif
   return &wasm_guest_portable;
 }
 
 void wasm_instantiate(void) {
   const WasmGuest *guest = choose_guest();
-  elog(DEBUG1, "starting the %s build of " EXTENSION_NAME,
-       guest == &wasm_guest_portable ? "portable" : "AVX2");
+  elog(DEBUG1, "starting the %s build of " EXTENSION_NAME "%s",
+       guest == &wasm_guest_portable ? "portable" : "AVX2", wasm_has_lanes ? ", with IFMA" : "");
   wasm_has_pending_error = false;
   wasm_forget_arguments();
   wasm_clear_memory();

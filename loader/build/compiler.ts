@@ -4,12 +4,16 @@
 import { existsSync, readFileSync } from "node:fs";
 import { join, posix } from "node:path";
 import { pathToFileURL } from "node:url";
-import type { Program } from "assemblyscript";
+import { Function as CompiledFunction, type Program } from "assemblyscript";
 import asc from "assemblyscript/asc";
+import binaryen from "assemblyscript/binaryen";
 import { type Project, TOOL_ROOT } from "../project.ts";
+import type { FileTree } from "../system/files.ts";
 import { UserError } from "../system/report.ts";
 
 const TOOL_PACKAGE = "node_modules/pgjwt-wasm/";
+const CONFIG_FILE = "asconfig.json";
+const CONSTANTS_FILE = "constants.bin";
 const PAGES_PER_MIB = 16;
 
 function patchLibrary(file: string, from: string, to: string): void {
@@ -38,6 +42,8 @@ export class Sources {
   /** The files on disk that the compiler has asked for. */
   readonly filesRead = new Set<string>();
   readonly generated: Record<string, string> = {};
+  /** What the module can copy from with `readConstants`. */
+  constants: Uint8Array = new Uint8Array();
 
   private constructor(readonly project: Project) {}
 
@@ -45,8 +51,10 @@ export class Sources {
     const sources = new Sources(project);
     if (project.generator) {
       const url = pathToFileURL(join(project.root, project.generator)).href;
-      const generator = (await import(url)) as { default: () => Record<string, string> };
-      Object.assign(sources.generated, generator.default());
+      const generator = (await import(url)) as { default: () => FileTree };
+      const { [CONSTANTS_FILE]: constants, ...files } = generator.default();
+      if (constants) sources.constants = Buffer.from(constants);
+      Object.assign(sources.generated, files);
     }
     return sources;
   }
@@ -59,6 +67,7 @@ export class Sources {
   read(name: string): string | null {
     const path = posix.normalize(name);
     if (Object.hasOwn(this.generated, path)) return this.generated[path];
+    if (path === CONFIG_FILE) return this.readConfig();
     // "pgjwt-wasm/…" is always this very package, so a project needs no install step.
     if (path === `${TOOL_PACKAGE}sdk.ts`) return 'export * from "./assembly/sdk/index";';
     const file = path.startsWith(TOOL_PACKAGE)
@@ -67,6 +76,14 @@ export class Sources {
     if (!existsSync(file)) return null;
     this.filesRead.add(file);
     return readFileSync(file, "utf8").replace(/^\uFEFF/, "");
+  }
+
+  /** Every project is compiled with this package's options. Its entries are its own. */
+  private readConfig(): string {
+    const file = join(TOOL_ROOT, CONFIG_FILE);
+    this.filesRead.add(file);
+    const config = JSON.parse(readFileSync(file, "utf8")) as object;
+    return JSON.stringify(this.project.root === TOOL_ROOT ? config : { ...config, entries: [] });
   }
 }
 
@@ -77,17 +94,33 @@ export interface CompileOptions {
   named?: boolean;
 }
 
+/** Keeps the optimiser from copying a function that is marked `@noinline` into its callers. */
+class NoInline {
+  declare readonly program: Program;
+
+  afterCompile(module: binaryen.Module): void {
+    for (const [name, element] of this.program.instancesByName) {
+      const decorators = element instanceof CompiledFunction ? element.declaration.decorators : [];
+      if (!decorators?.some((each) => each.name.range.toString() === "@noinline")) continue;
+      binaryen.setPassArgument("no-inline", name);
+      module.runPasses(["no-inline"]);
+    }
+    binaryen.clearPassArguments();
+  }
+}
+
 export async function compile(
   sources: Sources,
   entry: string,
   options: CompileOptions = {},
 ): Promise<Uint8Array> {
-  const flags = ["--outFile", "module.wasm", "--optimizeLevel", "3", "--shrinkLevel", "0"];
+  const flags = ["--outFile", "module.wasm"];
   if (options.checked) flags.push("--use", "CHECKED_BUILD=1");
   if (options.named) flags.push("--debug");
   flags.push("--use", "abort=__abort");
   let wasm: Uint8Array = new Uint8Array();
   await runCompiler(sources, [entry, ...flags], {
+    transforms: [NoInline as never],
     writeFile: (_name, contents) => void (wasm = contents as Uint8Array),
   });
   return wasm;
@@ -132,14 +165,7 @@ async function runCompiler(
     memory === "arena"
       ? ["--runtime", "stub"]
       : ["--runtime", "incremental", "--stackSize", String(1 << 20)];
-  const common = [
-    "--exportStart",
-    "initialize",
-    "--initialMemory",
-    pages,
-    "--maximumMemory",
-    pages,
-  ];
+  const common = ["--initialMemory", pages, "--maximumMemory", pages];
   // 217 says that a recursive call is not inlined, which is as it should be.
   const quiet = ["--noColors", "--disableWarning", "217"];
   const { error, stderr } = await asc.main([...flags, ...runtime, ...common, ...quiet], {

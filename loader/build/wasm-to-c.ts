@@ -29,6 +29,9 @@ const MACRO_REWRITES: [from: string, to: string][] = [
 const FUNCTION_BODY = /^ {2}FUNC_PROLOGUE;$[^]*?^}$/gm;
 const CALL = /\bw2c_guest_\w+\(instance|\bCALL_INDIRECT\(/;
 const LOOP_LABEL = /^ *var_L\d+: $/gm;
+const EXPORT_DECLARATION = /^\w+\*? (w2c|wasm2c)_guest_\w+\(/gm;
+const FUNCTION = /^\w+ w2c_guest_\w+\(.*\) \{$[^]*?^}$/gm;
+const LANES_CALL = /w2c_host_lanes_(\w+)\(instance->w2c_host_instance/g;
 const BACKWARD_JUMP = /goto var_L\d+;/;
 
 export async function translateToC(wasm: Uint8Array, interruptLoops: boolean): Promise<FileTree> {
@@ -40,7 +43,8 @@ export async function translateToC(wasm: Uint8Array, interruptLoops: boolean): P
   const read = (name: string): string => readFileSync(join(folder.path, name), "utf8");
   const files = {
     "guest.inc": rewriteC(read("guest.inc.c"), interruptLoops),
-    "guest.inc.h": read("guest.inc.h"),
+    // The module is compiled once for each kind of processor, so its names must not be shared.
+    "guest.inc.h": read("guest.inc.h").replace(EXPORT_DECLARATION, "static $&"),
   };
   folder.cleanup.run();
   return files;
@@ -52,7 +56,17 @@ export function rewriteC(source: string, interruptLoops: boolean): string {
     source = source.replace(from, to);
   }
   if (!source.match(FUNCTION_BODY)) throw unexpectedOutput("FUNC_PROLOGUE;");
-  return source.replace(FUNCTION_BODY, (body) => addPolls(body, interruptLoops));
+  const withLanes = source.replace(FUNCTION, lendLanes);
+  const header = withLanes === source ? "" : "#define WASM_USES_LANES\n";
+  const polled = withLanes.replace(FUNCTION_BODY, (body) => addPolls(body, interruptLoops));
+  return `${header}#include "lanes.h"\n${polled}`;
+}
+
+/** See ext/host/lanes.h. */
+function lendLanes(definition: string): string {
+  const rewritten = definition.replace(LANES_CALL, "WASM_LANES($1");
+  if (rewritten === definition) return definition;
+  return `WASM_LANES_TARGET ${rewritten.replace("FUNC_PROLOGUE;", "$&\n  WASM_LANES_PROLOGUE")}`;
 }
 
 /** Only a function that calls another can recurse, so only it needs to look at the stack. */

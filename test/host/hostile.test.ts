@@ -24,6 +24,9 @@ test("addresses and lengths must be inside the memory", async ({ db }) => {
     `fetch_into('abc', 0, ${END - 2})`,
     "fetch_into('abc', 1, 16)",
     `report_from(${END}, 1)`,
+    `constants_into(${END + 1}, 0, 0)`,
+    "constants_into(16, 0, 1)",
+    "constants_into(16, -1, 1)",
   ];
   for (const call of calls) await db.fails("38000", /out-of-bounds/, `SELECT ${call}`);
   assert.is((await db.value(`SELECT point_at(${END - 1}, 1)`)).length, 1);

@@ -76,7 +76,16 @@ test("a mistake in package.json is named", async () => {
 
 test("the Wasm is the same, byte for byte, when built in another folder", async () => {
   const root = scratchFolder();
-  for (const name of ["assembly", "bin", "ext", "loader", "sql", "package.json"]) {
+  for (const name of [
+    "asconfig.json",
+    "assembly",
+    "bin",
+    "ext",
+    "kernels",
+    "loader",
+    "sql",
+    "package.json",
+  ]) {
     cpSync(join(project.root, name), join(root, name), { recursive: true });
   }
   symlinkSync(join(project.root, "node_modules"), join(root, "node_modules"));

@@ -110,7 +110,7 @@ test("npm's tarball has all that the command needs, and no tests or build output
     await run("npm", ["pack", "--dry-run", "--json"], { cwd: project.root }),
   );
   const packed = files.map(({ path }) => path);
-  for (const folder of ["assembly", "bin", "ext", "loader", "sql", "test/regress"]) {
+  for (const folder of ["assembly", "bin", "ext", "kernels", "loader", "sql", "test/regress"]) {
     for (const path of listFiles(join(project.root, folder)))
       assert.ok(packed.includes(join(folder, path)), path);
   }

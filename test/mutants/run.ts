@@ -17,6 +17,9 @@ import { cacheFolder, TOOL_ROOT } from "../../loader/project.ts";
 import { temporaryDirectory } from "../../loader/system/cleanup.ts";
 import { runMain, step, UserError } from "../../loader/system/report.ts";
 
+/** A test that fails can leave a lock held, on which the next waits for ever. */
+const HANG_MILLISECONDS = 5 * 60_000;
+
 const C_SWITCH = `
 #ifndef MUTANT_H
 #define MUTANT_H
@@ -74,10 +77,12 @@ function addSwitches(source, checks) {
 function copyWithSwitches(checks) {
   const root = temporaryDirectory(join(tmpdir(), "pgjwt-wasm-mutants-")).path;
   for (const name of [
+    "asconfig.json",
     "assembly",
     "benchmarks",
     "bin",
     "ext",
+    "kernels",
     "loader",
     "sql",
     "test",
@@ -118,6 +123,7 @@ await runMain(async () => {
       env: { PGJWT_WASM_MUTANT: String(id), PGJWT_WASM_BAIL: "1" },
       all: true,
       reject: false,
+      timeout: id === 0 ? undefined : HANG_MILLISECONDS,
     });
 
   const control = await step("Running the suites with every check in place", () =>
@@ -129,8 +135,8 @@ await runMain(async () => {
   await step(`Taking out ${checks.length} checks`, () =>
     pLimit(availableParallelism()).map(checks, async ({ id, file, suites, pattern }) => {
       for (const suite of suites) {
-        const { all, failed } = await runSuites(id, [suite]);
-        if (all.includes(" FAIL ")) return;
+        const { all, failed, timedOut } = await runSuites(id, [suite]);
+        if (timedOut || all.includes(" FAIL ")) return;
         if (failed)
           throw new UserError(`${suite} broke down without a verdict on ${pattern}:\n${all}`);
       }

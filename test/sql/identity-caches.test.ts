@@ -70,6 +70,19 @@ test("so does the rollback of a transaction or a savepoint that un-revoked the t
   await db.fails("28000", /revoked/, "SELECT jwt_subject()");
 });
 
+test("a token that is set by hand, or cleared, counts at once", async (db) => {
+  await db.rows("BEGIN ISOLATION LEVEL REPEATABLE READ");
+  await login(db, tokenFor("alice"));
+  for (const [token, subject] of [
+    [tokenFor("alice"), "alice"],
+    [tokenFor("bob"), "bob"],
+    ["", null],
+  ]) {
+    await db.rows("SELECT set_config('pgjwt_wasm.token', $1, true)", token);
+    assert.is(await db.value("SELECT jwt_subject()"), subject);
+  }
+});
+
 test("exp and max_age end a kept identity, with their leeway, in one snapshot too", async (db) => {
   const cases = [
     [{}, (end) => ({ exp: end }), /expired/],

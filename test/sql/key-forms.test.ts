@@ -5,7 +5,7 @@ import { p256 } from "@noble/curves/nist.js";
 import { calculateJwkThumbprint } from "jose";
 import * as assert from "uvu/assert";
 import { assertRefused, assertValid, sqlSuite } from "../support/database.ts";
-import { bitString, certificate, name, oid, sequence } from "../support/der.ts";
+import { bitString, certificate, der, integer, name, oid, sequence } from "../support/der.ts";
 import { base64url, jwks, keyFor, pem, tampered, TestKey } from "../support/keys.ts";
 
 const test = sqlSuite("key forms");
@@ -178,6 +178,8 @@ test("an RSA-PSS key is for PSS alone, and for its own hash if it names one", as
   const cases = [
     [{}, ["PS256", "PS384", "PS512"]],
     [{ hashAlgorithm: "sha384" }, ["PS384"]],
+    [{ hashAlgorithm: "sha256", saltLength: 32 }, ["PS256"]],
+    [{ hashAlgorithm: "sha256", saltLength: 20 }, ["PS256"]],
   ];
   for (const [options, algorithms] of cases) {
     const publicKeyEncoding = { type: "spki", format: "pem" };
@@ -187,6 +189,36 @@ test("an RSA-PSS key is for PSS alone, and for its own hash if it names one", as
       ...options,
     });
     assert.equal((await inspect(db, publicKey))[0].algorithms, algorithms);
+  }
+});
+
+test("an RSA-PSS key that is restricted to other parameters verifies nothing", async ({ db }) => {
+  const key = keyFor("PS256");
+  const [SHA256, SHA512] = ["01", "03"].map((last) => sequence(oid(`6086480165030402${last}`)));
+  const restricted = ({ mask = SHA256, salt = 32n, trailer }) => {
+    const parameters = sequence(
+      der(0xa0, SHA256),
+      mask ? der(0xa1, sequence(oid("2a864886f70d010108"), mask)) : [],
+      der(0xa2, integer(salt)),
+      trailer ? der(0xa3, integer(trailer)) : [],
+    );
+    const numbers = key.der("pkcs1");
+    return pem(
+      "PUBLIC KEY",
+      sequence(sequence(oid("2a864886f70d01010a"), parameters), bitString(numbers)),
+    );
+  };
+  await assertWorks(db, key, restricted({}), "the parameters of PS256");
+  for (const other of [
+    { mask: SHA512 },
+    { mask: null },
+    { salt: 33n },
+    { salt: 288n },
+    { trailer: 2n },
+  ]) {
+    const result = await db.validate(key.token(), restricted(other)).catch((error) => error);
+    assert.is.not(result.valid, true);
+    assert.match(result.detail ?? result.message, "restricted to parameters");
   }
 });
 

@@ -26,12 +26,20 @@ export const sharedCluster = once(() => startCluster());
 /** A cluster that runs the module's portable build whatever the processor. */
 export const portableCluster = once(() => startCluster({ PGJWT_WASM_CPU: "portable" }));
 
+/** Fixtures that are made of pgjwt_wasm's own code. */
+const VARIANTS = {
+  // It has so little memory that a large key document exhausts it.
+  "jwt-faults": {
+    name: "fixture_jwt_faults",
+    entry: "test/host/fixtures/jwt-faults/assembly/index.ts",
+    memoryMiB: 20,
+  },
+  arithmetic: { name: "fixture_arithmetic", entry: "test/support/assembly/arithmetic.ts" },
+};
+
 function fixtureProject(name) {
-  const folder = `test/host/fixtures/${name}`;
-  if (name !== "jwt-faults") return loadProject(`${project.root}/${folder}`);
-  // This one is pgjwt_wasm's own code, in so little memory that a large key document exhausts it.
-  const entry = `${folder}/assembly/index.ts`;
-  return { ...project, name: "fixture_jwt_faults", entry, memoryMiB: 20, sql: [], c: [] };
+  if (name in VARIANTS) return { ...project, ...VARIANTS[name], sql: [], c: [] };
+  return loadProject(`${project.root}/test/host/fixtures/${name}`);
 }
 
 export async function buildFixture(name, options) {

@@ -3,7 +3,7 @@
 import * as assert from "uvu/assert";
 import { newDatabase, once, portableCluster } from "./database.ts";
 
-/** A key and its curve's generator both get their tables on the 100th use. */
+/** A key gets its table on the 100th use. */
 const USES = 105;
 
 const databases = once(async () => [
@@ -27,7 +27,6 @@ async function assertVerdict(db, { name, alg, jwk, message, signature, valid }, 
 export async function assertOnPaths(db, cases) {
   assert.ok(cases.length > 0);
   for (const each of cases) {
-    // On the lasting connection the generator is soon hot, while most keys stay cold.
     await assertVerdict(db, each, 1);
     if (each.alg.startsWith("E")) await db.another((fresh) => assertVerdict(fresh, each, USES));
   }

@@ -7,7 +7,12 @@ import { once, project } from "./database.ts";
 async function compileWithRuntime(path) {
   const sources = await Sources.of(project);
   sources.generated["entry.ts"] = `${runtimePrelude(sources)}\nexport * from "./${path}";`;
-  return new WebAssembly.Module(await compile(sources, "entry.ts"));
+  // These tests are not the proof, and need not wait for its exports to compile.
+  sources.generated["assembly/generated/proved.ts"] = "";
+  return {
+    module: new WebAssembly.Module(await compile(sources, "entry.ts")),
+    constants: sources.constants,
+  };
 }
 
 const modules = once(async () => ({
@@ -26,20 +31,26 @@ export async function newGuest(imports = {}) {
   const host = {
     poll() {},
     mutant: (id) => id === Number(process.env.PGJWT_WASM_MUTANT),
-    fetch: unexpected,
-    find_issuer: unexpected,
-    is_revoked: unexpected,
+    has_lanes: () => false,
+    constants: (target, offset, length) =>
+      new Uint8Array(exports.memory.buffer).set(
+        internals.constants.subarray(offset, offset + length),
+        target,
+      ),
     discard() {},
     recode: () => -2,
     report(_severity, _sqlstate, message, messageLength, detail, detailLength) {
       throw new Error(`${text(message, messageLength)} ${text(detail, detailLength)}`);
     },
   };
-  const wide = new WebAssembly.Instance(sums, { host }).exports;
+  const wide = new WebAssembly.Instance(sums.module, { host }).exports;
+  const unused = Object.fromEntries(
+    WebAssembly.Module.imports(internals.module).map(({ name }) => [name, unexpected]),
+  );
   let sumCount = 0;
   const clear = (sum) => (sumCount++, wide.clear(sum));
-  const { exports } = new WebAssembly.Instance(internals, {
-    host: { ...wide, clear, ...host, ...imports },
+  const { exports } = new WebAssembly.Instance(internals.module, {
+    host: { ...unused, ...wide, clear, ...host, ...imports },
   });
   exports.initialize();
   exports.begin();

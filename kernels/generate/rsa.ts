@@ -5,12 +5,13 @@
 // with the differences of n's limbs in a table and the sum of the m[i] n[i] carried along. That
 // nearly halves the reduction's products.
 
-import { type Code, range, render } from "./code.ts";
+import { MONTGOMERY } from "../contracts.ts";
+import { range } from "../numbers.ts";
+import { type Code, render } from "./code.ts";
 import { pairs, PRELUDE } from "./columns.ts";
 
-/** In limbs: 2048 and 4096 bits. A check has 16 squarings and 2 multiplications. */
-const SIZES = { square: [35, 70], multiply: [35] };
-type Operation = keyof typeof SIZES;
+const SIZES = MONTGOMERY.unrolled;
+type Operation = "square" | "multiply";
 
 /** The C compiler's time grows faster than a function's length, so long ones are cut up. */
 const COLUMNS_PER_FUNCTION = 10;
@@ -29,9 +30,14 @@ class Kernels {
     return [
       ["X", "Y", "M", "N"].map((name) => `const ${name}${limbs} = memory.data(${size}, 8);`),
       `const TABLE${limbs} = memory.data(${(size * (limbs - 1)) / 2}, 8);`,
-      `function useModulus${limbs}(n: usize): void {`,
-      `if (compare(N${limbs}, n, ${limbs}) == 0) return;`,
-      `memory.copy(N${limbs}, n, ${size});`,
+    ];
+  }
+
+  prepare(): Code {
+    const { limbs } = this;
+    return [
+      `if (count == ${limbs}) {`,
+      this.copyIn("N", "n"),
       `for (let j = 1, at = 0; j < ${limbs}; j++) for (let i = 0; i < j; i++, at++)`,
       this.set("TABLE", "at", `${this.get("N", "j")} - ${this.get("N", "i")}`),
       `}`,
@@ -58,17 +64,19 @@ class Kernels {
     ];
   }
 
-  /** Runs `statement` between copying `a` in and the result out. */
-  dispatch(statement: string): Code {
+  /** Runs `statement` between copying the operands in and the result out. */
+  dispatch(operands: Record<string, string>, statement: string, result: string): Code {
     const { limbs } = this;
     return [
       `if (count == ${limbs}) {`,
-      `useModulus${limbs}(n);`,
-      `memory.copy(X${limbs}, a, ${8 * limbs});`,
+      Object.entries(operands).map(([array, name]) => this.copyIn(array, name)),
       statement,
-      `memory.copy(out, X${limbs}, ${8 * limbs});`,
-      `return true; }`,
+      `${result}.copyFrom(changetype<Natural>(X${limbs}), ${limbs}); }`,
     ];
+  }
+
+  private copyIn(array: string, name: string): string {
+    return `changetype<Natural>(${array}${this.limbs}).copyFrom(${name}, ${this.limbs});`;
   }
 
   private get(array: string, index: number | string): string {
@@ -113,27 +121,34 @@ class Kernels {
   }
 }
 
-/** Both exports give false if there is no kernel for `count` limbs. */
+/** The products are modulo the last n that was prepared, with that count of limbs. */
 export function generateRsa(): string {
-  const modulus = "n: usize, inverse: i64, count: i32";
+  const isAmong = (counts: number[]): string =>
+    `(count: i32): bool { return ${counts.map((limbs) => `count == ${limbs}`).join(" || ")}; }`;
   return render(
     PRELUDE,
-    `import { compare } from "../math/natural";`,
     SIZES.square.map((limbs) => new Kernels(limbs).storage()),
     SIZES.square.map((limbs) => new Kernels(limbs).operation("square")),
     SIZES.multiply.map((limbs) => new Kernels(limbs).operation("multiply")),
+    `export function hasUnrolledSquare${isAmong(SIZES.square)}`,
+    `export function hasUnrolledMultiply${isAmong(SIZES.multiply)}`,
 
-    `export function squareUnrolled(out: usize, a: usize, times: i32, ${modulus}): bool {`,
+    `export function prepareUnrolled(n: Natural, count: i32): void {`,
+    SIZES.square.map((limbs) => new Kernels(limbs).prepare()),
+    `}`,
+    `export function squareUnrolled(x: Natural, times: i32, inverse: i64, count: i32): void {`,
     SIZES.square.map((limbs) =>
-      new Kernels(limbs).dispatch(`for (; times > 0; times--) square${limbs}(inverse);`),
-    ),
-    `return false; }`,
-    `export function multiplyUnrolled(out: usize, a: usize, b: usize, ${modulus}): bool {`,
-    SIZES.multiply.map((limbs) =>
       new Kernels(limbs).dispatch(
-        `memory.copy(Y${limbs}, b, ${8 * limbs}); multiply${limbs}(inverse);`,
+        { X: "x" },
+        `for (; times > 0; times--) square${limbs}(inverse);`,
+        "x",
       ),
     ),
-    `return false; }`,
+    `}`,
+    `export function multiplyUnrolled(out: Natural, a: Natural, b: Natural, inverse: i64, count: i32): void {`,
+    SIZES.multiply.map((limbs) =>
+      new Kernels(limbs).dispatch({ X: "a", Y: "b" }, `multiply${limbs}(inverse);`, "out"),
+    ),
+    `}`,
   );
 }

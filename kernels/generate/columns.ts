@@ -1,12 +1,11 @@
 // Product scanning: column k of a product is the sum of a[i] * b[j] over i + j = k.
 
-import { type Code, range } from "./code.ts";
-
-/** As in math/natural.ts, which the generated code asserts. */
-export const LIMB_BITS = 59;
+import { LIMB_BITS } from "../contracts.ts";
+import { range } from "../numbers.ts";
+import type { Code } from "./code.ts";
 
 export const PRELUDE: Code = [
-  `import { LIMB_BITS, LIMB_MASK } from "../math/natural";`,
+  `import { LIMB_BITS, LIMB_MASK, Natural } from "../math/natural";`,
   `import { Sum, wideAdd, wideClear, wideLow, wideMerge, wideMultiplyAdd, wideShift, wideTake }`,
   `  from "../math/wide";`,
   `assert(LIMB_BITS == ${LIMB_BITS});`,

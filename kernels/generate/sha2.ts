@@ -1,6 +1,7 @@
 // The compression functions of FIPS 180-4, unrolled so that the state stays in registers.
 
-import { type Code, range, render } from "./code.ts";
+import { range } from "../numbers.ts";
+import { type Code, render } from "./code.ts";
 
 interface Variant {
   name: string;

@@ -1,0 +1,49 @@
+import { Bytes } from "../encoding/bytes";
+import { divideVartime } from "./inverse";
+import { Montgomery, MontgomeryModulus } from "./montgomery";
+import { LIMB_BITS, Natural } from "./natural";
+import { reduceLooped } from "./products";
+
+/** A carried number that is below the order of its group. Only a GroupOrder makes one. */
+@unmanaged
+export class Scalar extends Natural {}
+
+/** The prime order of a curve's generator. */
+export class GroupOrder extends MontgomeryModulus {
+  constructor(value: Natural, bitLength: i32, limbCount: i32, rSquared: Montgomery) {
+    super(value, bitLength, LIMB_BITS, limbCount, rSquared, true);
+  }
+
+  /** Gives null unless the number is below the order. */
+  readScalarVartime(bigEndian: Bytes): Scalar | null {
+    const number = this.allocate();
+    return this.readVartime(number, bigEndian) ? changetype<Scalar>(number) : null;
+  }
+
+  /** The remainder of a number below R * n. */
+  remainderVartime(bigEndian: Bytes): Scalar {
+    const count = this.limbCount;
+    const number = Natural.allocate(2 * count);
+    number.readBigEndian(bigEndian, 2 * count, LIMB_BITS);
+    const overR = this.allocate();
+    reduceLooped(overR, number, this.value, this.negatedInverse, count);
+    return this.productVartime(this.rSquared, overR);
+  }
+
+  /** `x` must not be zero. */
+  inverseVartime(x: Scalar): Montgomery {
+    const r = this.allocate();
+    r.setSmall(1, this.limbCount);
+    this.multiplyPlain(r, this.rSquared, r);
+    divideVartime(r, r, x, this);
+    return changetype<Montgomery>(r);
+  }
+
+  /** `b` must be below 2n. */
+  productVartime(a: Montgomery, b: Natural): Scalar {
+    const product = this.allocate();
+    this.multiplyPlain(product, a, b);
+    this.normalizeVartime(product);
+    return changetype<Scalar>(product);
+  }
+}

@@ -1,0 +1,56 @@
+// The exports through which `npm run prove` finds each kernel and formula in the module that ships.
+// Being exported also keeps its arguments as they are. A small one needs `@noinline` as well.
+
+import { FIELDS, MONTGOMERY } from "../contracts.ts";
+import { WEIERSTRASS_CURVES } from "../curves.ts";
+import { type Code, render } from "./code.ts";
+import { typeOf } from "./fields.ts";
+
+const reexport = (path: string, names: string[]): string =>
+  `export { ${names.join()} } from "${path}";`;
+
+/** A method cannot be exported, so a function calls it. The first parameter is its `this`. */
+function exportMethod(name: string, method: string, types: string[]): Code {
+  const parameters = types.map((type, index) => `p${index}: ${type}`);
+  const rest = types.slice(1).map((_, index) => `p${index + 1}`);
+  return `export function ${name}(${parameters.join()}): void { p0.${method}(${rest.join()}); }`;
+}
+
+export function generateProved(): string {
+  return render(
+    `import { Extended, Niels, ProjectiveNiels } from "../math/extended";`,
+    `import { Affine, Jacobian } from "../math/jacobian";`,
+    `import { ${FIELDS.map(typeOf).join()} } from "./fields";`,
+    FIELDS.map(({ name, products, isMontgomery }) =>
+      reexport("./fields", [
+        ...products.map((product) => product + name),
+        ...(isMontgomery ? [`isZeroProduct${name}Vartime`] : []),
+      ]),
+    ),
+    reexport("../math/products", ["multiplyLooped", "squareLooped"]),
+    reexport("./rsa", ["prepareUnrolled", "multiplyUnrolled", "squareUnrolled"]),
+    reexport(
+      "./lanes",
+      MONTGOMERY.lanes.limbCounts.map((count) => `multiplyInLanes${count}`),
+    ),
+    WEIERSTRASS_CURVES.map(({ field }) => {
+      const [jacobian, affine] = ["Jacobian", "Affine"].map((form) => `${form}<${typeOf(field)}>`);
+      return [
+        exportMethod(`double${field.name}`, "double", [jacobian]),
+        exportMethod(`add${field.name}`, "addVartime", [jacobian, jacobian]),
+        exportMethod(`addAffine${field.name}`, "addEntryVartime", [jacobian, affine, "i32"]),
+        exportMethod(`makeAffine${field.name}`, "setFrom", [affine, jacobian, typeOf(field)]),
+      ];
+    }),
+    exportMethod("doubleExtended", "double", ["Extended", "bool"]),
+    exportMethod("addExtended", "addVartime", ["Extended", "Extended"]),
+    exportMethod("addNiels", "addEntryVartime", ["Extended", "Niels", "i32"]),
+    exportMethod("addProjectiveNiels", "addProjectiveVartime", [
+      "Extended",
+      "ProjectiveNiels",
+      "i32",
+    ]),
+    exportMethod("makeNiels", "setFrom", ["Niels", "Extended", "P25519Element"]),
+    exportMethod("makeProjectiveNiels", "setFrom", ["ProjectiveNiels", "Extended"]),
+  );
+}

@@ -1,0 +1,69 @@
+// Linear memory, of which only what this run has written is known. So no proof rests on what static
+// scratch space held before.
+
+import { demand } from "./failure.ts";
+import type { Value } from "./value.ts";
+
+export const UNKNOWN = Symbol("unknown");
+export type Unknown = typeof UNKNOWN;
+
+const LIMB_SIZE = 8;
+/** Operands are put above all static data, and apart by more than any of them takes. */
+const FIRST_OPERAND = 64 << 20;
+const OPERAND_SPACING = 1 << 16;
+
+export class Memory {
+  /** By aligned address: a limb, or a byte and seven that are unknown. */
+  private readonly cells = new Map<number, Value | number>();
+  private readonly writable = new Set<number>();
+  private operandCount = 0;
+
+  /** Gives the address of a new operand. Only a result may be written to, and only within its size. */
+  place(contents: (Value | number | Unknown)[], isResult = false): number {
+    const start = FIRST_OPERAND + OPERAND_SPACING * this.operandCount++;
+    contents.forEach((cell, index) => {
+      if (cell !== UNKNOWN) this.cells.set(start + LIMB_SIZE * index, cell);
+      if (isResult) this.writable.add(start + LIMB_SIZE * index);
+    });
+    return start;
+  }
+
+  loadLimb(address: number): Value | Unknown {
+    const cell = this.cells.get(address);
+    return typeof cell === "object" ? cell : UNKNOWN;
+  }
+
+  loadByte(address: number): number | Unknown {
+    const cell = this.cells.get(address);
+    return typeof cell === "number" ? cell : UNKNOWN;
+  }
+
+  limbsAt(address: number, count: number): Value[] {
+    return Array.from({ length: count }, (_, index) => {
+      const limb = this.loadLimb(address + LIMB_SIZE * index);
+      demand(limb !== UNKNOWN, "a limb is used that was never written");
+      return limb;
+    });
+  }
+
+  store(address: number, cell: Value | number | Unknown): void {
+    demand(address % LIMB_SIZE === 0, "a store is not aligned");
+    const isStatic = address < FIRST_OPERAND - OPERAND_SPACING;
+    demand(isStatic || this.writable.has(address), "a store lands outside the result");
+    if (cell === UNKNOWN) this.cells.delete(address);
+    else this.cells.set(address, cell);
+  }
+
+  storeLimbs(address: number, limbs: (Value | number | Unknown)[]): void {
+    limbs.forEach((limb, index) => this.store(address + LIMB_SIZE * index, limb));
+  }
+
+  copy(target: number, source: number, length: number): void {
+    demand(length % LIMB_SIZE === 0 && length <= OPERAND_SPACING, "a copy is not of whole limbs");
+    const cells = Array.from(
+      { length: length / LIMB_SIZE },
+      (_, index) => this.cells.get(source + LIMB_SIZE * index) ?? UNKNOWN,
+    );
+    this.storeLimbs(target, cells);
+  }
+}

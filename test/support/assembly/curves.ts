@@ -1,0 +1,99 @@
+// Scalar multiplication and the hot tables, for running in Node.
+
+import { Bytes } from "../../../assembly/encoding/bytes";
+import { P256Element, P384Element, P521Element } from "../../../assembly/generated/fields";
+import { keySetFor } from "../../../assembly/keys/cache";
+import {
+  decodePointVartime,
+  ED25519,
+  encodePointVartime,
+  makeZOneVartime,
+} from "../../../assembly/math/edwards";
+import { Extended, Niels } from "../../../assembly/math/extended";
+import { invertVartime, toBytesVartime } from "../../../assembly/math/field";
+import { Affine, Jacobian } from "../../../assembly/math/jacobian";
+import { Group, KeyPoint } from "../../../assembly/math/key-point";
+import { allocatePoint } from "../../../assembly/math/point-list";
+import { P256, P384, P521, WeierstrassCurve } from "../../../assembly/math/weierstrass";
+
+/** In the order of FIELDS, of kernels/contracts.ts. */
+const GROUPS: Group[] = [P256.group, P384.group, P521.group, ED25519];
+
+export function remainder(curve: i32, number: Bytes): Bytes {
+  const order = GROUPS[curve].order;
+  return order.toBytes(order.remainderVartime(number));
+}
+
+export function divideScalars(curve: i32, a: Bytes, b: Bytes): Bytes {
+  const order = GROUPS[curve].order;
+  const inverse = order.inverseVartime(order.readScalarVartime(b)!);
+  return order.toBytes(order.productVartime(inverse, order.readScalarVartime(a)!));
+}
+
+function combineWith<P, T>(group: Group, a: Bytes, point: P, b: Bytes, isHot: bool): P {
+  const key = new KeyPoint<P, T>(group, point);
+  if (isHot) key.makeHotVartime();
+  return key.combineVartime(group.order.readScalarVartime(a)!, group.order.readScalarVartime(b)!);
+}
+
+function combineOn<E>(
+  curve: WeierstrassCurve<E>,
+  a: Bytes,
+  xy: Bytes,
+  b: Bytes,
+  isHot: bool,
+): Bytes | null {
+  const size = curve.coordinateSize;
+  const point = curve.readPointVartime(xy.slice(0, size), xy.slice(size))!;
+  const sum = combineWith<Jacobian<E>, Affine<E>>(curve.group, a, point, b, isHot);
+  if (sum.isIdentity) return null;
+  const affine = allocatePoint<Affine<E>>();
+  const inverse = sum.Z.times(1);
+  invertVartime(inverse, inverse);
+  affine.setFrom(sum, inverse);
+  xy.write(0, toBytesVartime(affine.x));
+  xy.write(size, toBytesVartime(affine.y));
+  return xy;
+}
+
+/** a G + b * point, or null for the identity. A point is x ‖ y, or as RFC 8032 encodes it. */
+export function combine(curve: i32, a: Bytes, point: Bytes, b: Bytes, isHot: bool): Bytes | null {
+  if (curve == 0) return combineOn<P256Element>(P256, a, point, b, isHot);
+  if (curve == 1) return combineOn<P384Element>(P384, a, point, b, isHot);
+  if (curve == 2) return combineOn<P521Element>(P521, a, point, b, isHot);
+  const sum = combineWith<Extended, Niels>(ED25519, a, decodePointVartime(point)!, b, isHot);
+  makeZOneVartime(sum);
+  return encodePointVartime(sum);
+}
+
+export function recoverY(x: Bytes): Bytes | null {
+  return P256.recoverYVartime(x, false);
+}
+
+/** Parses Ed25519 keys and uses them in turn. Gives how often one turned hot. */
+export function timesTurnedHot(encoded: Bytes, uses: i32): i32 {
+  const zero = ED25519.order.readScalarVartime(Bytes.allocate(0))!;
+  const keys: KeyPoint<Extended, Niels>[] = [];
+  for (let at = 0; at < encoded.length; at += 32) {
+    keys.push(
+      new KeyPoint<Extended, Niels>(ED25519, decodePointVartime(encoded.slice(at, at + 32))!),
+    );
+  }
+  let count = 0;
+  for (let use = 0; use < keys.length * uses; use++) {
+    const key = keys[use % keys.length];
+    const wasHot = key.isHot;
+    key.combineVartime(zero, zero);
+    if (key.isHot && !wasHot) count++;
+  }
+  return count;
+}
+
+/** Reads more text than the key cache has room for. */
+export function overflowKeyCache(): void {
+  const document = Bytes.allocate(64 << 10);
+  for (let count = 0; count < 100; count++) {
+    memory.fill(document.start, <u8>(count + 1), document.length);
+    keySetFor(document, false);
+  }
+}
