@@ -21,7 +21,7 @@ export const WEIERSTRASS_CURVES: (Curve & { b: bigint })[] = [
       0x6b17d1f2e12c4247f8bce6e563a440f277037d812deb33a0f4a13945d898c296n,
       0x4fe342e2fe1a7f9b8ee7eb4a7c0f9e162bce33576b315ececbb6406837bf51f5n,
     ],
-    tableWidth: 9,
+    tableWidth: 10,
   },
   {
     field: P384,
@@ -57,5 +57,5 @@ export const EDWARDS_CURVE: Curve & { d: bigint; rootOfMinusOne: bigint } = {
     0x216936d3cd6e53fec0a4e231fdd6dc5c692cc7609525a7b2c9562d608f25d51an,
     0x6666666666666666666666666666666666666666666666666666666666666658n,
   ],
-  tableWidth: 8,
+  tableWidth: 10,
 };

@@ -1,6 +1,7 @@
 // Points of the NIST curves y^2 = x^3 - 3x + b. Formulas and their variables are named as in Bernstein
 // and Lange's Explicit-Formulas Database. Each changes `this`, and is right for all points: equal,
-// opposite or the identity. `E` is a type of element.
+// opposite or the identity. `E` is a type of element. Where it can, a product does not need the one
+// just before it, so that the processor works on both.
 
 @unmanaged
 export class Affine<E> {
@@ -74,10 +75,10 @@ export class Jacobian<E> {
     const Z1 = this.Z;
     const delta = Z1.squared();
     const gamma = Y1.squared();
-    this.Z.multiply(Y1.times(2), Z1);
     const alpha = ((X1 - delta) * (X1 + delta)).times(3);
     const beta4 = X1 * gamma.times(4);
     this.X.setDifference(alpha.squared(), beta4.times(2));
+    this.Z.multiply(Y1.times(2), Z1);
     this.Y.multiplyMinusTwoSquares(alpha, beta4 - this.X, gamma.times(2));
   }
 
@@ -119,8 +120,9 @@ export class Jacobian<E> {
     }
     const Z1 = this.Z;
     const Z1Z1 = Z1.squared();
+    const Y2Z1 = Y2 * Z1;
     const U2 = X2 * Z1Z1;
-    const S2 = Y2 * (Z1 * Z1Z1);
+    const S2 = Y2Z1 * Z1Z1;
     this.finishAdditionVartime(this.X, this.Y, U2 - this.X, S2 - this.Y, Z1);
   }
 

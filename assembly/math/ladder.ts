@@ -1,5 +1,6 @@
 // Scalar multiplication for a point without a table, over a width-5 non-adjacent form.
 
+import { Digits } from "./digits";
 import { Extended, ProjectiveNiels } from "./extended";
 import { allocatePoints, clonePoint, makeAffineVartime, progressionVartime } from "./point-list";
 import { GroupOrder, Scalar } from "./scalar";
@@ -7,18 +8,18 @@ import { GroupOrder, Scalar } from "./scalar";
 const WIDTH = 5;
 const ODD_MULTIPLES = 1 << (WIDTH - 2);
 
-/** Each is zero, or odd and between -15 and 15. */
-function digitsOfVartime(scalar: Scalar, order: GroupOrder): StaticArray<i8> {
-  const digits = new StaticArray<i8>(order.bitLength + 1);
+/** Each is odd and between -15 and 15. */
+function digitsOfVartime(scalar: Scalar, order: GroupOrder): Digits {
+  const digits = new Digits(order.bitLength / WIDTH + 1);
   let carry = 0;
-  for (let position = 0; position < digits.length;) {
+  for (let position = 0; position <= order.bitLength;) {
     const window = scalar.bitsAt(position, WIDTH, order.limbCount) + carry;
     if ((window & 1) == 0) {
       position += min(ctz(window), WIDTH);
       continue;
     }
     carry = window >> (WIDTH - 1);
-    digits[position] = <i8>(window - (carry << WIDTH));
+    digits.add(position, window - (carry << WIDTH));
     position += WIDTH;
   }
   assert(carry == 0, "the scalar is too long for its digits");
@@ -49,12 +50,12 @@ export function multiplyByLadderVartime<P, T>(
   const digits = digitsOfVartime(scalar, order);
   sum.setIdentity();
   let doubledTo = -1;
-  for (let position = digits.length - 1; position >= 0; position--) {
-    const digit = <i32>digits[position];
-    if (digit == 0) continue;
+  for (let index = digits.count - 1; index >= 0; index--) {
+    const position = digits.placeAt(index);
+    const digit = digits.valueAt(index);
     sum.doubleRepeatedlyVartime(doubledTo - position);
     doubledTo = position;
-    const sign = (digit >> 31) | 1;
+    const sign = digits.signAt(index);
     if (sum instanceof Extended) sum.addProjectiveVartime(projective[abs(digit) >> 1], sign);
     else sum.addEntryVartime(affine[abs(digit) >> 1], sign);
   }

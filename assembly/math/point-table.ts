@@ -3,6 +3,7 @@
 // are kept in, and `T` that of a table's entries.
 
 import { readConstants } from "../runtime/host";
+import { Digits } from "./digits";
 import {
   allocatePoints,
   clonePoint,
@@ -49,27 +50,20 @@ export function fillTableVartime<P, T>(table: PointList<T>, point: P, order: Gro
   }
 }
 
-/** For each digit that is not zero, 1 more than its entry's index, negated to subtract it. */
-function chooseEntriesVartime(scalar: Scalar, order: GroupOrder, width: i32): i32[] {
+/** Their places are the indexes of their entries in a table of this width. */
+function digitsOfVartime(scalar: Scalar, order: GroupOrder, width: i32): Digits {
   const rowLength = 1 << (width - 1);
   const rows = rowCount(order, width);
-  const chosen = new Array<i32>(rows);
-  let count = 0;
+  const digits = new Digits(rows);
   let carry = 0;
   for (let row = 0; row < rows; row++) {
     let digit = scalar.bitsAt(row * width, width, order.limbCount) + carry;
     carry = <i32>(digit > rowLength);
     digit -= carry << width;
-    if (digit != 0) chosen[count++] = digit + signOf(digit) * row * rowLength;
+    if (digit != 0) digits.add(row * rowLength + abs(digit) - 1, digit);
   }
   assert(carry == 0, "the scalar is too long for its table");
-  chosen.length = count;
-  return chosen;
-}
-
-@inline
-function signOf(number: i32): i32 {
-  return (number >> 31) | 1;
+  return digits;
 }
 
 /** sum += scalar * the table's point */
@@ -79,9 +73,9 @@ export function addFromTableVartime<P, T>(
   scalar: Scalar,
   order: GroupOrder,
 ): void {
-  const chosen = chooseEntriesVartime(scalar, order, keyTableWidth<T>(order));
-  for (let index = 0; index < chosen.length; index++) {
-    sum.addEntryVartime(table[abs(chosen[index]) - 1], signOf(chosen[index]));
+  const digits = digitsOfVartime(scalar, order, keyTableWidth<T>(order));
+  for (let index = 0; index < digits.count; index++) {
+    sum.addEntryVartime(table[digits.placeAt(index)], digits.signAt(index));
   }
 }
 
@@ -92,15 +86,15 @@ export function addFromGeneratorVartime<P, T>(
   scalar: Scalar,
   order: GroupOrder,
 ): void {
-  const chosen = chooseEntriesVartime(scalar, order, table.width);
+  const digits = digitsOfVartime(scalar, order, table.width);
   const size = sizeOfPoint<T>();
   // Fetching them all first lets their cache misses overlap.
-  const entries = allocatePoints<T>(chosen.length);
-  for (let index = 0; index < chosen.length; index++) {
-    const offset = table.offset + (abs(chosen[index]) - 1) * size;
+  const entries = allocatePoints<T>(digits.count);
+  for (let index = 0; index < digits.count; index++) {
+    const offset = table.offset + digits.placeAt(index) * size;
     readConstants(changetype<usize>(entries[index]), offset, size);
   }
-  for (let index = 0; index < chosen.length; index++) {
-    sum.addEntryVartime(entries[index], signOf(chosen[index]));
+  for (let index = 0; index < digits.count; index++) {
+    sum.addEntryVartime(entries[index], digits.signAt(index));
   }
 }

@@ -36,12 +36,15 @@ WASM_IMPORT void wide_add(WideSum *sum, uint64_t low, uint64_t high) {
 }
 
 WASM_IMPORT void w2c_host_clear(struct w2c_host *host, uint32_t index) {
-  /* Otherwise gcc keeps limbs from earlier sums on the stack, which is slower than reloading. */
-  __asm__("" : "+m"(wasm_memory));
   *WIDE_SUM(index) = (WideSum){0, 0};
 }
 
 WASM_IMPORT void w2c_host_mac(struct w2c_host *host, uint32_t index, uint64_t a, uint64_t b) {
+  /* For a power of two, shifts are quicker. */
+  if (__builtin_constant_p(b) && (int64_t)b > 1 && (b & (b - 1)) == 0) {
+    wide_add(WIDE_SUM(index), a * b, (uint64_t)((int64_t)a >> (64 - __builtin_ctzll(b))));
+    return;
+  }
 #if defined(__x86_64__) && !defined(__clang__)
   uint64_t low, high;
   __asm__("imulq %3" : "=a"(low), "=d"(high) : "%0"(a), "rm"(b) : "cc");
@@ -62,7 +65,8 @@ WASM_IMPORT void w2c_host_merge(struct w2c_host *host, uint32_t index, uint32_t 
 
 WASM_IMPORT void w2c_host_shift(struct w2c_host *host, uint32_t index, uint32_t bits) {
   WideSum *sum = WIDE_SUM(index);
-  sum->low = (((unsigned __int128)sum->high << 64) | sum->low) >> (bits & 63);
+  /* `bits` is from 1 to 63. A shift of an __int128 would be a shrd, which is slow on AMD. */
+  sum->low = (sum->low >> (bits & 63)) + (sum->high << (-bits & 63));
   sum->high = (uint64_t)((int64_t)sum->high >> (bits & 63));
 }
 

@@ -6,6 +6,15 @@ import { WEIERSTRASS_CURVES } from "../curves.ts";
 import { type Code, render } from "./code.ts";
 import { typeOf } from "./fields.ts";
 
+/** They stay calls in Wasm, where the proof needs that. See loader/build/wasm-to-c.ts. */
+const INLINED_IN_C = [
+  "multiplyP256",
+  "squareP256",
+  "multiplyMinusProductP256",
+  "multiplyP25519",
+  "squareP25519",
+];
+
 const reexport = (path: string, names: string[]): string =>
   `export { ${names.join()} } from "${path}";`;
 
@@ -26,6 +35,10 @@ export function generateProved(): string {
         ...products.map((product) => product + name),
         ...(isMontgomery ? [`isZeroProduct${name}Vartime`] : []),
       ]),
+    ),
+    reexport(
+      "./fields",
+      INLINED_IN_C.map((name) => `${name} as inline_${name}`),
     ),
     reexport("../math/products", ["multiplyLooped", "squareLooped"]),
     reexport("./rsa", ["prepareUnrolled", "multiplyUnrolled", "squareUnrolled"]),

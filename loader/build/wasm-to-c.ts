@@ -32,6 +32,7 @@ const LOOP_LABEL = /^ *var_L\d+: $/gm;
 const EXPORT_DECLARATION = /^\w+\*? (w2c|wasm2c)_guest_\w+\(/gm;
 const FUNCTION = /^\w+ w2c_guest_\w+\(.*\) \{$[^]*?^}$/gm;
 const LANES_CALL = /w2c_host_lanes_(\w+)\(instance->w2c_host_instance/g;
+const INLINE_EXPORT = /^\/\* export: 'inline_\w+' \*\/$[^]*?\b(w2c_guest_\w+)\(instance/gm;
 const BACKWARD_JUMP = /goto var_L\d+;/;
 
 export async function translateToC(wasm: Uint8Array, interruptLoops: boolean): Promise<FileTree> {
@@ -56,10 +57,21 @@ export function rewriteC(source: string, interruptLoops: boolean): string {
     source = source.replace(from, to);
   }
   if (!source.match(FUNCTION_BODY)) throw unexpectedOutput("FUNC_PROLOGUE;");
+  source = inlineMarked(source);
   const withLanes = source.replace(FUNCTION, lendLanes);
   const header = withLanes === source ? "" : "#define WASM_USES_LANES\n";
   const polled = withLanes.replace(FUNCTION_BODY, (body) => addPolls(body, interruptLoops));
   return `${header}#include "lanes.h"\n${polled}`;
+}
+
+/** A function that is exported as `inline_…` is inlined wherever it is called. */
+function inlineMarked(source: string): string {
+  for (const [, name] of source.matchAll(INLINE_EXPORT)) {
+    const declaration = new RegExp(`^static (?=\\w+ ${name}\\()`, "m");
+    if (!declaration.test(source)) throw unexpectedOutput(`static void ${name}(`);
+    source = source.replace(declaration, "WASM_IMPORT ");
+  }
+  return source;
 }
 
 /** See ext/host/lanes.h. */
