@@ -20,7 +20,7 @@ export class Niels {
 
   /** y + x for a sign of 1, and y - x for -1. Negating a point swaps them. */
   @inline
-  yPlusX(sign: i32): Element {
+  yPlusXVartime(sign: i32): Element {
     return coordinate(this, <i32>(sign < 0));
   }
 
@@ -34,8 +34,8 @@ export class Niels {
   setFrom(point: Extended, inverseOfZ: Element): void {
     const x = point.X * inverseOfZ;
     const y = point.Y * inverseOfZ;
-    this.yPlusX(1).setSum(y, x);
-    this.yPlusX(-1).setDifference(y, x);
+    this.yPlusXVartime(1).setSum(y, x);
+    this.yPlusXVartime(-1).setDifference(y, x);
     this.xy2d.multiply(x * y, twoD());
   }
 }
@@ -61,8 +61,8 @@ export class ProjectiveNiels {
   /** 1M */
   @noinline
   setFrom(point: Extended): void {
-    this.scaled.yPlusX(1).setSum(point.Y, point.X);
-    this.scaled.yPlusX(-1).setDifference(point.Y, point.X);
+    this.scaled.yPlusXVartime(1).setSum(point.Y, point.X);
+    this.scaled.yPlusXVartime(-1).setDifference(point.Y, point.X);
     this.scaled.xy2d.multiply(point.T, twoD());
     this.Z.set(point.Z);
   }
@@ -126,8 +126,8 @@ export class Extended {
   /** Section 3.1, for Z2 = 1: 7M. `sign` is 1 to add and -1 to subtract. */
   @noinline
   addEntryVartime(entry: Niels, sign: i32): void {
-    const A = (this.Y - this.X) * entry.yPlusX(-sign);
-    const B = (this.Y + this.X) * entry.yPlusX(sign);
+    const A = (this.Y - this.X) * entry.yPlusXVartime(-sign);
+    const B = (this.Y + this.X) * entry.yPlusXVartime(sign);
     const C = (this.T * entry.xy2d).times(sign);
     const D = this.Z.times(2);
     const E = B - A;

@@ -36,10 +36,15 @@ export class HotTable {
     return this.group == group && coordinates.equals(new Bytes(this.start, coordinates.length));
   }
 
+  /** While it is being filled, it is nobody's. */
+  disown(): void {
+    this.group = null;
+    this.generation++;
+  }
+
   assign(group: Modulus, coordinates: Bytes): void {
     new Bytes(this.start, MAX_OWNER_SIZE).write(0, coordinates);
     this.group = group;
-    this.generation++;
   }
 }
 

@@ -46,8 +46,9 @@ export class KeyPoint<P, T> {
 
   makeHotVartime(): void {
     const table = leastRecentlyUsedTable();
-    table.assign(this.group.order, this.coordinates);
+    table.disown();
     fillTableVartime<P, T>(changetype<PointList<T>>(table.entries), this.point, this.group.order);
+    table.assign(this.group.order, this.coordinates);
     this.adopt(table);
     this.group.slowUsesSinceFill = 0;
   }

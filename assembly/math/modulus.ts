@@ -25,7 +25,7 @@ export class Modulus {
     return Natural.allocate(this.limbCount);
   }
 
-  /** Reads at most `byteLength` bytes, and says whether the number is below n. */
+  /** Says whether the number is below n. It must have at most `byteLength` bytes. */
   readVartime(out: Natural, bigEndian: Bytes): bool {
     out.readBigEndian(bigEndian, this.limbCount, this.limbBits);
     return this.exceedsVartime(out);

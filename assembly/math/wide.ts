@@ -1,6 +1,6 @@
 // Wasm has no 128-bit arithmetic, so the host lends three signed 128-bit sums, which wrap on
 // overflow. The C compiler inlines these imports and keeps the sums in registers
-// (ext/host/wide.h). A function that uses a sum clears it first.
+// (ext/host/wide.h). A sum holds anything until it is cleared, and any call may change it.
 
 export const enum Sum {
   Running,

@@ -22,6 +22,9 @@ import type { Obligation } from "./obligation.ts";
 import { Polynomial } from "./polynomial.ts";
 import { isConstant, numberOf } from "./value.ts";
 
+/** The formulas keep their intermediates in static memory, and count on it being left alone. */
+const NO_SCRATCH_SPACE = { hasScratchSpace: false };
+
 export type Weights = Record<string, number>;
 
 /** Lighter operands lie within heavier ones, so only those that cannot be made heavier count. */
@@ -59,7 +62,7 @@ export function proveProduct(
   weights: Weights,
   overwritten?: string,
 ): void {
-  const machine = new Machine(module);
+  const machine = new Machine(module, NO_SCRATCH_SPACE);
   const { facts, memory } = machine;
   const indexes = range(0, field.limbCount);
   const addresses: Record<string, number> = {};
@@ -108,7 +111,7 @@ function proveZeroTest(module: WasmModule, field: Field, subject: string): void 
   const zeros = [limbsOf(0n, field), limbsOf(prime, field)];
 
   forEachPath((choose) => {
-    const machine = new Machine(module);
+    const machine = new Machine(module, NO_SCRATCH_SPACE);
     const limbs = bounds.map((each) => machine.facts.variable(each));
     const known = new Map<number, bigint>();
     let candidates = zeros;

@@ -45,14 +45,19 @@ class Frame {
 
 export class Machine {
   readonly facts = new Facts();
-  readonly memory = new Memory();
+  readonly memory: Memory;
   /** Decides whether two i64s are equal. A proof that allows that must try both answers. */
   areEqual?: (a: Value, b: Value) => boolean;
   private readonly substitutes = new Map<WasmFunction, Substitute>();
   private readonly wide = wideImports(this.facts);
   private steps = 0;
 
-  constructor(private readonly module: WasmModule) {}
+  constructor(
+    private readonly module: WasmModule,
+    { hasScratchSpace = true } = {},
+  ) {
+    this.memory = new Memory(hasScratchSpace);
+  }
 
   substitute(name: string, substitute: Substitute): void {
     this.substitutes.set(this.module.exported(name), substitute);

@@ -12,11 +12,22 @@ const LIMB_SIZE = 8;
 const FIRST_OPERAND = 64 << 20;
 const OPERAND_SPACING = 1 << 16;
 
+const isStatic = (address: number): boolean => address < FIRST_OPERAND - OPERAND_SPACING;
+
 export class Memory {
   /** By aligned address: a limb, or a byte and seven that are unknown. */
   private readonly cells = new Map<number, Value | number>();
   private readonly writable = new Set<number>();
+  private readonly frozen = new Set<number>();
   private operandCount = 0;
+
+  /** Without `hasScratchSpace`, nothing but a result may be written. */
+  constructor(private readonly hasScratchSpace: boolean) {}
+
+  /** What static memory holds now must stay, as later calls need it. */
+  freezeScratchSpace(): void {
+    for (const address of this.cells.keys()) if (isStatic(address)) this.frozen.add(address);
+  }
 
   /** Gives the address of a new operand. Only a result may be written to, and only within its size. */
   place(contents: (Value | number | Unknown)[], isResult = false): number {
@@ -48,8 +59,8 @@ export class Memory {
 
   store(address: number, cell: Value | number | Unknown): void {
     demand(address % LIMB_SIZE === 0, "a store is not aligned");
-    const isStatic = address < FIRST_OPERAND - OPERAND_SPACING;
-    demand(isStatic || this.writable.has(address), "a store lands outside the result");
+    const isScratch = this.hasScratchSpace && isStatic(address) && !this.frozen.has(address);
+    demand(isScratch || this.writable.has(address), "a store lands outside the result");
     if (cell === UNKNOWN) this.cells.delete(address);
     else this.cells.set(address, cell);
   }

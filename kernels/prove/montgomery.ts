@@ -101,6 +101,7 @@ function unrolledKernels(): Kernel[] {
       placings: MULTIPLICATIONS,
       run(machine, { out, a, b, n, negatedInverse }) {
         machine.run("prepareUnrolled", n, limbCount);
+        machine.memory.freezeScratchSpace();
         machine.run("multiplyUnrolled", out, a, b, negatedInverse, limbCount);
       },
     })),
@@ -111,6 +112,7 @@ function unrolledKernels(): Kernel[] {
       placings: ["aaa"],
       run(machine, { a, n, negatedInverse }) {
         machine.run("prepareUnrolled", n, limbCount);
+        machine.memory.freezeScratchSpace();
         machine.run("squareUnrolled", a, 1, negatedInverse, limbCount);
       },
     })),

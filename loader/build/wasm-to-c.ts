@@ -57,6 +57,7 @@ export function rewriteC(source: string, interruptLoops: boolean): string {
     source = source.replace(from, to);
   }
   if (!source.match(FUNCTION_BODY)) throw unexpectedOutput("FUNC_PROLOGUE;");
+  if (!CALL.test(source)) throw unexpectedOutput("w2c_guest_…(instance");
   source = inlineMarked(source);
   const withLanes = source.replace(FUNCTION, lendLanes);
   const header = withLanes === source ? "" : "#define WASM_USES_LANES\n";

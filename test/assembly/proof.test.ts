@@ -116,6 +116,41 @@ test("an unknown opcode, a missing function and a copy that nothing calls each f
   assert.throws(() => module.exported("begin"), isProofFailure(/does not call begin/));
 });
 
+test("a store that spoils memory which others need fails the proof", async () => {
+  const module = await loaded();
+  const instruction = (opcode, ...operands) => ({
+    opcode,
+    operands,
+    offset: 0,
+    body: [],
+    otherwise: [],
+  });
+  const assertRejected = (title, address) => {
+    const { subject, prove } = obligations(true).find((each) => each.title === title);
+    const target = module.exported(subject);
+    const zeroing = [
+      instruction("i32.const", String(address)),
+      instruction("i64.const", "0"),
+      instruction("i64.store"),
+    ];
+    const block = { ...instruction("block"), body: target.body };
+    withFault(target, { body: [block, ...zeroing] }, () =>
+      assert.throws(() => prove(module), isProofFailure(/outside the result/), title),
+    );
+  };
+  assertRejected("P256: multiply", 1024);
+
+  const machine = new Machine(module);
+  const limbs = Array.from({ length: 35 }, () => machine.facts.variable({ low: 0n, high: 1n }));
+  const stores = [];
+  const modulus = machine.memory.place(limbs);
+  const { store } = machine.memory;
+  machine.memory.store = (address, cell) =>
+    stores.push(address) && store.call(machine.memory, address, cell);
+  machine.run("prepareUnrolled", modulus, 35);
+  assertRejected("Montgomery: multiplyUnrolled, 35 limbs", stores[0]);
+});
+
 test("weights past the contract fail it", async () => {
   const module = await loaded();
   assert.throws(
