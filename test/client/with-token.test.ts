@@ -32,7 +32,7 @@ async function withClient(pool, work) {
   }
 }
 
-const STATE = `SELECT current_user, current_setting('TimeZone') zone, current_setting('search_path') path,
+const STATE = `SELECT current_user, current_setting('TimeZone') AS zone, current_setting('search_path') path,
   current_setting('work_mem') memory, current_setting('statement_timeout') timeout,
   coalesce(current_setting('my.secret', true), '') secret, coalesce(current_setting('pgjwt_wasm.token', true), '') token,
   to_regclass('pg_temp.notes') temporary, (SELECT count(*) FROM pg_cursors WHERE name <> '') cursors,
