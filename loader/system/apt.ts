@@ -67,7 +67,8 @@ export async function unpackPackages(target: string, request: PackageRequest): P
       await run("dpkg-deb", ["--extract", join(archives, file), root]);
     }
     await request.finish?.(root);
-    renameSync(root, target);
+    // Another command may have fetched the same in the meantime.
+    if (!existsSync(target)) renameSync(root, target);
     staging.cleanup.run();
     state.cleanup.run();
   });

@@ -31,7 +31,12 @@ static inline bool mutant(int id) {
 }
 #endif
 `;
-const C_IMPORT = `WASM_IMPORT uint32_t w2c_host_mutant(struct w2c_host *h, uint32_t id) { return mutant(id); }\n`;
+const C_IMPORT = `
+#ifndef MUTANT_IMPORT_H
+#define MUTANT_IMPORT_H
+WASM_IMPORT uint32_t w2c_host_mutant(struct w2c_host *h, uint32_t id) { return mutant(id); }
+#endif
+`;
 const GUEST_SWITCH = `\n@global @external("host", "mutant") declare function mutant(id: i32): bool;\n`;
 
 function readChecks() {
