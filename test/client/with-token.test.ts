@@ -32,12 +32,12 @@ async function withClient(pool, work) {
   }
 }
 
-const STATE = `SELECT current_user, current_setting('TimeZone') AS zone, current_setting('search_path') path,
-  current_setting('work_mem') memory, current_setting('statement_timeout') timeout,
-  coalesce(current_setting('my.secret', true), '') secret, coalesce(current_setting('pgjwt_wasm.token', true), '') token,
-  to_regclass('pg_temp.notes') temporary, (SELECT count(*) FROM pg_cursors WHERE name <> '') cursors,
-  (SELECT count(*) FROM pg_locks WHERE locktype = 'advisory' AND pid = pg_backend_pid()) locks,
-  (SELECT count(*) FROM pg_listening_channels()) channels, (SELECT count(*) FROM pg_prepared_statements WHERE from_sql) prepared,
+const STATE = `SELECT current_user, current_setting('TimeZone') AS zone, current_setting('search_path') AS path,
+  current_setting('work_mem') AS memory, current_setting('statement_timeout') AS timeout,
+  coalesce(current_setting('my.secret', true), '') AS secret, coalesce(current_setting('pgjwt_wasm.token', true), '') AS token,
+  to_regclass('pg_temp.notes') AS temporary, (SELECT count(*) FROM pg_cursors WHERE name <> '') AS cursors,
+  (SELECT count(*) FROM pg_locks WHERE locktype = 'advisory' AND pid = pg_backend_pid()) AS locks,
+  (SELECT count(*) FROM pg_listening_channels()) AS channels, (SELECT count(*) FROM pg_prepared_statements WHERE from_sql) AS prepared,
   now() = statement_timestamp() is_outside_transaction`;
 const LITTER = `SET TimeZone = 'Asia/Tokyo'; SET work_mem = '5MB'; SET my.secret = 's'; SET statement_timeout = '1h';
   SELECT "My Auth".jwt_login('${alice}', false), pg_advisory_lock(1); LISTEN news; CREATE TEMP TABLE notes (n int);
