@@ -3,7 +3,7 @@
 
 import { Modulus } from "./modulus";
 import { Natural } from "./natural";
-import { Sum, wideClear, wideLow, wideMultiplyAdd, wideShift } from "./wide";
+import { Sum, wideClear, wideLow, wideMultiplyAdd, wideTakeFrom } from "./wide";
 
 /** Takes (f, g) to 2^steps times their next values. |u| + |v| and |q| + |r| are at most 2^steps. */
 class Transition {
@@ -54,14 +54,6 @@ class Transition {
   }
 }
 
-/** Takes the lowest limb off a sum. */
-@inline
-function takeLimb(sum: Sum, bits: i32): i64 {
-  const low = wideLow(sum) & (((<i64>1) << bits) - 1);
-  wideShift(sum, bits);
-  return low;
-}
-
 /** (f, g) = the matrix times (f, g), over a limb's base, which divides it exactly. */
 function applyToRemainders(step: Transition, f: Natural, g: Natural, count: i32, bits: i32): void {
   const u = step.u;
@@ -76,8 +68,8 @@ function applyToRemainders(step: Transition, f: Natural, g: Natural, count: i32,
     wideMultiplyAdd(Sum.Column, q, f[index]);
     wideMultiplyAdd(Sum.Column, r, g[index]);
     // The first limbs are zero, and the second take their place.
-    f[max(index - 1, 0)] = takeLimb(Sum.Running, bits);
-    g[max(index - 1, 0)] = takeLimb(Sum.Column, bits);
+    f[max(index - 1, 0)] = wideTakeFrom(Sum.Running, bits);
+    g[max(index - 1, 0)] = wideTakeFrom(Sum.Column, bits);
   }
   f[count - 1] = wideLow(Sum.Running);
   g[count - 1] = wideLow(Sum.Column);
@@ -104,8 +96,8 @@ function applyToFactors(step: Transition, d: Natural, e: Natural, modulus: Modul
     wideMultiplyAdd(Sum.Column, q, d[index]);
     wideMultiplyAdd(Sum.Column, r, e[index]);
     wideMultiplyAdd(Sum.Column, forE, n[index]);
-    d[max(index - 1, 0)] = takeLimb(Sum.Running, bits);
-    e[max(index - 1, 0)] = takeLimb(Sum.Column, bits);
+    d[max(index - 1, 0)] = wideTakeFrom(Sum.Running, bits);
+    e[max(index - 1, 0)] = wideTakeFrom(Sum.Column, bits);
   }
   d[count - 1] = wideLow(Sum.Running);
   e[count - 1] = wideLow(Sum.Column);

@@ -30,10 +30,15 @@ export declare function wideShift(sum: Sum, bits: i32): void;
 @external("host", "low")
 export declare function wideLow(sum: Sum): i64;
 
-/** Takes the lowest bits off the running sum. */
+/** Takes the lowest `bits` bits off a sum. */
+@inline
+export function wideTakeFrom(sum: Sum, bits: i32): i64 {
+  const low = wideLow(sum) & (((<i64>1) << bits) - 1);
+  wideShift(sum, bits);
+  return low;
+}
+
 @inline
 export function wideTake(bits: i32): i64 {
-  const low = wideLow(Sum.Running) & (((<i64>1) << bits) - 1);
-  wideShift(Sum.Running, bits);
-  return low;
+  return wideTakeFrom(Sum.Running, bits);
 }
