@@ -1,18 +1,21 @@
 // What the host adds to a function that does almost nothing.
 
-import { alternate, type Bench, type Row, timeQuery } from "./measure.ts";
+import { alternate, type Bench, onNewConnection, type Row, timeQuery } from "./measure.ts";
 
-const ROWS = 1_000_000;
+const ROWS = 250_000;
 
-export async function callOverhead({ client, rounds }: Bench): Promise<Row[]> {
-  await client.query(`CREATE TABLE numbers AS SELECT generate_series(1, ${ROWS}) AS n`);
-  await client.query("VACUUM (FREEZE, ANALYZE) numbers");
+export async function callOverhead(bench: Bench): Promise<Row[]> {
+  await bench.client.query(`CREATE TABLE numbers AS SELECT generate_series(1, ${ROWS}) AS n`);
+  await bench.client.query("VACUUM (FREEZE, ANALYZE) numbers");
   const compare = (depth: number): ReturnType<typeof alternate> => {
-    const perCall = (name: string) => async () => {
-      const sql = `SELECT max(${`${name}(`.repeat(depth)}n${")".repeat(depth)}) FROM numbers`;
-      return (1000 * (await timeQuery(client, sql, [], ROWS + depth))) / ROWS / depth;
-    };
-    return alternate(rounds, perCall("wasm_add_one"), perCall("native_add_one"));
+    // At a few nanoseconds a call, where one process happens to keep its data would decide the ratio.
+    const perCall = (name: string) => () =>
+      onNewConnection(bench, async (client) => {
+        const sql = `SELECT max(${`${name}(`.repeat(depth)}n${")".repeat(depth)}) FROM numbers`;
+        await client.query(sql);
+        return (1000 * (await timeQuery(client, sql, [], ROWS + depth))) / ROWS / depth;
+      });
+    return alternate(3 * bench.rounds, perCall("wasm_add_one"), perCall("native_add_one"));
   };
   return [
     {

@@ -1,7 +1,8 @@
 // How the cost of a call grows with its input, and how long the worst call keeps a cancel waiting.
 
 import { setTimeout as sleep } from "node:timers/promises";
-import { alternate, type Bench, type Row, timeQuery } from "./measure.ts";
+import type pg from "pg";
+import { alternate, type Bench, onNewConnection, type Row, timeQuery } from "./measure.ts";
 import { createSigner, issue, times } from "./tokens.ts";
 
 interface Input {
@@ -31,12 +32,13 @@ const SHAPES: Record<string, (scale: number) => Input> = {
   },
 };
 
-export async function scaling({ client, rounds }: Bench): Promise<Row[]> {
+export async function scaling(bench: Bench): Promise<Row[]> {
   const signer = createSigner("HS256");
   const others = times(250, () => createSigner("ES256").jwk);
-  const calls = 10;
   let documents = 0;
-  const measure = ({ claims, policy = {}, keyCount = 0 }: Input) => {
+  const measure = (client: pg.Client, { claims, policy = {}, keyCount = 0 }: Input) => {
+    // Small documents are quick to parse, so it takes more of them to outweigh the round trip.
+    const calls = keyCount > 0 ? 100 : 10;
     const { token } = issue(signer, claims);
     const keys = JSON.stringify([signer.jwk, ...others.slice(0, keyCount)]);
     // A different ending makes each call parse its key document again.
@@ -47,7 +49,9 @@ export async function scaling({ client, rounds }: Bench): Promise<Row[]> {
   };
   const rows: Row[] = [];
   for (const [name, shape] of Object.entries(SHAPES)) {
-    const result = await alternate(rounds, measure(shape(10)), measure(shape(1)));
+    const result = await onNewConnection(bench, (client) =>
+      alternate(2 * bench.rounds, measure(client, shape(10)), measure(client, shape(1))),
+    );
     rows.push({ work: `Ten times the ${name}`, unit: "µs/call", ...result });
   }
   return rows;
