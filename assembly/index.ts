@@ -16,3 +16,5 @@ export { jwtSecret, jwtSecretBytea } from "./jwt/sql/secret";
 export { jwtSign, jwtSignJsonb } from "./jwt/sql/sign";
 export { jwtCheckTrust, jwtKeyProblems } from "./jwt/sql/trust";
 export { authenticate, identify } from "./jwt/sql/identity";
+export { admitByFile, admitByStore } from "./jwt/sql/admission";
+export { jwtInspectTrustFile } from "./jwt/sql/trust-file";

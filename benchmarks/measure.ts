@@ -1,8 +1,10 @@
 import type pg from "pg";
+import type { Build } from "../loader/build/build.ts";
 import type { Cluster } from "../loader/postgres/cluster.ts";
 import { issue, type Signer, times } from "./tokens.ts";
 
 export interface Bench {
+  built: Build;
   cluster: Cluster;
   client: pg.Client;
   rounds: number;

@@ -11,6 +11,7 @@ import { startThrowawayCluster } from "../loader/postgres/throwaway.ts";
 import { loadProject, TOOL_ROOT } from "../loader/project.ts";
 import { runMain, step } from "../loader/system/report.ts";
 import { callOverhead } from "./call-overhead.ts";
+import { connections } from "./connections.ts";
 import { loginAtScale } from "./logins.ts";
 import type { Bench, Row } from "./measure.ts";
 import { connectionMemory, memoryOverTime } from "./memory.ts";
@@ -49,7 +50,7 @@ async function startBench(rounds: number): Promise<Bench> {
     },
   );
   await cluster.query(SET_UP);
-  return { cluster, client: await cluster.connect(), rounds };
+  return { built, cluster, client: await cluster.connect(), rounds };
 }
 
 await runMain(async () => {
@@ -89,6 +90,7 @@ await runMain(async () => {
     ...(await part("identity: scans", () => filteredScans(bench))),
     ...(await part("identity: an audit trigger", () => auditTrigger(bench))),
     ...(await part("identity: a large store", () => loginAtScale(bench))),
+    ...(await part("identity: new connections", () => connections(bench))),
   ];
   others.push(...(await part("call overhead", () => callOverhead(bench))));
   const growth = await part("scaling", () => scaling(bench));

@@ -106,7 +106,7 @@ function checkAudience(claims: JsonValue, accepted: Bytes[] | null): Refusal | n
   return new Refusal(ErrorCode.WRONG_AUDIENCE, "The token's aud names no accepted audience.");
 }
 
-function checkScopes(claims: JsonValue, needed: Bytes[] | null): Refusal | null {
+export function checkScopes(claims: JsonValue, needed: Bytes[] | null): Refusal | null {
   if (!needed) return null;
   const scopes = scopesOf(claims);
   const granted = new StringSet(scopes);

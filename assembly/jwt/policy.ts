@@ -6,6 +6,7 @@ import { JsonType } from "../encoding/json/layout";
 import { JsonValue } from "../encoding/json/value";
 import { AlgorithmSet, EVERY_ALGORITHM, findAlgorithm } from "../signature/algorithms";
 import { badCall, quoteName } from "./bad-call";
+import { LoginRule, readLoginRule } from "./login-rule";
 import { isOneOf } from "./one-of";
 import { Rounding, Seconds } from "./seconds";
 
@@ -31,6 +32,8 @@ export class Policy {
   header: JsonValue | null = null;
   oneOf: JsonValue | null = null;
   allowPadding: bool = false;
+  /** Without it, no token opens a connection. */
+  login: LoginRule | null = null;
 
   constructor(json: JsonValue) {
     if (!json.isObject) invalidPolicy("The policy must be a JSON object.");
@@ -53,9 +56,10 @@ export class Policy {
     else if (name.is("header")) this.header = member.object();
     else if (name.is("one_of")) this.oneOf = member.oneOf();
     else if (name.is("allow_padding")) this.allowPadding = member.boolean();
+    else if (name.is("login")) this.login = member.loginRule();
     else {
       invalidPolicy(
-        `The policy has the unknown member ${quoteName(name)}. The members are algorithms, issuer, audience, require, leeway, max_age, type, scopes, claims, one_of, header and allow_padding.`,
+        `The policy has the unknown member ${quoteName(name)}. The members are algorithms, issuer, audience, require, leeway, max_age, type, scopes, claims, one_of, header, allow_padding and login.`,
       );
     }
   }
@@ -64,6 +68,16 @@ export class Policy {
     this.statesAudience = true;
     if (member.value.type != JsonType.False) this.audiences = member.choices("false, ");
   }
+}
+
+/** For a policy in the trust store or the trust file. */
+export function requireAudience(policy: Policy): Policy {
+  if (!policy.statesAudience) {
+    invalidPolicy(
+      'A stored policy must state audience, because providers share keys among customers. Write "audience": false if tokens have none.',
+    );
+  }
+  return policy;
 }
 
 export function invalidPolicy(detail: string): void {
@@ -142,6 +156,15 @@ class Member {
       'an object whose members are non-empty arrays of strings, numbers or booleans, or more such objects, as in {"azp": ["web", "mobile"]}',
     );
     return this.value;
+  }
+
+  loginRule(): LoginRule {
+    const rule = readLoginRule(this.value);
+    this.expect(
+      rule != null,
+      'an object with roles, and perhaps claim, each a non-empty array of strings, as in {"roles": ["analyst"], "claim": ["groups"]}',
+    );
+    return rule!;
   }
 
   boolean(): bool {

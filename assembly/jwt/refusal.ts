@@ -20,6 +20,9 @@ export namespace ErrorCode {
   export const CLAIM_MISMATCH = "claim_mismatch";
   export const UNKNOWN_ISSUER = "unknown_issuer";
   export const REVOKED = "revoked";
+  // Only for a token that is to open a connection.
+  export const LOGIN_NOT_ALLOWED = "login_not_allowed";
+  export const ROLE_NOT_ALLOWED = "role_not_allowed";
 }
 
 export class Refusal {

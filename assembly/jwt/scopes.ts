@@ -19,7 +19,7 @@ function addScopes(scopes: Bytes[], claim: JsonValue | null): void {
   }
 }
 
-function addWords(words: Bytes[], text: Bytes): void {
+export function addWords(words: Bytes[], text: Bytes): void {
   for (let start = 0; start < text.length;) {
     const space = text.indexOf(Char.Space, start);
     const end = space < 0 ? text.length : space;

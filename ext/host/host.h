@@ -48,6 +48,11 @@ typedef struct WasmInstance {
 extern WasmInstance wasm_instance;
 void wasm_instantiate(void);
 
+/* The next call starts with a new one. */
+static inline void wasm_discard_instance(void) {
+  wasm_instance.is_idle = false;
+}
+
 /* memory.c */
 void wasm_clear_memory(void);
 

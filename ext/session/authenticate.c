@@ -1,6 +1,7 @@
 #include "authenticate.h"
 
 #include "utils/datum.h"
+#include "utils/snapmgr.h"
 #include "utils/timestamp.h"
 
 /* What the guest's questions are answered from. */
@@ -69,6 +70,21 @@ Verdict jwt_judge(Oid caller, NullableDatum credentials) {
   verdict.issuer = inquiry.issuer;
   if (!is_complete(&verdict)) elog(ERROR, EXTENSION_NAME " returned an incomplete identity");
   return verdict;
+}
+
+JwtAdmission jwt_admit_by_store(Oid schema, Datum token, Datum role) {
+  JwtAdmission admission;
+  PushActiveSnapshot(GetLatestSnapshot());
+  Inquiry inquiry = {jwt_open_store(schema)};
+  PopActiveSnapshot();
+  /* The locks may have been a long wait, and no later statement need ever look again. */
+  UnregisterSnapshot(inquiry.store.snapshot);
+  inquiry.store.snapshot = RegisterSnapshot(GetLatestSnapshot());
+  inquiry.now = GetCurrentTimestamp();
+  call_admit_by_store(&admission, &inquiry, (NullableDatum){token}, (NullableDatum){role},
+                      (NullableDatum){TimestampTzGetDatum(inquiry.now)});
+  jwt_close_store(&inquiry.store);
+  return admission;
 }
 
 bool jwt_store_upholds(Oid caller, const Verdict *verdict) {

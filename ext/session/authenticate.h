@@ -28,6 +28,9 @@ static inline bool jwt_is_valid(const Verdict *verdict) {
 JwtResult jwt_examine(Oid caller, NullableDatum credentials);
 Verdict jwt_judge(Oid caller, NullableDatum credentials);
 
+/* Whether the store in `schema` lets the token open a connection as the role. */
+JwtAdmission jwt_admit_by_store(Oid schema, Datum token, Datum role);
+
 /* Whether the store still has the keys and the policy of a valid verdict, and no revocation. */
 bool jwt_store_upholds(Oid caller, const Verdict *verdict);
 

@@ -8,7 +8,7 @@
  */
 #include "current.h"
 #include "login_log.h"
-#include "token_setting.h"
+#include "settings.h"
 
 #include "storage/procarray.h"
 #include "utils/builtins.h"

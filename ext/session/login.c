@@ -1,6 +1,6 @@
 /* The SQL functions that take a token, and the one that forgets it. */
 #include "current.h"
-#include "token_setting.h"
+#include "settings.h"
 
 #include "access/htup_details.h"
 #include "funcapi.h"
@@ -30,12 +30,14 @@ EXPORTED_FUNCTION(jwt_authenticate) {
 }
 
 EXPORTED_FUNCTION(jwt_login) {
+  jwt_refuse_if_pinned();
   bool is_local = PG_ARGISNULL(1) || PG_GETARG_BOOL(1);
   const Login *login = jwt_log_in(fcinfo->flinfo->fn_oid, fcinfo->args[0], is_local);
   PG_RETURN_POINTER(PG_DETOAST_DATUM_COPY(login->verdict.identity.claims.value));
 }
 
 EXPORTED_FUNCTION(jwt_logout) {
+  jwt_refuse_if_pinned();
   jwt_set_token("", false);
   PG_RETURN_VOID();
 }

@@ -33,7 +33,7 @@ export function entryPoints(functions: SqlFunction[]): FileTree {
     ...direct.map((declared) => `${prototype(declared)};\n`),
   ];
   return {
-    "functions.h": [BANNER, '#include "host/host.h"\n', ...declarations].join("\n"),
+    "functions.h": [BANNER, "#pragma once", '#include "host/host.h"\n', ...declarations].join("\n"),
     "functions.c": [BANNER, '#include "functions.h"\n', ...definitions].join("\n"),
   };
 }

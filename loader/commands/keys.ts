@@ -4,6 +4,7 @@ import { OtherIssuer } from "../keys/discovery.ts";
 import type { DownloadOptions } from "../keys/download.ts";
 import { readSource } from "../keys/sources.ts";
 import { DEFAULT_MIN_INTERVAL, KeySync, type SyncOptions } from "../keys/sync.ts";
+import { TrustFile } from "../keys/trust-file.ts";
 import { type InspectedKey, type ListedIssuer, TrustStore } from "../keys/trust-store.ts";
 import { UserError } from "../system/report.ts";
 import { type DatabaseFlags, positiveInteger, withDatabaseOption } from "./options.ts";
@@ -12,6 +13,11 @@ interface AddFlags extends DatabaseFlags, DownloadOptions {
   issuer?: string;
   audience?: string[] | false;
   policy?: string;
+}
+
+interface SyncFlags extends DatabaseFlags, SyncOptions {
+  watch?: boolean;
+  export?: string;
 }
 
 export function addKeysCommands(program: Command): void {
@@ -51,6 +57,11 @@ export function addKeysCommands(program: Command): void {
       }
       console.log(`Removed ${JSON.stringify(issuer)}.`);
     });
+  command("export", "write the issuers whose policies have login to the server's trust file")
+    .argument("<file>", "as in pgjwt_wasm.trust_file", fileName)
+    .action(async (file: string, { databaseUrl }: DatabaseFlags) => {
+      console.log((await new TrustFile(await TrustStore.open(databaseUrl), file).export()).summary);
+    });
   command("sync", "fetch every stored jwks_uri again")
     .option("--watch", "keep running, and fetch each as often as its Cache-Control asks")
     .option(
@@ -59,13 +70,22 @@ export function addKeysCommands(program: Command): void {
       positiveInteger,
       DEFAULT_MIN_INTERVAL,
     )
+    .option("--export <file>", "keep this trust file up to date too", fileName)
     .addOption(timeout)
     .addOption(allowHttp)
-    .action(async (flags: DatabaseFlags & SyncOptions & { watch?: boolean }) => {
-      const sync = new KeySync(await TrustStore.open(flags.databaseUrl, flags.timeout), flags);
+    .action(async (flags: SyncFlags) => {
+      const store = await TrustStore.open(flags.databaseUrl, flags.timeout);
+      const trustFile = flags.export ? new TrustFile(store, flags.export) : undefined;
+      const sync = new KeySync(store, flags, trustFile);
       if (flags.watch) await sync.watch();
       else if (!(await sync.once())) process.exitCode = 1;
     });
+}
+
+/** An unset shell variable gives an empty one. */
+function fileName(text: string): string {
+  if (text === "") throw new InvalidArgumentError("Give a file's name.");
+  return text;
 }
 
 function appendAudience(audience: string, earlier?: string[] | false): string[] {

@@ -5,6 +5,7 @@ import pLimit from "p-limit";
 import { UnknownOutcome } from "../database/database.ts";
 import { messageOf, progress } from "../system/report.ts";
 import { type Download, download, type DownloadOptions } from "./download.ts";
+import type { TrustFile } from "./trust-file.ts";
 import type { RemoteIssuer, TrustStore } from "./trust-store.ts";
 
 export const DEFAULT_MIN_INTERVAL = 60;
@@ -35,14 +36,15 @@ export class KeySync {
   constructor(
     private readonly store: TrustStore,
     private readonly options: SyncOptions,
+    private readonly trustFile?: TrustFile,
   ) {}
 
-  /** Says whether every issuer succeeded. */
+  /** Says whether every issuer succeeded, and the export. */
   async once(): Promise<boolean> {
     const issuers = await this.store.remoteIssuers();
     if (issuers.length === 0) progress("No issuer has a jwks_uri.");
     const intervals = await Promise.all(issuers.map((issuer) => this.refresh(issuer)));
-    return !intervals.includes(undefined);
+    return (await this.export()) && !intervals.includes(undefined);
   }
 
   /** Runs until the process is stopped. Each issuer keeps its own time. */
@@ -62,6 +64,8 @@ export class KeySync {
           due.set(key, performance.now() + interval * 1000);
         });
       }
+      // Policies change too, and so do keys that have no jwks_uri.
+      await this.export();
       await sleep((Math.min(minInterval, DEFAULT_MIN_INTERVAL) * 1000) / 4);
     }
   }
@@ -73,6 +77,7 @@ export class KeySync {
       const { text, headers } = await this.limit(() => download(remote.jwks_uri, this.options));
       const changed = await this.store.replaceKeys(remote, text);
       console.log(`${name}: ${changed ? "updated" : "unchanged"}`);
+      if (changed) await this.export();
       await this.record(remote, null);
       return refreshInterval(headers, this.options.minInterval);
     } catch (error) {
@@ -80,6 +85,18 @@ export class KeySync {
       progress(`${name}: ${outcome}: ${messageOf(error)}`);
       await this.record(remote, messageOf(error));
       return undefined;
+    }
+  }
+
+  /** Says whether the trust file, if there is one, is now up to date. */
+  private async export(): Promise<boolean> {
+    try {
+      const outcome = await this.trustFile?.export();
+      if (outcome?.changed) console.log(outcome.summary);
+      return true;
+    } catch (error) {
+      progress(messageOf(error));
+      return false;
     }
   }
 

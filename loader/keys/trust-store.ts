@@ -8,6 +8,7 @@ import type { KeySource } from "./sources.ts";
 const MAX_ERROR_LENGTH = 500;
 const NO_PRIVILEGE = "42501";
 const NO_COLUMN = "42703";
+const NEEDS_UPDATE = "that needs ALTER EXTENSION pgjwt_wasm UPDATE";
 
 export interface InspectedKey {
   key_id: string | null;
@@ -84,6 +85,22 @@ export class TrustStore {
     );
   }
 
+  /** The text of a trust file, which the server's own parser has accepted, and who is in it. */
+  async loginIssuers(): Promise<{ text: string; issuers: string[] }> {
+    if (this.database.version === "0.1.0") throw new UserError(NEEDS_UPDATE);
+    const [file] = await this.database.query<{ text: string; issuers: string[] }>(
+      `SELECT text, ARRAY(
+         SELECT issuer FROM ${this.schema}.jwt_inspect_trust_file(convert_to(text, 'UTF8')::bytea)
+         ORDER BY issuer) AS issuers
+       FROM (
+         SELECT jsonb_pretty(jsonb_build_object('version', 1, 'issuers', coalesce(
+           jsonb_object_agg(issuer, jsonb_build_object('keys', keys, 'policy', policy)), '{}'))) || E'\\n'
+         FROM ${this.schema}.jwt_issuers WHERE enabled AND policy ? 'login'
+       ) AS file (text)`,
+    );
+    return file;
+  }
+
   /** Says whether the keys changed. An issuer that was removed or repointed meanwhile is left. */
   replaceKeys({ issuer, jwks_uri }: RemoteIssuer, keys: string): Promise<boolean> {
     return this.database.transaction(async (query) => {
@@ -109,7 +126,7 @@ export class TrustStore {
       SELECT issuer FROM ${table} WHERE issuer = $1 AND jwks_uri = $2 FOR NO KEY UPDATE SKIP LOCKED)`;
     await this.database.query(sql, [issuer, jwks_uri, text]).catch((failure: unknown) => {
       const code = failure instanceof pg.DatabaseError ? failure.code : undefined;
-      if (code === NO_COLUMN) throw new UserError("that needs ALTER EXTENSION pgjwt_wasm UPDATE");
+      if (code === NO_COLUMN) throw new UserError(NEEDS_UPDATE);
       if (code !== NO_PRIVILEGE) throw failure;
       throw new UserError(`that needs GRANT UPDATE (checked_at, last_error) ON ${table}`);
     });

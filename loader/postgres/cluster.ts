@@ -39,6 +39,7 @@ const TIMEOUT_MS = 60_000;
 
 interface Postmaster {
   pid: number;
+  port: number;
   socketFolder: string;
   isReady: boolean;
 }
@@ -80,9 +81,7 @@ export class Cluster {
   }
 
   get socketFolder(): string {
-    const postmaster = this.postmaster();
-    if (!postmaster) throw new UserError('The cluster is not running. Use "pgjwt-wasm start".');
-    return postmaster.socketFolder;
+    return this.runningPostmaster().socketFolder;
   }
 
   /** Lays out the folders, so that files can be installed into `tree`. */
@@ -166,8 +165,9 @@ export class Cluster {
   }
 
   clientConfig(database = "postgres", user = SUPERUSER): pg.ClientConfig {
+    const { socketFolder: host, port } = this.runningPostmaster();
     // The last two keep the caller's PGSSLMODE and PGOPTIONS out.
-    return { host: this.socketFolder, port: PORT, user, database, ssl: false, options: " " };
+    return { host, port, user, database, ssl: false, options: " " };
   }
 
   async connect(database?: string, user?: string): Promise<pg.Client> {
@@ -198,7 +198,7 @@ export class Cluster {
     return {
       ...withoutPostgresVariables(),
       PGHOST: this.socketFolder,
-      PGPORT: String(PORT),
+      PGPORT: String(this.runningPostmaster().port),
       PGUSER: SUPERUSER,
       PGDATABASE: database,
     };
@@ -249,6 +249,12 @@ export class Cluster {
     cleanup.cancel();
   }
 
+  private runningPostmaster(): Postmaster {
+    const postmaster = this.postmaster();
+    if (!postmaster) throw new UserError('The cluster is not running. Use "pgjwt-wasm start".');
+    return postmaster;
+  }
+
   private postmaster(): Postmaster | undefined {
     try {
       const lines = readFileSync(join(this.dataDirectory, "postmaster.pid"), "utf8").split("\n");
@@ -257,7 +263,7 @@ export class Cluster {
       // After a crash or a reboot the file stays, and its number may be another program's.
       if (!(pid > 0) || (isReady && !isPostgres(pid))) return undefined;
       process.kill(pid, 0);
-      return { pid, socketFolder: lines[4] ?? "", isReady };
+      return { pid, port: Number(lines[3]), socketFolder: lines[4] ?? "", isReady };
     } catch {
       return undefined;
     }

@@ -24,7 +24,8 @@ export async function fetchServer(major: string): Promise<Installation> {
   const bindir = `usr/lib/postgresql/${major}/bin`;
   await unpackPackages(target, {
     suite: SUITES[major],
-    withDependencies: [`postgresql-${major}`],
+    // psql loads libpq-oauth for the device flow.
+    withDependencies: [`postgresql-${major}`, ...(Number(major) >= 18 ? ["libpq-oauth"] : [])],
     packages: [`postgresql-server-dev-${major}`, "libpq-dev"],
     finish: async (root) => {
       await useOwnLibraries(root, bindir, target);

@@ -1,6 +1,5 @@
 // `pgjwt-wasm keys`, against servers on loopback.
 
-import Provider from "oidc-provider";
 import * as assert from "uvu/assert";
 import { checkUrl } from "../../loader/keys/download.ts";
 import { refreshInterval } from "../../loader/keys/sync.ts";
@@ -8,6 +7,7 @@ import { writeTree } from "../../loader/system/files.ts";
 import { cli, cliFails, scratchFolder, startCli } from "../support/cli.ts";
 import { assertRefused, assertValid, eventually, sqlSuite } from "../support/database.ts";
 import { jwks, keyFor } from "../support/keys.ts";
+import { oidcProvider } from "../support/oidc.ts";
 import { startSite } from "../support/site.ts";
 import { tenantDatabase, VISIBLE_OWNERS } from "../support/tenants.ts";
 
@@ -17,31 +17,6 @@ const at = (db) => ({ env: db.cluster.environment(db.database) });
 const authenticate = (db, token) => db.row("SELECT * FROM jwt_authenticate($1)", token);
 
 test.before.each(({ db }) => db.rows("DELETE FROM jwt_issuers"));
-
-function oidcProvider(issuer, key, kid) {
-  const resource = { scope: "notes", audience: "app", accessTokenFormat: "jwt" };
-  return new Provider(issuer, {
-    jwks: { keys: [{ ...key.privateKey.export({ format: "jwk" }), kid }] },
-    clients: [
-      {
-        client_id: "alice",
-        client_secret: "secret",
-        grant_types: ["client_credentials"],
-        redirect_uris: [],
-        response_types: [],
-      },
-    ],
-    ttl: { ClientCredentials: 600 },
-    features: {
-      devInteractions: { enabled: false },
-      clientCredentials: { enabled: true },
-      resourceIndicators: {
-        defaultResource: () => "urn:app",
-        getResourceServerInfo: () => resource,
-      },
-    },
-  }).callback();
-}
 
 test("oidc-provider's token sees its own rows, and sync follows a rotation", async ({ db }) => {
   const site = await startSite();

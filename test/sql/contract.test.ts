@@ -20,6 +20,7 @@ jwt_verify_bytes(message bytea, signature bytea, public_key KEY, algorithm text)
 jwt_validate(${CHECKED}) jwt_result immutable parallel
 jwt_require(${CHECKED}) jsonb immutable parallel
 jwt_inspect_keys(keys KEY) TABLE(key_id text, key_type text, algorithms text[], thumbprint text, usable boolean, detail text) ${STRICT} rows 2
+jwt_inspect_trust_file(contents bytea) TABLE(issuer text, keys text, policy jsonb) ${STRICT} rows 5
 jwt_secret(secret text, allow_short boolean DEFAULT false) text ${STRICT}
 jwt_secret(secret bytea, allow_short boolean DEFAULT false) text ${STRICT}
 jwt_sign(payload jsonb, key KEY, algorithm text DEFAULT 'HS256'::text, header jsonb DEFAULT '{}'::jsonb) text ${STRICT}

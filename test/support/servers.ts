@@ -17,7 +17,7 @@ export function runClient(db, program, args, options = {}) {
   });
 }
 
-export async function startStandby(db, settings) {
+export async function copyForStandby(db) {
   const standby = Cluster.throwaway(db.cluster.installation);
   standby.prepare();
   installFiles(await extensionBuild(), standby.tree);
@@ -29,6 +29,11 @@ export async function startStandby(db, settings) {
     "--no-sync",
   ];
   await runClient(db, "pg_basebackup", args, serverUser());
+  return standby;
+}
+
+export async function startStandby(db, settings) {
+  const standby = await copyForStandby(db);
   await standby.start(settings);
   return standby;
 }

@@ -113,6 +113,11 @@ RETURNS SETOF text
 LANGUAGE c IMMUTABLE STRICT PARALLEL SAFE COST 1000 AS 'MODULE_PATHNAME', 'wasm_jwtKeyProblems';
 COMMENT ON FUNCTION @extschema@."_jwt_key_problems"(text, jsonb) IS 'Internal: why keys that are meant for signatures verify nothing under this policy.';
 
+CREATE FUNCTION "jwt_inspect_trust_file"("contents" bytea)
+RETURNS TABLE ("issuer" text, "keys" text, "policy" jsonb)
+LANGUAGE c IMMUTABLE STRICT PARALLEL SAFE COST 1000 ROWS 5 AS 'MODULE_PATHNAME', 'wasm_jwtInspectTrustFile';
+COMMENT ON FUNCTION @extschema@."jwt_inspect_trust_file"(bytea) IS 'The issuers in a trust file. It is an error if the server would refuse the file.';
+
 -- Trusted issuers and revocations, and the functions with which administrators change them.
 -- ext/session/store_shape.c and doctor.sql check the columns and the indexes against what is here.
 -- VACUUM must not truncate the tables: its lock would cancel queries and stall logins on a standby.
@@ -442,6 +447,35 @@ EXCEPTION WHEN syntax_error_or_access_rule_violation THEN
 END $$;
 COMMENT ON FUNCTION _jwt_find_stale_keys() IS 'Internal: a part of jwt_doctor.';
 
+-- Policies may differ on purpose, since one file serves all the databases of a cluster.
+CREATE FUNCTION _jwt_find_stale_trust_file() RETURNS TABLE (object text, detail text)
+LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+  exported jsonb;
+BEGIN
+  -- Until the library is loaded, anyone can SET the name. pg_settings does not show such a value.
+  PERFORM @extschema@.jwt_version();
+  SELECT setting INTO object FROM pg_settings WHERE name = 'pgjwt_wasm.trust_file' AND setting <> '';
+  IF object IS NULL THEN RETURN; END IF;
+  BEGIN
+    SELECT jsonb_object_agg(issuer, keys) INTO exported
+    FROM @extschema@.jwt_inspect_trust_file(pg_read_binary_file(object));
+  EXCEPTION WHEN OTHERS THEN
+    GET STACKED DIAGNOSTICS detail = PG_EXCEPTION_DETAIL;
+    detail := format('No token can open a connection: %s. %s', SQLERRM,
+      coalesce(nullif(detail, ''), 'Write it with pgjwt-wasm keys export, as the server''s user.'));
+    RETURN NEXT;
+    RETURN;
+  END;
+  RETURN QUERY
+  SELECT issuer::text COLLATE "default", format('The trust file %s. Run pgjwt-wasm keys export.',
+    CASE WHEN exported ? issuer THEN 'has other keys for it' ELSE 'lacks it' END)
+  FROM @extschema@.jwt_issuers WHERE enabled AND policy ? 'login' AND keys IS DISTINCT FROM exported->>issuer;
+EXCEPTION WHEN syntax_error_or_access_rule_violation THEN
+  RETURN; -- The table was altered, which is reported by itself.
+END $$;
+COMMENT ON FUNCTION _jwt_find_stale_trust_file() IS 'Internal: a part of jwt_doctor.';
+
 -- A function whose body is a string has no recorded dependencies, so it is searched for calls.
 CREATE FUNCTION _jwt_find_row_security_off(extension_schema oid) RETURNS TABLE (object text, detail text)
 LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
@@ -476,6 +510,8 @@ LANGUAGE sql STABLE SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET j
     SELECT 'unusable_key', * FROM @extschema@._jwt_find_unusable_keys()
     UNION ALL
     SELECT 'stale_keys', * FROM @extschema@._jwt_find_stale_keys()
+    UNION ALL
+    SELECT 'stale_trust_file', * FROM @extschema@._jwt_find_stale_trust_file()
     UNION ALL
     SELECT 'row_security_off', * FROM @extschema@._jwt_find_row_security_off(extnamespace)
     UNION ALL

@@ -9,7 +9,7 @@ import { Jsonb } from "../../sdk/jsonb";
 import { Deferred, Utf8 } from "../../sdk/types";
 import { Algorithm, findAlgorithm } from "../../signature/algorithms";
 import { badCall } from "../bad-call";
-import { invalidPolicy, MAX_POLICY_SIZE, Policy } from "../policy";
+import { invalidPolicy, MAX_POLICY_SIZE, Policy, requireAudience } from "../policy";
 import { MAX_TOKEN_SIZE } from "../token";
 
 export type Text = Deferred<Utf8>;
@@ -56,11 +56,14 @@ export class Keys {
 
   /** Raises an error if the document has no usable key. */
   fetchUsable(): KeySet {
-    const keys = this.fetch();
-    const fault = keys.fault;
-    if (fault) badCall("no usable JWT key", fault.detail);
-    return keys;
+    return requireUsable(this.fetch());
   }
+}
+
+export function requireUsable(keys: KeySet): KeySet {
+  const fault = keys.fault;
+  if (fault) badCall("no usable JWT key", fault.detail);
+  return keys;
 }
 
 export function fetchPolicy(policy: Json | null): Policy {
@@ -72,13 +75,7 @@ export function fetchPolicy(policy: Json | null): Policy {
 }
 
 export function fetchStoredPolicy(json: Json | null): Policy {
-  const policy = fetchPolicy(json);
-  if (!policy.statesAudience) {
-    invalidPolicy(
-      'A stored policy must state audience, because providers share keys among customers. Write "audience": false if tokens have none.',
-    );
-  }
-  return policy;
+  return requireAudience(fetchPolicy(json));
 }
 
 /** For returning a string that was read from JSON. */

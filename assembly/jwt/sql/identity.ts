@@ -10,7 +10,7 @@ import { Validation } from "../validation";
 import { storedText, Text } from "./arguments";
 import { Login } from "./login";
 import { JwtResult } from "./result";
-import { issueTimestamp } from "./trust-store";
+import { issueTimestamp, TrustStore } from "./trust-store";
 
 class JwtIdentity {
   valid: bool = false;
@@ -49,7 +49,7 @@ class JwtIdentity {
 /** For jwt_login and the readers. */
 @calledFromC
 export function identify(credentials: Text | null, now: Timestamp): JwtIdentity {
-  const login = new Login();
+  const login = new Login(new TrustStore());
   const refusal = login.run(credentials, Seconds.fromTimestamp(now));
   const identity = new JwtIdentity();
   const principal = login.principal;
@@ -66,7 +66,7 @@ export function identify(credentials: Text | null, now: Timestamp): JwtIdentity 
 /** For jwt_authenticate. */
 @calledFromC
 export function authenticate(credentials: Text | null, now: Timestamp): JwtResult {
-  const login = new Login();
+  const login = new Login(new TrustStore());
   const refusal = login.run(credentials, Seconds.fromTimestamp(now));
   const result = new JwtResult();
   const token = login.token;

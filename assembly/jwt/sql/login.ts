@@ -1,15 +1,14 @@
 // The whole of a login: parse the token once, find its issuer, validate it, look for a revocation.
 
 import { Bytes } from "../../encoding/bytes";
-import { JsonValue } from "../../encoding/json/value";
 import { issuerOf, Principal } from "../principal";
 import { ErrorCode, Refusal } from "../refusal";
 import { Seconds } from "../seconds";
 import { recallSigner, rememberSigner } from "../signer-memo";
 import { BEARER, MAX_TOKEN_SIZE, Token, TOKEN_TOO_LARGE } from "../token";
+import { Trust, TrustedIssuer } from "../trust";
 import { MISSING_TOKEN, Validation } from "../validation";
-import { fetchStoredPolicy, Keys, Text } from "./arguments";
-import { findIssuer, isRevoked, TrustedIssuer } from "./trust-store";
+import { Text } from "./arguments";
 
 /** Room for "Bearer " and white space round a token of the largest size. */
 const MAX_WRAPPING_SIZE = 256;
@@ -24,6 +23,8 @@ export class Login {
   token: Token | null = null;
   validation: Validation | null = null;
   principal: Principal | null = null;
+
+  constructor(private readonly trust: Trust) {}
 
   /** Gives null only if the token is valid. */
   run(credentials: Text | null, now: Seconds): Refusal | null {
@@ -40,13 +41,15 @@ export class Login {
     if (refusal) return refusal;
 
     const name = issuerOf(token.payload!);
-    const issuer = name ? findIssuer(name) : null;
-    return issuer ? this.judge(token, issuer, now) : unknownIssuer(token.payload!);
+    const issuer = name ? this.trust.findIssuer(name) : null;
+    if (issuer) return this.judge(token, issuer, now);
+    const detail = this.trust.explainUnknownIssuer(token.payload!.get("iss") != null);
+    return new Refusal(ErrorCode.UNKNOWN_ISSUER, detail);
   }
 
   private judge(padded: Token, issuer: TrustedIssuer, now: Seconds): Refusal | null {
-    const policy = fetchStoredPolicy(issuer.policy);
-    const keys = Keys.text(issuer.keys).fetchUsable();
+    const policy = issuer.policy;
+    const keys = issuer.keys;
     const token = policy.allowPadding ? padded : padded.forbiddingPadding();
     const validation = new Validation(token, policy);
     this.token = token;
@@ -56,7 +59,7 @@ export class Login {
     const refusal = validation.run(keys, now, knownSigner);
     if (validation.key) this.principal = new Principal(token.payload!, now);
     if (refusal) return refusal;
-    if (isRevoked(this.principal!)) return REVOKED;
+    if (this.trust.isRevoked(this.principal!)) return REVOKED;
     if (!knownSigner) rememberSigner(token.text, keys, validation.key!);
     return null;
   }
@@ -69,11 +72,4 @@ function fetchBearerToken(credentials: Text): Bytes | null {
   if (text.startsWith(BEARER, true)) text = text.slice(BEARER.length).trim();
   else if (text.is("Bearer", true)) text = text.slice(0, 0);
   return text.length <= MAX_TOKEN_SIZE ? text : null;
-}
-
-function unknownIssuer(claims: JsonValue): Refusal {
-  const detail = claims.get("iss")
-    ? "The token's iss is not an enabled issuer in jwt_issuers. It must match exactly, final slash included. Add it with jwt_trust()."
-    : "The token has no iss, and the issuer '' is not trusted. Add it with jwt_trust().";
-  return new Refusal(ErrorCode.UNKNOWN_ISSUER, detail);
 }

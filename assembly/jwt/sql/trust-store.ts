@@ -7,37 +7,37 @@ import { Timestamp } from "../../sdk/time";
 import { Deferred, Utf8 } from "../../sdk/types";
 import { allocateSlots, readJsonb, readUtf8, writeBytes } from "../../sdk/wire";
 import { Principal } from "../principal";
-import { Json, Text } from "./arguments";
+import { Trust, TrustedIssuer } from "../trust";
+import { fetchStoredPolicy, Keys } from "./arguments";
 
 /** Fills in `keys` and `policy` as it would arguments. */
 @external("host", "find_issuer")
 declare function hostFindIssuer(name: Slot, keys: Slot, policy: Slot): bool;
 
-/** It is about the issuer that was found. */
 @external("host", "is_revoked")
 declare function hostIsRevoked(tokenId: Slot, subject: Slot, issuedAt: i64): bool;
 
-export class TrustedIssuer {
-  constructor(
-    readonly keys: Text,
-    readonly policy: Json,
-  ) {}
-}
+export class TrustStore extends Trust {
+  findIssuer(name: Bytes): TrustedIssuer | null {
+    const keys = allocateSlots(1);
+    const policy = allocateSlots(1);
+    if (!hostFindIssuer(textSlot(name), keys, policy)) return null;
+    return new TrustedIssuer(
+      fetchStoredPolicy(new Deferred<Jsonb>(policy, readJsonb)),
+      Keys.text(new Deferred<Utf8>(keys, readUtf8)).fetchUsable(),
+    );
+  }
 
-/** Gives null unless the issuer is there and enabled. */
-export function findIssuer(name: Bytes): TrustedIssuer | null {
-  const keys = allocateSlots(1);
-  const policy = allocateSlots(1);
-  if (!hostFindIssuer(textSlot(name), keys, policy)) return null;
-  return new TrustedIssuer(
-    new Deferred<Utf8>(keys, readUtf8),
-    new Deferred<Jsonb>(policy, readJsonb),
-  );
-}
+  isRevoked(principal: Principal): bool {
+    const issuedAt = issueTimestamp(principal).microseconds;
+    return hostIsRevoked(textSlot(principal.tokenId), textSlot(principal.subject), issuedAt);
+  }
 
-export function isRevoked(principal: Principal): bool {
-  const issuedAt = issueTimestamp(principal).microseconds;
-  return hostIsRevoked(textSlot(principal.tokenId), textSlot(principal.subject), issuedAt);
+  explainUnknownIssuer(hasIss: bool): string {
+    return hasIss
+      ? "The token's iss is not an enabled issuer in jwt_issuers. It must match exactly, final slash included. Add it with jwt_trust()."
+      : "The token has no iss, and the issuer '' is not trusted. Add it with jwt_trust().";
+  }
 }
 
 /** A token of unknown age counts as older than any revocation. */

@@ -1,15 +1,18 @@
-#include "token_setting.h"
+#include "settings.h"
 #include "login_log.h"
 
 #include "access/parallel.h"
 #include "utils/guc.h"
 
 #define TOKEN_SETTING EXTENSION_NAME ".token"
+#define PINNED_SETTING EXTENSION_NAME ".connection_token"
 
 uint64 jwt_token_version;
+bool jwt_are_settings_defined;
+char *jwt_trust_file_path;
 
-static bool are_settings_defined;
 static char *token_setting;
+static char *pinned_token;
 /* PostgreSQL keeps one of these with each value, and restores it with the value. */
 static bool *has_logged_in;
 
@@ -29,28 +32,58 @@ static void on_token_change(const char *value, void *extra) {
   jwt_token_version++;
 }
 
+static void on_pinned_token_change(const char *value, void *extra) {
+  jwt_token_version++;
+}
+
 /*
  * Defining a setting assigns it the value that SET gave its placeholder. A parallel operation
  * forbids that and would drop the token, so if we are loaded during one, the definition waits.
  */
 bool jwt_define_settings(void) {
-  if (are_settings_defined || IsInParallelMode()) return are_settings_defined;
+  if (jwt_are_settings_defined || IsInParallelMode()) return jwt_are_settings_defined;
   DefineCustomStringVariable(
       TOKEN_SETTING, "The JWT from which the session's identity is derived.", NULL, &token_setting,
       "", PGC_USERSET, GUC_NO_SHOW_ALL | GUC_NOT_IN_SAMPLE, allocate_flag, on_token_change, NULL);
+  /* It is a setting so that parallel workers get it. No statement can change one of this context.
+   */
+  DefineCustomStringVariable(PINNED_SETTING, "Internal: the JWT that opened this connection.", NULL,
+                             &pinned_token, "", PGC_SU_BACKEND,
+                             GUC_NO_SHOW_ALL | GUC_NOT_IN_SAMPLE | GUC_DISALLOW_IN_FILE |
+                                 GUC_SUPERUSER_ONLY,
+                             NULL, on_pinned_token_change, NULL);
+  DefineCustomStringVariable(TRUST_FILE_SETTING, "The issuers whose tokens may open a connection.",
+                             NULL, &jwt_trust_file_path, "", PGC_SIGHUP, GUC_SUPERUSER_ONLY, NULL,
+                             NULL, NULL);
   jwt_define_log_setting();
 #if PG_VERSION_NUM >= 150000
   MarkGUCPrefixReserved(EXTENSION_NAME);
 #else
   EmitWarningsOnPlaceholders(EXTENSION_NAME);
 #endif
-  return are_settings_defined = true;
+  return jwt_are_settings_defined = true;
+}
+
+static bool is_token_pinned(void) {
+  return jwt_are_settings_defined && pinned_token[0] != '\0';
 }
 
 const char *jwt_token(void) {
+  if (is_token_pinned()) return pinned_token;
   const char *token =
       jwt_define_settings() ? token_setting : GetConfigOption(TOKEN_SETTING, true, false);
   return token != NULL ? token : "";
+}
+
+void jwt_pin_token(const char *token) {
+  SetConfigOption(PINNED_SETTING, token, PGC_SU_BACKEND, PGC_S_OVERRIDE);
+}
+
+void jwt_refuse_if_pinned(void) {
+  if (is_token_pinned())
+    ereport(ERROR, errcode(ERRCODE_CANT_CHANGE_RUNTIME_PARAM),
+            errmsg("cannot change the identity of this connection"),
+            errdetail("It was opened with a token, and keeps that token's identity."));
 }
 
 void jwt_set_token(const char *token, bool is_local) {
@@ -60,7 +93,7 @@ void jwt_set_token(const char *token, bool is_local) {
 
 /* A worker is handed the token anew for each query, which is no login. */
 bool jwt_token_has_logged_in(void) {
-  return IsParallelWorker() || (has_logged_in != NULL && *has_logged_in);
+  return IsParallelWorker() || is_token_pinned() || (has_logged_in != NULL && *has_logged_in);
 }
 
 void jwt_mark_token_logged_in(void) {

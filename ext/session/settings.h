@@ -1,8 +1,16 @@
-/* The setting pgjwt_wasm.token, which is the only state. The identity is derived from it. */
-#ifndef JWT_TOKEN_SETTING_H
-#define JWT_TOKEN_SETTING_H
+/*
+ * The settings. The token in them is the only state, and the identity is derived from it: the one
+ * that opened the connection, or else pgjwt_wasm.token.
+ */
+#ifndef JWT_SETTINGS_H
+#define JWT_SETTINGS_H
 
 #include "host/host.h"
+
+#define TRUST_FILE_SETTING EXTENSION_NAME ".trust_file"
+
+extern char *jwt_trust_file_path;
+extern bool jwt_are_settings_defined;
 
 /* Grows whenever the token may have changed. */
 extern uint64 jwt_token_version;
@@ -13,6 +21,10 @@ bool jwt_define_settings(void);
 /* Empty if there is none. */
 const char *jwt_token(void);
 void jwt_set_token(const char *token, bool is_local);
+
+/* Makes it the token for as long as the connection lasts. */
+void jwt_pin_token(const char *token);
+void jwt_refuse_if_pinned(void);
 
 /* Whether this assignment of the setting has been a login already, and so had its log line. */
 bool jwt_token_has_logged_in(void);

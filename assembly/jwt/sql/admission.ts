@@ -1,0 +1,78 @@
+// What ext/connect/ calls: whether a token may open a connection as a role.
+
+import { Bytes } from "../../encoding/bytes";
+import { toDatabaseEncoding } from "../../encoding/database-encoding";
+import { Timestamp } from "../../sdk/time";
+import { Deferred, Utf8 } from "../../sdk/types";
+import { checkLogin } from "../login-rule";
+import { checkOauthLine } from "../oauth-line";
+import { issuerOf } from "../principal";
+import { Refusal } from "../refusal";
+import { Seconds } from "../seconds";
+import { storedText, Text } from "./arguments";
+import { Login } from "./login";
+import { TrustFile } from "./trust-file";
+import { TrustStore } from "./trust-store";
+
+class JwtAdmission {
+  /** Set only if it is admitted. */
+  token: Utf8 | null = null;
+  error: string | null = null;
+  detail: string | null = null;
+
+  /** Set once it is known to be trusted. */
+  issuer: Utf8 | null = null;
+  // Set once the signature is known to be good.
+  subject: Utf8 | null = null;
+  tokenId: Utf8 | null = null;
+}
+
+/** The first check. `lineIssuer` and `lineScope` are null unless the line is for OAuth. */
+@calledFromC
+export function admitByFile(
+  credentials: Text,
+  role: Bytes,
+  now: Timestamp,
+  file: Deferred<Bytes>,
+  lineIssuer: Bytes | null,
+  lineScope: Bytes | null,
+): JwtAdmission {
+  const login = new Login(new TrustFile(file));
+  let refusal = admit(login, credentials, role, now);
+  if (!refusal && lineIssuer) {
+    refusal = checkOauthLine(login.token!.payload!, lineIssuer, lineScope!);
+  }
+  return describe(login, refusal);
+}
+
+/** The second check, in the connection's database. */
+@calledFromC
+export function admitByStore(credentials: Text, role: Bytes, now: Timestamp): JwtAdmission {
+  const login = new Login(new TrustStore());
+  return describe(login, admit(login, credentials, role, now));
+}
+
+/** A role's name has no encoding of its own, and is taken to be UTF-8. */
+function admit(login: Login, credentials: Text, role: Bytes, now: Timestamp): Refusal | null {
+  const refusal = login.run(credentials, Seconds.fromTimestamp(now));
+  if (refusal) return refusal;
+  const rule = login.validation!.policy.login;
+  return checkLogin(login.token!.payload!, rule, toDatabaseEncoding(role));
+}
+
+function describe(login: Login, refusal: Refusal | null): JwtAdmission {
+  const admission = new JwtAdmission();
+  if (login.validation) admission.issuer = storedText(issuerOf(login.token!.payload!));
+  const principal = login.principal;
+  if (principal) {
+    admission.subject = storedText(principal.subject);
+    admission.tokenId = storedText(principal.tokenId);
+  }
+  if (refusal) {
+    admission.error = refusal.code;
+    admission.detail = refusal.detail;
+  } else {
+    admission.token = new Utf8(login.token!.text);
+  }
+  return admission;
+}

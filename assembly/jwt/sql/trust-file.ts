@@ -1,0 +1,73 @@
+// The trust file, as a login's source of trust and as SQL sees it.
+
+import { Bytes } from "../../encoding/bytes";
+import { JsonValue } from "../../encoding/json/value";
+import { keySetFor } from "../../keys/cache";
+import { Jsonb } from "../../sdk/jsonb";
+import { Deferred, SetOf, Utf8 } from "../../sdk/types";
+import { Policy } from "../policy";
+import { Principal } from "../principal";
+import { Trust, TrustedIssuer } from "../trust";
+import {
+  invalidTrustFile,
+  MAX_TRUST_FILE_SIZE,
+  readTrustFile,
+  TrustFileEntry,
+} from "../trust-file";
+import { requireUsable, storedText } from "./arguments";
+
+/** Only for use before a database is chosen, when text is not converted from UTF-8. */
+export class TrustFile extends Trust {
+  private readonly issuers: JsonValue;
+
+  constructor(contents: Deferred<Bytes>) {
+    super();
+    this.issuers = fetchIssuers(contents);
+  }
+
+  findIssuer(name: Bytes): TrustedIssuer | null {
+    const json = this.issuers.getByKey(name);
+    if (!json) return null;
+    const entry = new TrustFileEntry(json);
+    return new TrustedIssuer(new Policy(entry.policy), requireUsable(keySetFor(entry.keys, false)));
+  }
+
+  /** That is for the database to say. */
+  isRevoked(_principal: Principal): bool {
+    return false;
+  }
+
+  explainUnknownIssuer(hasIss: bool): string {
+    const issuer = hasIss ? "The token's iss" : "The token has no iss, and the issuer ''";
+    return `${issuer} is not in the trust file. Give its policy a login member, and run pgjwt-wasm keys export.`;
+  }
+}
+
+function fetchIssuers(contents: Deferred<Bytes>): JsonValue {
+  if (contents.byteLength > MAX_TRUST_FILE_SIZE) {
+    invalidTrustFile("It is larger than the limit of 2097152 bytes.");
+  }
+  return readTrustFile(contents.fetch());
+}
+
+class ExportedIssuer {
+  issuer: Utf8 | null = null;
+  keys: Utf8 | null = null;
+  policy: Jsonb | null = null;
+}
+
+/** The issuers in a trust file. It is an error if the server would refuse the file. */
+@sql({ volatility: "immutable", parallel: "safe", cost: 1000, rows: 5 })
+export function jwtInspectTrustFile(contents: Deferred<Bytes>): SetOf<ExportedIssuer> {
+  const issuers = fetchIssuers(contents);
+  const rows = new Array<ExportedIssuer>(issuers.count);
+  for (let index = 0; index < rows.length; index++) {
+    const entry = new TrustFileEntry(issuers.at(index));
+    const row = new ExportedIssuer();
+    row.issuer = storedText(issuers.keyAt(index));
+    row.keys = storedText(entry.keys);
+    row.policy = new Jsonb(entry.policy);
+    rows[index] = row;
+  }
+  return rows;
+}

@@ -1,0 +1,88 @@
+// Servers and clients for connections that a token opens. The tests use them too.
+
+import { join } from "node:path";
+import pg from "pg";
+import type { Build } from "../loader/build/build.ts";
+import { Cluster } from "../loader/postgres/cluster.ts";
+import { installFiles } from "../loader/postgres/install.ts";
+import { TOOL_ROOT } from "../loader/project.ts";
+import { writeTree } from "../loader/system/files.ts";
+import { run } from "../loader/system/programs.ts";
+
+export const OAUTH_SINCE = 18;
+
+/** In the data folder. */
+export const TRUST_FILE = "trust.json";
+
+export interface DoorOptions {
+  /** Lines of pg_hba.conf, after one that lets the superuser in. */
+  lines: string[];
+  settings?: Record<string, string>;
+  /** The texts of PAM services, by name, where LIBRARY stands for ours. */
+  services?: Record<string, string>;
+  env?: NodeJS.ProcessEnv;
+}
+
+export async function startDoorCluster(built: Build, options: DoorOptions): Promise<Cluster> {
+  const cluster = Cluster.throwaway(built.installation);
+  cluster.prepare();
+  installFiles(built, cluster.tree);
+  await startWithDoors(cluster, options);
+  return cluster;
+}
+
+/** Its PAM service `token` is our library, and no system file is involved. */
+export async function startWithDoors(cluster: Cluster, options: DoorOptions): Promise<void> {
+  const services = {
+    token: "auth required LIBRARY\naccount required LIBRARY\n",
+    ...options.services,
+  };
+  const library = join(cluster.tree.pkglibdir, "pgjwt_wasm.so");
+  for (const [name, text] of Object.entries(services)) {
+    writeTree(cluster.folder, { [`pam/${name}`]: text.replaceAll("LIBRARY", library) });
+  }
+  writeHba(cluster, options.lines);
+  const settings = {
+    hba_file: join(cluster.folder, "pg_hba.conf"),
+    shared_preload_libraries: "pgjwt_wasm",
+    ...(cluster.installation.major >= OAUTH_SINCE && { oauth_validator_libraries: "pgjwt_wasm" }),
+    ...options.settings,
+  };
+  await cluster.start(settings, { ...(await redirectPam(cluster)), ...options.env });
+}
+
+export function writeHba(cluster: Cluster, lines: string[]): void {
+  const text = ["local all,replication postgres trust", ...lines, ""].join("\n");
+  writeTree(cluster.folder, { "pg_hba.conf": text });
+}
+
+export function urlOf(cluster: Cluster, database: string): string {
+  const { host, port, user } = cluster.clientConfig();
+  return `postgresql:///${database}?${new URLSearchParams({ host: host!, port: String(port), user: user! })}`;
+}
+
+async function redirectPam({ folder }: Cluster): Promise<NodeJS.ProcessEnv> {
+  const preload = join(folder, "pam_folder.so");
+  await run("gcc", ["-shared", "-fPIC", "-o", preload, join(TOOL_ROOT, "benchmarks/pam_folder.c")]);
+  return { LD_PRELOAD: preload, PAM_FOLDER: join(folder, "pam") };
+}
+
+interface SaslConnection {
+  sendSASLInitialResponseMessage(mechanism: string, response: string): void;
+  sendSCRAMClientFinalMessage(response: string): void;
+}
+
+/** `pg` has no OAUTHBEARER (RFC 7628), so this takes over its SASL exchange. */
+export function bearerClient(config: pg.ClientConfig, token: string): pg.Client {
+  const client = new pg.Client(config);
+  const connection = client.connection as unknown as SaslConnection;
+  return Object.assign(client, {
+    _handleAuthSASL: () =>
+      connection.sendSASLInitialResponseMessage(
+        "OAUTHBEARER",
+        `n,,\x01auth=Bearer ${token}\x01\x01`,
+      ),
+    // A challenge is a refusal, which the client must acknowledge.
+    _handleAuthSASLContinue: () => connection.sendSCRAMClientFinalMessage("\x01"),
+  });
+}

@@ -1,0 +1,126 @@
+/*
+ * A token is checked twice. No table can be read during authentication, so the first check goes by
+ * the trust file. The second goes by the database's store, as the start-up transaction commits.
+ */
+#include "admission.h"
+#include "connection_log.h"
+#include "role_check.h"
+#include "session/authenticate.h"
+#include "session/settings.h"
+#include "trust_file.h"
+
+#include "access/genam.h"
+#include "access/htup_details.h"
+#include "access/table.h"
+#include "catalog/pg_extension.h"
+#include "mb/pg_wchar.h"
+#include "utils/builtins.h"
+#include "utils/timestamp.h"
+
+typedef struct Request {
+  const char *token;
+  const char *line_issuer;
+  const char *line_scope;
+} Request;
+
+static bool awaits_second_check;
+
+/* It serves for bytea too. */
+static NullableDatum text_or_null(const char *text) {
+  return (NullableDatum){text != NULL ? CStringGetTextDatum(text) : 0, text == NULL};
+}
+
+/* Only a good token gets this far, so nobody else can learn anything about a role. */
+static JwtAdmission check_role(JwtAdmission admission) {
+  const char *fault = jwt_is_admitted(&admission) ? jwt_find_role_fault() : NULL;
+  if (fault != NULL) jwt_refuse(&admission, "role_not_allowed", fault);
+  return admission;
+}
+
+static JwtAdmission check_by_file(const Request *request) {
+  JwtAdmission admission;
+  /* The transaction's clock is from before the client was asked for its token. */
+  NullableDatum now = {TimestampTzGetDatum(GetCurrentTimestamp())};
+  call_admit_by_file(&admission, NULL, text_or_null(request->token),
+                     text_or_null(MyProcPort->user_name), now,
+                     (NullableDatum){jwt_read_trust_file()}, text_or_null(request->line_issuer),
+                     text_or_null(request->line_scope));
+  return check_role(admission);
+}
+
+static Oid find_extension_schema(void) {
+  Relation extensions = table_open(ExtensionRelationId, AccessShareLock);
+  SysScanDesc scan = systable_beginscan(extensions, InvalidOid, false, NULL, 0, NULL);
+  Oid schema = InvalidOid;
+  for (HeapTuple row; (row = systable_getnext(scan)) != NULL;) {
+    Form_pg_extension extension = (Form_pg_extension)GETSTRUCT(row);
+    if (strcmp(NameStr(extension->extname), EXTENSION_NAME) == 0) schema = extension->extnamespace;
+  }
+  systable_endscan(scan);
+  table_close(extensions, AccessShareLock);
+  return schema;
+}
+
+static JwtAdmission check_by_store(const Request *request) {
+  Oid schema = find_extension_schema();
+  if (!OidIsValid(schema))
+    return jwt_refusal("no_extension", "The database lacks the extension " EXTENSION_NAME ".");
+  /* The instance dates from before the database was chosen, and has kept its text unconverted. */
+  if (GetDatabaseEncoding() != PG_UTF8) wasm_discard_instance();
+  return jwt_admit_by_store(schema, CStringGetTextDatum(request->token),
+                            CStringGetTextDatum(MyProcPort->user_name));
+}
+
+/* In the server's own words for a wrong password, so that the client learns no more than that. */
+static __attribute__((noreturn)) void end_connection(void) {
+  /* The role's name is still as the client sent it. */
+  SetClientEncoding(PG_SQL_ASCII);
+  ereport(
+      FATAL, errcode(ERRCODE_INVALID_AUTHORIZATION_SPECIFICATION),
+      MyProcPort->hba->auth_method == uaPAM
+          ? errmsg("PAM authentication failed for user \"%s\"", MyProcPort->user_name)
+          : errmsg("OAuth bearer authentication failed for user \"%s\"", MyProcPort->user_name));
+}
+
+/* An error would tell the client its cause. After one, with no rollback, nothing may go on. */
+static JwtAdmission run_check(JwtAdmission (*check)(const Request *), Request request) {
+  MemoryContext context = CurrentMemoryContext;
+  JwtAdmission admission;
+  PG_TRY();
+  {
+    admission = check(&request);
+  }
+  PG_CATCH();
+  {
+    MemoryContextSwitchTo(context);
+    ErrorData *error = CopyErrorData();
+    FlushErrorState();
+    const char *cause = psprintf("The check failed: %s.%s%s", error->message,
+                                 error->detail != NULL ? " " : "", error->detail ?: "");
+    jwt_log_connection(jwt_refusal("check_failed", cause));
+    end_connection();
+  }
+  PG_END_TRY();
+  return admission;
+}
+
+static void on_transaction_event(XactEvent event, void *argument) {
+  if (!awaits_second_check || event != XACT_EVENT_PRE_COMMIT) return;
+  awaits_second_check = false;
+  JwtAdmission admission = run_check(check_by_store, (Request){jwt_token()});
+  jwt_log_connection(admission);
+  if (!jwt_is_admitted(&admission)) end_connection();
+}
+
+bool jwt_admit(const char *token, const char *line_issuer, const char *line_scope, char **subject) {
+  JwtAdmission admission = run_check(check_by_file, (Request){token, line_issuer, line_scope});
+  if (!jwt_is_admitted(&admission)) {
+    jwt_log_connection(admission);
+    return false;
+  }
+  jwt_pin_token(TextDatumGetCString(admission.token.value));
+  awaits_second_check = true;
+  RegisterXactCallback(on_transaction_event, NULL);
+  *subject = admission.subject.isnull ? NULL : TextDatumGetCString(admission.subject.value);
+  return true;
+}

@@ -1,0 +1,44 @@
+#include "port.h"
+
+#include "role_check.h"
+
+#include "access/htup_details.h"
+#include "catalog/pg_auth_members.h"
+#include "catalog/pg_authid.h"
+#include "replication/walsender.h"
+#include "utils/acl.h"
+#include "utils/catcache.h"
+#include "utils/syscache.h"
+
+/* The role first, and then each that it is a member of, however indirectly. */
+static List *with_memberships(Oid role) {
+  List *roles = list_make1_oid(role);
+  for (int i = 0; i < list_length(roles); i++) {
+    CatCList *grants =
+        SearchSysCacheList1(AUTHMEMMEMROLE, ObjectIdGetDatum(list_nth_oid(roles, i)));
+    for (int j = 0; j < grants->n_members; j++) {
+      Form_pg_auth_members grant = (Form_pg_auth_members)GETSTRUCT(&grants->members[j]->tuple);
+      roles = list_append_unique_oid(roles, grant->roleid);
+    }
+    ReleaseSysCacheList(grants);
+  }
+  return roles;
+}
+
+const char *jwt_find_role_fault(void) {
+  if (am_walsender) return "A token cannot open a replication connection.";
+  Oid role = get_role_oid(MyProcPort->user_name, true);
+  if (!OidIsValid(role)) return "The role does not exist.";
+  List *roles = with_memberships(role);
+  for (int i = 0; i < list_length(roles); i++) {
+    Oid each = list_nth_oid(roles, i);
+    const char *power = superuser_arg(each)             ? "is a superuser"
+                        : has_bypassrls_privilege(each) ? "has BYPASSRLS"
+                                                        : NULL;
+    if (power == NULL) continue;
+    if (each == role) return psprintf("The role %s.", power);
+    return psprintf("The role is a member of \"%s\", which %s.", GetUserNameFromId(each, false),
+                    power);
+  }
+  return NULL;
+}

@@ -1,0 +1,364 @@
+// Who may open a connection with a token. Every test runs through each door that the server has.
+
+import { chmodSync, mkdirSync, readFileSync, rmSync } from "node:fs";
+import * as assert from "uvu/assert";
+import { startWithDoors, TRUST_FILE } from "../../benchmarks/doors.ts";
+import { run } from "../../loader/system/programs.ts";
+import { newDatabase } from "../support/database.ts";
+import {
+  configure,
+  DOORS,
+  exportTrust,
+  LOGIN_POLICY,
+  overwriteTrustFile,
+  store,
+  trust,
+  trustFileOf,
+  watchLog,
+} from "../support/doors.ts";
+import { base64url, jwks, keyFor, tampered, withPart } from "../support/keys.ts";
+import { copyForStandby, replayed, waitsForLock } from "../support/servers.ts";
+import { ISSUER, issuerKey, tokenFor, VISIBLE_OWNERS } from "../support/tenants.ts";
+
+const alice = tokenFor("alice", { jti: "one" });
+const claims = { iss: ISSUER, aud: "app", sub: "alice" };
+const mayLogIn = (login) => ({ audience: "app", login });
+
+for (const door of DOORS) {
+  const test = door.suite("connecting with a token");
+
+  test("a good token connects, and sees only its rows", async ({ db }) => {
+    for (const subject of ["alice", "bob"]) {
+      assert.is(await door.ask(db, tokenFor(subject), VISIBLE_OWNERS), subject);
+    }
+    assert.is(await door.ask(db, alice, "SELECT current_user::text"), "app");
+    assert.is(await door.ask(db, tokenFor(undefined), "SELECT jwt_issuer()"), ISSUER);
+  });
+
+  test("every kind of bad token is refused, and only the log says why", async ({ db }) => {
+    await trust(
+      db,
+      {
+        ...LOGIN_POLICY,
+        algorithms: ["ES256", "HS256", "EdDSA"],
+        type: "at+jwt",
+        max_age: 3600,
+        scopes: ["db"],
+        claims: { team: "red" },
+      },
+      jwks({ ...issuerKey.jwk, kid: "this" }),
+    );
+    const now = Math.floor(Date.now() / 1000);
+    const good = { ...claims, iat: now, scope: "db", team: "red" };
+    const token = (changes, header, key = issuerKey) =>
+      key.token({ ...good, ...changes }, { typ: "at+jwt", ...header });
+    assert.is(await door.ask(db, token()), "alice");
+
+    for (const [error, bad] of [
+      ["malformed_token", "hunter2"],
+      ["malformed_token", withPart(token(), 1, base64url("[]"))],
+      ["unsupported_algorithm", withPart(token({}, { alg: "none" }), 2, "")],
+      ["unsupported_critical", token({}, { crit: ["exp"] })],
+      ["algorithm_not_allowed", token({}, {}, keyFor("ES384"))],
+      ["no_matching_key", token({}, { kid: "other" })],
+      ["algorithm_not_allowed", token({}, {}, keyFor("HS256"))],
+      ["bad_signature", token({}, {}, keyFor("ES256", 1))],
+      ["bad_signature", withPart(token(), 1, token({ sub: "bob" }).split(".")[1])],
+      ["unknown_issuer", tampered(token())],
+      ["unknown_issuer", token({ iss: ISSUER.slice(0, -1) })],
+      ["invalid_claim", token({ exp: "never" })],
+      ["missing_claim", token({ exp: undefined })],
+      ["wrong_type", token({}, { typ: "JWT" })],
+      ["wrong_audience", token({ aud: "billing" })],
+      ["expired", token({ exp: now - 1 })],
+      ["not_yet_valid", token({ nbf: now + 3600 })],
+      ["too_old", token({ iat: now - 7200 })],
+      ["insufficient_scope", token({ scope: "mail" })],
+      ["claim_mismatch", token({ team: "blue" })],
+    ]) {
+      const log = await door.assertRefused(db, bad, error);
+      if (/signature|issuer/.test(error)) assert.not.match(log, "subject=");
+    }
+  });
+
+  test("a bad token learns of no role or database, and applies no option", async ({ db }) => {
+    await trust(db, mayLogIn({ roles: ["app", "nobody_here"] }));
+    const forged = keyFor("ES256", 1).token(claims);
+    for (const config of [
+      { user: "nobody_here" },
+      { database: "nowhere" },
+      { options: "-c work_mem=lots -c client_min_messages=debug5" },
+    ]) {
+      await door.assertRefused(db, forged, "bad_signature", /./, config);
+    }
+  });
+
+  test("trust for rows opens no connection, in the file or in the store", async ({ db }) => {
+    await store(db, { audience: "app" });
+    await door.assertRefused(db, alice, "login_not_allowed", /no login member/);
+    await exportTrust(db);
+    await door.assertRefused(db, alice, "unknown_issuer", /not in the trust file/);
+
+    await store(db);
+    const issuers = { [ISSUER]: { keys: issuerKey.text, policy: { audience: "app" } } };
+    overwriteTrustFile(db, JSON.stringify({ version: 1, issuers }));
+    await door.assertRefused(db, alice, "login_not_allowed");
+  });
+
+  test("the role must be listed, in the file and in the store", async ({ db }) => {
+    await db.rows(`CREATE ROLE "App" LOGIN; CREATE ROLE ap LOGIN; CREATE ROLE app2 LOGIN`);
+    for (const user of ["App", "ap", "app2"]) {
+      await door.assertRefused(db, alice, "role_not_allowed", /not among the roles/, { user });
+    }
+    await store(db, mayLogIn({ roles: ["ap", "app2"] }));
+    await door.assertRefused(db, alice, "role_not_allowed");
+    await door.assertRefused(db, alice, "role_not_allowed", /./, { user: "app2" });
+    await exportTrust(db);
+    assert.is(await door.ask(db, alice, "SELECT current_user::text", { user: "app2" }), "app2");
+  });
+
+  test("with a claim, the token must name the role too", async ({ db }) => {
+    await db.rows(`CREATE ROLE editor LOGIN; CREATE ROLE unlisted LOGIN; CREATE ROLE "7" LOGIN`);
+    await trust(db, mayLogIn({ roles: ["app", "editor", "7"], claim: ["realm", "roles"] }));
+    const naming = (roles) => tokenFor("alice", { realm: { roles } });
+    for (const roles of ["app", ["app"], [7, null, "editor", "app"]]) {
+      assert.is(await door.ask(db, naming(roles)), "alice");
+    }
+    for (const roles of [
+      "editor",
+      "app editor",
+      "APP",
+      [],
+      [["app"]],
+      { app: "app" },
+      null,
+      true,
+    ]) {
+      await door.assertRefused(db, naming(roles), "role_not_allowed", /does not name/);
+    }
+    await door.assertRefused(db, naming(7), "role_not_allowed", /does not name/, { user: "7" });
+    for (const others of [
+      {},
+      { roles: ["app"] },
+      { realm: "app" },
+      { realm: [{ roles: "app" }] },
+    ]) {
+      await door.assertRefused(
+        db,
+        tokenFor("alice", others),
+        "role_not_allowed",
+        /lacks the claim/,
+      );
+    }
+    const config = { user: "unlisted" };
+    await door.assertRefused(db, naming("unlisted"), "role_not_allowed", /not among/, config);
+  });
+
+  test("no policy lets in a role that row-level security would not bind", async ({ db }) => {
+    await db.rows(`CREATE ROLE boss LOGIN SUPERUSER NOBYPASSRLS; CREATE ROLE auditor LOGIN BYPASSRLS;
+      CREATE ROLE deputy LOGIN NOINHERIT IN ROLE boss; CREATE ROLE audit_team IN ROLE auditor;
+      CREATE ROLE intern LOGIN IN ROLE app, audit_team; CREATE ROLE member LOGIN IN ROLE app`);
+    const causes = {
+      boss: /role is a superuser/,
+      auditor: /role has BYPASSRLS/,
+      deputy: /member of "boss", which is a superuser/,
+      intern: /member of "auditor", which has BYPASSRLS/,
+      gone: /does not exist/,
+    };
+    await trust(db, mayLogIn({ roles: [...Object.keys(causes), "member"] }));
+    for (const [user, cause] of Object.entries(causes)) {
+      const log = await door.assertRefused(db, alice, "role_not_allowed", cause, { user });
+      assert.match(log, 'subject="alice"');
+    }
+    assert.is(await door.ask(db, alice, VISIBLE_OWNERS, { user: "member" }), "alice");
+  });
+
+  test("no token opens a replication connection", async ({ db }) => {
+    await db.rows("CREATE ROLE copier LOGIN REPLICATION");
+    await trust(db, mayLogIn({ roles: ["copier"] }));
+    for (const replication of ["true", "database"]) {
+      const config = { user: "copier", replication };
+      await door.assertRefused(db, alice, "role_not_allowed", /replication/, config);
+    }
+    assert.is(await door.ask(db, alice, undefined, { user: "copier" }), "alice");
+  });
+
+  test("a rotated key needs both the store and the file, and either ends the old one", async ({
+    db,
+  }) => {
+    const next = keyFor("ES256", 1);
+    const fresh = next.token(claims);
+    await store(db, LOGIN_POLICY, jwks(issuerKey.jwk, next.jwk));
+    await door.assertRefused(db, fresh, "bad_signature");
+    await exportTrust(db);
+    for (const token of [alice, fresh]) assert.is(await door.ask(db, token), "alice");
+
+    await store(db, LOGIN_POLICY, next.text);
+    await door.assertRefused(db, alice, "bad_signature");
+    await exportTrust(db);
+    await store(db);
+    await door.assertRefused(db, alice, "bad_signature");
+  });
+
+  test("a revocation counts at once, whatever the start-up options", async ({ db }) => {
+    await db.rows("SELECT jwt_revoke($1, jti => 'one'), jwt_revoke($1, subject => 'bob')", ISSUER);
+    await db.rows(`CREATE SCHEMA own AUTHORIZATION app;
+      CREATE TABLE own.jwt_revocations (LIKE jwt_revocations INCLUDING ALL)`);
+    for (const options of [
+      " ",
+      "-c search_path=own -c client_min_messages=debug5",
+      "-c ignore_system_indexes=on -c default_transaction_isolation=serializable",
+      `-c pgjwt_wasm.token=${tokenFor("carol")}`,
+    ]) {
+      for (const token of [alice, tokenFor("bob")]) {
+        await door.assertRefused(db, token, "revoked", /./, { options });
+      }
+      assert.is(
+        await door.ask(db, tokenFor("carol"), "SELECT public.jwt_subject()", { options }),
+        "carol",
+      );
+    }
+  });
+
+  test("a client that asks for every message is not sent the cause", async ({ db }) => {
+    await db.rows("SELECT jwt_revoke($1, jti => 'one')", ISSUER);
+    const options = "-c client_min_messages=debug5";
+    const client = door.clientFor(
+      { ...db.cluster.clientConfig(db.database, "app"), options },
+      alice,
+    );
+    const notices = [];
+    client.on("notice", ({ message, detail }) => notices.push(message, detail));
+    assert.is(await client.connect().catch((error) => error.code), "28000");
+    assert.ok(notices.length > 0);
+    assert.not.match(notices.join(), /revo|refused/);
+  });
+
+  test("the database must have the extension, and trust the issuer", async ({ db }) => {
+    const other = await newDatabase({ cluster: db.cluster, setUp: "" });
+    await door.assertRefused(other, alice, "no_extension");
+    await other.rows(
+      "CREATE SCHEMA jwt; CREATE EXTENSION pgjwt_wasm SCHEMA jwt; SET search_path = jwt",
+    );
+    await door.assertRefused(other, alice, "unknown_issuer", /jwt_issuers/);
+    await store(other);
+    assert.is(await door.ask(other, alice, "SELECT 1"), 1);
+    await other.rows("UPDATE jwt_issuers SET enabled = false");
+    await door.assertRefused(other, alice, "unknown_issuer");
+    await other.rows("UPDATE jwt_issuers SET enabled = true; DROP INDEX jwt_revocations_jti");
+    await door.assertRefused(other, alice, "check_failed", /jwt_revocations_jti .* missing/);
+    await other.close();
+  });
+
+  test("a login that waits for the store sees what was done meanwhile", async ({ db }) => {
+    await db.rows("BEGIN; LOCK jwt_revocations");
+    const impatient = { options: "-c lock_timeout=10" };
+    await door.assertRefused(db, alice, "check_failed", /lock timeout/, impatient);
+    await Promise.all([
+      door.assertRefused(db, alice, "revoked"),
+      waitsForLock(db)
+        .then(() => db.rows("SELECT jwt_revoke($1, jti => 'one')", ISSUER))
+        .finally(() => db.rows("COMMIT")),
+    ]);
+  });
+
+  test("a missing, damaged or oversized file refuses every login, and says why", async ({ db }) => {
+    const path = trustFileOf(db);
+    const good = readFileSync(path, "utf8");
+    const withOther = (other) =>
+      JSON.stringify({ version: 1, issuers: { ...JSON.parse(good).issuers, other } });
+    const overwrite = (contents) => () => overwriteTrustFile(db, contents);
+    const replace = (make) => () => (rmSync(path), make());
+    for (const [damage, cause] of [
+      [overwrite(""), /It is empty/],
+      [overwrite(good.slice(0, -5)), /not valid JSON/],
+      [overwrite(good.replace('"version": 1', '"version": 2')), /version is not 1/],
+      [overwrite(withOther({ keys: "" })), /"other" must have/],
+      [overwrite(withOther({ keys: "", policy: { audiense: "x" } })), /unknown member "audiense"/],
+      [overwrite(good.replace("MFkw", "AAAA")), /no usable JWT key/],
+      [overwrite(good.padEnd(2 ** 21 + 1)), /larger than the limit of 2097152 bytes/],
+      [() => chmodSync(path, 0), /Permission denied/],
+      [replace(() => {}), /trust.json": No such file/],
+      [replace(() => mkdirSync(path)), /Is a directory/],
+      [replace(() => run("mkfifo", ["-m", "644", path])), /It is empty/],
+    ]) {
+      await damage();
+      await door.assertRefused(db, alice, "check_failed", cause);
+      rmSync(path, { recursive: true, force: true });
+      await exportTrust(db);
+    }
+    overwriteTrustFile(db, good.padEnd(2 ** 21));
+    assert.is(await door.ask(db, alice), "alice");
+  });
+
+  test("the setting can be reloaded, and no client can point it elsewhere", async ({ db }) => {
+    try {
+      for (const [path, cause] of [
+        ["", /pgjwt_wasm.trust_file is not set/],
+        ["/dev/zero", /larger than the limit/],
+      ]) {
+        await configure(db.cluster, "pgjwt_wasm.trust_file", path);
+        const options = `-c pgjwt_wasm.trust_file=${TRUST_FILE}`;
+        await door.assertRefused(db, alice, "check_failed", cause, { options });
+      }
+    } finally {
+      await configure(db.cluster, "pgjwt_wasm.trust_file", trustFileOf(db));
+    }
+    assert.is(await door.ask(db, alice), "alice");
+  });
+
+  test("text outside ASCII holds in a database of any encoding", async ({ db }) => {
+    await db.rows(`CREATE ROLE "rédacteur" LOGIN`);
+    const policy = { audience: "app", login: { roles: ["rédacteur"], claim: ["rôle"] } };
+    const keys = jwks({ ...issuerKey.jwk, kid: "clé" });
+    const token = issuerKey.token({ ...claims, sub: "Émile", rôle: "rédacteur" }, { kid: "clé" });
+    const config = { user: "rédacteur" };
+    for (const encoding of ["UTF8", "LATIN1", "EUC_JP", "SQL_ASCII"]) {
+      const other = await door.database({ encoding });
+      await trust(other, policy, keys);
+      assert.is(await door.ask(other, token, undefined, config), "Émile");
+      await other.rows("SELECT jwt_revoke($1, subject => 'Émile')", ISSUER);
+      await door.assertRefused(other, token, "revoked", /./, config);
+      await other.close();
+    }
+  });
+
+  test("a refusal is one line, whatever the names in it", async ({ db }) => {
+    const log = await door.assertRefused(db, tokenFor("É\nLOG: x"), "role_not_allowed", /./, {
+      user: 'a"\u2028',
+    });
+    assert.match(log, String.raw`role="a\"\u2028" issuer="${ISSUER}" subject="É\u000aLOG: x"`);
+  });
+
+  test("an accepted connection is logged once, if either setting asks", async ({ db }) => {
+    const linesFor = async () => {
+      const log = watchLog(db);
+      await door.ask(db, alice);
+      return log().match(/pgjwt_wasm \w+ accepted.*/g);
+    };
+    assert.is(await linesFor(), null);
+    for (const [name, on] of [
+      ["log_connections", "on"],
+      ["pgjwt_wasm.log", "all"],
+    ]) {
+      await configure(db.cluster, name, on);
+      const lines = await linesFor().finally(() => configure(db.cluster, name, "off"));
+      const fields = `role="app" issuer="${ISSUER}" subject="alice" jti="one"`;
+      assert.equal(lines, [`pgjwt_wasm connection accepted: ${fields}`]);
+    }
+  });
+
+  test("a standby takes logins, and its primary's revocations", async ({ db }) => {
+    await configure(db.cluster, "pgjwt_wasm.trust_file", TRUST_FILE);
+    const cluster = await copyForStandby(db);
+    await startWithDoors(cluster, { lines: door.lines });
+    const standby = { cluster, database: db.database };
+    assert.is(await door.ask(standby, alice, VISIBLE_OWNERS), "alice");
+    await db.rows("SELECT jwt_revoke($1, jti => 'one')", ISSUER);
+    await replayed(db, cluster);
+    await door.assertRefused(standby, alice, "revoked");
+    cluster.dispose();
+  });
+
+  test.run();
+}
