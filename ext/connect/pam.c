@@ -4,34 +4,21 @@
 #include "session/settings.h"
 
 #include "libpq/auth.h"
+#include "libpq/libpq.h"
+#include "libpq/pqformat.h"
+#include "storage/ipc.h"
 #include "utils/memutils.h"
 
 #ifdef __linux__
 
-/* As much of Linux-PAM's binary interface as is used, so that a build needs none of its files. */
+/* All that is used of Linux-PAM's binary interface, so that a build needs none of its files. */
 enum { PAM_SUCCESS = 0, PAM_AUTH_ERR = 7 };
-enum { PAM_PROMPT_ECHO_OFF = 1 };
-enum { PAM_CONV = 5 };
-
 typedef struct PamHandle PamHandle;
 
-typedef struct PamPrompt {
-  int style;
-  const char *text;
-} PamPrompt;
+/* PostgreSQL's own limit since 14. It counts the message's length word and the final NUL. */
+#define MAX_PASSWORD_MESSAGE_SIZE 65535
 
-typedef struct PamReply {
-  char *text;
-  int unused;
-} PamReply;
-
-typedef struct PamConversation {
-  int (*ask)(int count, const PamPrompt **prompts, PamReply **replies, void *argument);
-  void *argument;
-} PamConversation;
-
-/* The server brings these. They are weak so that one without PAM or GSS can still load us. */
-extern __attribute__((weak)) int pam_get_item(const PamHandle *pam, int type, const void **item);
+/* It is weak so that a server without GSS can still load us. */
 extern __attribute__((weak)) bool be_gssapi_get_enc(Port *port);
 
 #define PAM_FUNCTION(name)                                                                         \
@@ -61,18 +48,18 @@ static int refuse(const char *error, const char *detail) {
   return PAM_AUTH_ERR;
 }
 
-/* Gives NULL if the client hangs up, as psql does before it prompts for a password. */
-static char *ask_for_token(PamHandle *pam) {
-  const PamConversation *conversation;
-  const PamPrompt *prompt = &(PamPrompt){PAM_PROMPT_ECHO_OFF, "Token: "};
-  PamReply *reply;
-  if (pam_get_item(pam, PAM_CONV, (const void **)&conversation) != PAM_SUCCESS ||
-      conversation->ask(1, &prompt, &reply, conversation->argument) != PAM_SUCCESS)
-    return NULL;
-  char *token = pstrdup(reply->text);
-  free(reply->text);
-  free(reply);
-  return token;
+/* Through PAM's conversation, PostgreSQL 13 would take no more than 995 bytes. */
+static const char *ask_for_password(void) {
+  StringInfoData message;
+  pq_beginmessage(&message, 'R');
+  pq_sendint32(&message, AUTH_REQ_PASSWORD);
+  pq_endmessage(&message);
+  pq_flush();
+  pq_startmsgread();
+  /* psql hangs up before it prompts for a password. The server logs nothing of that either. */
+  if (pq_getbyte() != 'p') proc_exit(0);
+  initStringInfo(&message);
+  return pq_getmessage(&message, MAX_PASSWORD_MESSAGE_SIZE) == 0 ? message.data : NULL;
 }
 
 PAM_FUNCTION(pam_sm_authenticate) {
@@ -83,8 +70,11 @@ PAM_FUNCTION(pam_sm_authenticate) {
     return refuse("not_encrypted",
                   "The token would travel in the clear. Connect with TLS or GSS encryption.");
   if (is_admitted) return PAM_SUCCESS;
-  const char *token = ask_for_token(pam);
-  is_admitted = token != NULL && jwt_admit(token, NULL, NULL, &subject);
+  const char *token = ask_for_password();
+  if (token == NULL)
+    return refuse("token_too_large",
+                  "The password is larger than the limit of 65530 bytes, or was cut short.");
+  is_admitted = jwt_admit(token, NULL, NULL, &subject);
   if (!is_admitted) return PAM_AUTH_ERR;
 #if PG_VERSION_NUM >= 160000
   next_hook = ClientAuthentication_hook;

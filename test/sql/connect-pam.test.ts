@@ -38,6 +38,10 @@ test("psql and pg connect, with a large token too", async ({ db }) => {
     assert.is(await PAM.ask(db, token, VISIBLE_OWNERS), "alice");
   }
   assert.is(await PAM.ask(db, `Bearer ${alice}\n`), "alice");
+  assert.is(await PAM.ask(db, alice.padEnd(65530)), "alice");
+  const log = watchLog(db);
+  assert.instance(await PAM.connect(db, alice.padEnd(65531)).catch((error) => error), Error);
+  assert.match(log(), "larger than the limit of 65530 bytes");
   await PAM.assertRefused(db, " ", "missing_token");
   await PAM.assertRefused(db, "pässwörd", "malformed_token");
 });
@@ -46,7 +50,7 @@ test("a client that has no password yet is not logged as refused", async ({ db }
   const log = watchLog(db);
   assert.match(await psql(db, {}), /no password supplied/);
   assert.is(await PAM.ask(db, alice), "alice");
-  assert.not.match(log(), "refused");
+  assert.is(log(), "");
 });
 
 test("a token is judged when it arrives, not when the connection began", async ({ db }) => {
