@@ -35,6 +35,8 @@ export async function startDoorCluster(built: Build, options: DoorOptions): Prom
 export async function startWithDoors(cluster: Cluster, options: DoorOptions): Promise<void> {
   const services = {
     token: "auth required LIBRARY\naccount required LIBRARY\n",
+    // PAM loads this one too, for every service.
+    other: "",
     ...options.services,
   };
   const library = join(cluster.tree.pkglibdir, "pgjwt_wasm.so");
@@ -63,7 +65,8 @@ export function urlOf(cluster: Cluster, database: string): string {
 
 async function redirectPam({ folder }: Cluster): Promise<NodeJS.ProcessEnv> {
   const preload = join(folder, "pam_folder.so");
-  await run("gcc", ["-shared", "-fPIC", "-o", preload, join(TOOL_ROOT, "benchmarks/pam_folder.c")]);
+  const source = join(TOOL_ROOT, "benchmarks/pam_folder.c");
+  await run("gcc", ["-shared", "-fPIC", "-Wl,-z,now", "-o", preload, source]);
   return { LD_PRELOAD: preload, PAM_FOLDER: join(folder, "pam") };
 }
 

@@ -5,8 +5,10 @@
  */
 #include <stdlib.h>
 
-int pam_start_confdir(const char *service, const char *user, const void *conversation,
-                      const char *folder, void **handle);
+/* It is bound as the server starts, as the server's own calls are, and not by each connection. */
+__attribute__((weak)) int pam_start_confdir(const char *service, const char *user,
+                                            const void *conversation, const char *folder,
+                                            void **handle);
 
 int pam_start(const char *service, const char *user, const void *conversation, void **handle) {
   return pam_start_confdir(service, user, conversation, getenv("PAM_FOLDER"), handle);

@@ -48,6 +48,12 @@ typedef struct WasmInstance {
 extern WasmInstance wasm_instance;
 void wasm_instantiate(void);
 
+/* Does now what the next call would have to do first. */
+static inline void wasm_prepare_instance(void) {
+  if (!wasm_instance.is_idle) wasm_instantiate();
+  wasm_instance.is_idle = true;
+}
+
 /* The next call starts with a new one. */
 static inline void wasm_discard_instance(void) {
   wasm_instance.is_idle = false;

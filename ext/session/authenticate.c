@@ -78,8 +78,9 @@ JwtAdmission jwt_admit_by_store(Oid schema, Datum token, Datum role) {
   Inquiry inquiry = {jwt_open_store(schema)};
   PopActiveSnapshot();
   /* The locks may have been a long wait, and no later statement need ever look again. */
-  UnregisterSnapshot(inquiry.store.snapshot);
+  Snapshot before_locks = inquiry.store.snapshot;
   inquiry.store.snapshot = RegisterSnapshot(GetLatestSnapshot());
+  UnregisterSnapshot(before_locks);
   inquiry.now = GetCurrentTimestamp();
   call_admit_by_store(&admission, &inquiry, (NullableDatum){token}, (NullableDatum){role},
                       (NullableDatum){TimestampTzGetDatum(inquiry.now)});

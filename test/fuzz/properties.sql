@@ -1,5 +1,5 @@
 -- One property for each fuzz target. The database is SQL_ASCII, so that any bytes can be text;
--- the JSON target alone runs in UTF8, where ::jsonb is the reference.
+-- the JSON and trust file targets run in UTF8, where ::jsonb is the reference.
 
 CREATE EXTENSION pgjwt_wasm;
 CREATE EXTENSION fixture_hostile;
@@ -100,6 +100,29 @@ BEGIN
   RETURN CASE r.error WHEN 'claim_mismatch' THEN NOT contains WHEN 'expired' THEN NOT is_live
     ELSE contains AND is_live AND r.claims = claims END;
 EXCEPTION WHEN invalid_parameter_value OR program_limit_exceeded THEN RETURN true;
+END $$;
+
+-- A file is accepted exactly if it has the documented shape, and is then read as ::jsonb reads it.
+CREATE FUNCTION trust_file(input bytea) RETURNS boolean LANGUAGE plpgsql STABLE AS $$
+DECLARE
+  theirs jsonb := to_json_or_null(to_text(input));
+  is_sound boolean := coalesce(theirs->>'version' = '1' AND jsonb_typeof(theirs->'issuers') = 'object'
+    AND theirs = jsonb_build_object('version', 1, 'issuers', theirs->'issuers'), false);
+  entry jsonb;
+  ours jsonb;
+BEGIN
+  BEGIN
+    FOR entry IN SELECT value FROM jsonb_each(CASE WHEN is_sound THEN theirs->'issuers' END) LOOP
+      is_sound := is_sound AND entry = jsonb_build_object('keys', coalesce(entry->>'keys', ''), 'policy', entry->'policy');
+      PERFORM _jwt_check_trust(secret, entry->'policy') FROM settings;
+    END LOOP;
+  EXCEPTION WHEN invalid_parameter_value THEN is_sound := false;
+  END;
+  SELECT coalesce(jsonb_object_agg(issuer, jsonb_build_object('keys', keys, 'policy', policy)), '{}')
+  INTO ours FROM jwt_inspect_trust_file(input);
+  RETURN is_sound AND ours = theirs->'issuers';
+EXCEPTION WHEN invalid_parameter_value THEN
+  RETURN NOT is_sound OR theirs @? 'strict $.**{127}';
 END $$;
 
 -- The input is a sample's number, a message of 16 bytes, and a signature.

@@ -73,7 +73,7 @@ async function fuzzTarget(target, builds, seconds) {
   const db = await newDatabase({
     cluster,
     setUp,
-    encoding: target === "json_text" ? "UTF8" : "SQL_ASCII",
+    encoding: ["json_text", "trust_file"].includes(target) ? "UTF8" : "SQL_ASCII",
   });
   await db.rows(
     "INSERT INTO settings VALUES ($1, $2)",

@@ -92,6 +92,15 @@ export const SEEDS = {
       (json) => `[{"claims":{"a":${json}}},{"exp":1001,"a":${json}}]`,
     ),
   ],
+  trust_file: () =>
+    [
+      {},
+      { "": { keys: keys[9].text, policy: { audience: false, login: { roles: ["app"] } } } },
+      {
+        "https://é.example/": { keys: jwks(keys[6].jwk), policy: POLICY },
+        b: { keys: "", policy: { audience: "a", login: { roles: ["a", "b"], claim: ["x", "y"] } } },
+      },
+    ].map((issuers, indent) => JSON.stringify({ version: 1, issuers }, null, indent)),
   signature: () =>
     keys.map((key, id) => {
       const message = random.bytes(16);

@@ -42,11 +42,15 @@ const GUEST_SWITCH = `\n@global @external("host", "mutant") declare function mut
 function readChecks() {
   const lines = readFileSync(join(TOOL_ROOT, "test/mutants/checks.txt"), "utf8").split("\n");
   const checks = [];
-  let file, suites;
+  let file, suites, major;
   for (const line of lines.filter((each) => each.trim() && !each.startsWith("#"))) {
     const [pattern, value] = line.trim().split(" => ");
-    if (value) checks.push({ id: checks.length + 1, file, suites, pattern, value });
-    else [file, ...suites] = line.split(/:? /);
+    if (value) checks.push({ id: checks.length + 1, file, suites, major, pattern, value });
+    else {
+      let heading;
+      [heading, major] = line.split(" on PostgreSQL ");
+      [file, ...suites] = heading.split(/:? /);
+    }
   }
   return checks;
 }
@@ -108,7 +112,8 @@ function copyWithSwitches(checks) {
       ),
     );
   }
-  appendFileSync(join(root, "ext/host/guest.h"), C_SWITCH);
+  for (const header of ["ext/host/guest.h", "ext/connect/port.h"])
+    appendFileSync(join(root, header), C_SWITCH);
   appendFileSync(join(root, "ext/host/wide.h"), C_IMPORT);
   appendFileSync(join(root, "assembly/runtime/host.ts"), GUEST_SWITCH);
   return root;
@@ -122,25 +127,32 @@ await runMain(async () => {
       filters.length === 0 || filters.some((text) => `${file} ${pattern}`.includes(text)),
   );
   const cwd = copyWithSwitches(checks);
-  const runSuites = (id, suites) =>
-    execa(process.execPath, ["bin/pgjwt-wasm.js", "test", ...suites], {
-      cwd,
-      env: { PGJWT_WASM_MUTANT: String(id), PGJWT_WASM_BAIL: "1" },
-      all: true,
-      reject: false,
-      timeout: id === 0 ? undefined : HANG_MILLISECONDS,
-    });
+  const runSuites = (id, suites, major) =>
+    execa(
+      process.execPath,
+      ["bin/pgjwt-wasm.js", "test", ...suites, ...(major ? ["--pg", major] : [])],
+      {
+        cwd,
+        env: { PGJWT_WASM_MUTANT: String(id), PGJWT_WASM_BAIL: "1" },
+        all: true,
+        reject: false,
+        timeout: id === 0 ? undefined : HANG_MILLISECONDS,
+      },
+    );
 
-  const control = await step("Running the suites with every check in place", () =>
-    runSuites(0, [...new Set(checks.flatMap(({ suites }) => suites))]),
-  );
-  if (control.failed) throw new UserError(`They fail even so:\n${control.all}`);
+  for (const major of new Set(checks.map((check) => check.major))) {
+    const suites = checks.flatMap((check) => (check.major === major ? check.suites : []));
+    const control = await step("Running the suites with every check in place", () =>
+      runSuites(0, [...new Set(suites)], major),
+    );
+    if (control.failed) throw new UserError(`They fail even so:\n${control.all}`);
+  }
 
   const survivors = [];
   await step(`Taking out ${checks.length} checks`, () =>
-    pLimit(availableParallelism()).map(checks, async ({ id, file, suites, pattern }) => {
+    pLimit(availableParallelism()).map(checks, async ({ id, file, suites, major, pattern }) => {
       for (const suite of suites) {
-        const { all, failed, timedOut } = await runSuites(id, [suite]);
+        const { all, failed, timedOut } = await runSuites(id, [suite], major);
         if (timedOut || all.includes(" FAIL ")) return;
         if (failed)
           throw new UserError(`${suite} broke down without a verdict on ${pattern}:\n${all}`);
