@@ -102,9 +102,9 @@ test("rewriting wasm2c's output fails when a pattern is missing", async () => {
 });
 
 (process.platform === "linux" ? test : test.skip)(
-  "the library needs only libc, and exports only what PostgreSQL looks up",
+  "the library needs only libc, and exports only what PostgreSQL and PAM look up",
   async () => {
-    const { library, sources } = await extensionBuild();
+    const { library, sources, installation } = await extensionBuild();
     const needed = [
       ...(await run("readelf", ["--dynamic", library])).matchAll(/NEEDED.*\[(.*)\]/g),
     ];
@@ -118,7 +118,10 @@ test("rewriting wasm2c's output fails when a pattern is missing", async () => {
       .map(([, name, symbol]) => symbol ?? name)
       .flatMap((symbol) => [symbol, `pg_finfo_${symbol}`]);
     const exported = await run("nm", ["--dynamic", "--defined-only", "--just-symbols", library]);
-    assert.equal(exported.split("\n").sort(), [...functions, "Pg_magic_func", "_PG_init"].sort());
+    const doors = ["pam_sm_acct_mgmt", "pam_sm_authenticate", "pam_sm_setcred"];
+    if (installation.major >= 18) doors.push("_PG_oauth_validator_module_init");
+    const expected = [...functions, ...doors, "Pg_magic_func", "_PG_init"];
+    assert.equal(exported.split("\n").sort(), expected.sort());
   },
 );
 
