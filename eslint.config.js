@@ -42,7 +42,7 @@ const withoutDecorators = {
 };
 
 export default typescript.config(
-  { ignores: ["**/build/**", "!loader/build/**", "client/dist", "integration/generated"] },
+  { ignores: ["**/build/**", "client/dist", "integration/generated"] },
   js.configs.recommended,
   typescript.configs.recommended,
   {

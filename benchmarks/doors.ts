@@ -2,7 +2,7 @@
 
 import { join } from "node:path";
 import pg from "pg";
-import type { Build } from "../loader/build/build.ts";
+import type { Build } from "../loader/compile/build.ts";
 import { Cluster } from "../loader/postgres/cluster.ts";
 import { installFiles } from "../loader/postgres/install.ts";
 import { TOOL_ROOT } from "../loader/project.ts";

@@ -1,5 +1,5 @@
 import type pg from "pg";
-import type { Build } from "../loader/build/build.ts";
+import type { Build } from "../loader/compile/build.ts";
 import type { Cluster } from "../loader/postgres/cluster.ts";
 import { issue, type Signer, times } from "./tokens.ts";
 

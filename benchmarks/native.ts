@@ -2,8 +2,8 @@
 
 import { existsSync } from "node:fs";
 import { join } from "node:path";
-import type { Build } from "../loader/build/build.ts";
-import { make } from "../loader/build/make.ts";
+import type { Build } from "../loader/compile/build.ts";
+import { make } from "../loader/compile/make.ts";
 import { serverHeaders } from "../loader/postgres/prerequisites.ts";
 import { cacheFolder } from "../loader/project.ts";
 import { unpackPackages } from "../loader/system/apt.ts";

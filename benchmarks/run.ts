@@ -4,7 +4,7 @@ import { writeFileSync } from "node:fs";
 import { cpus } from "node:os";
 import { join } from "node:path";
 import { program } from "commander";
-import { build } from "../loader/build/build.ts";
+import { build } from "../loader/compile/build.ts";
 import { positiveInteger } from "../loader/commands/options.ts";
 import { selectInstallation } from "../loader/postgres/installation.ts";
 import { startThrowawayCluster } from "../loader/postgres/throwaway.ts";

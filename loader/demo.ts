@@ -1,7 +1,7 @@
 // `npm start`: a short tour of the extension on a throwaway cluster.
 
 import { generateKeyPairSync, type KeyObject, sign } from "node:crypto";
-import { build } from "./build/build.ts";
+import { build } from "./compile/build.ts";
 import { selectInstallation } from "./postgres/installation.ts";
 import { startThrowawayCluster } from "./postgres/throwaway.ts";
 import { loadProject, TOOL_ROOT } from "./project.ts";

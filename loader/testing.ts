@@ -1,7 +1,7 @@
 // What an extension's tests import as "pgjwt-wasm/testing".
 
 import pg from "pg";
-import { build } from "./build/build.ts";
+import { build } from "./compile/build.ts";
 import type { Cluster } from "./postgres/cluster.ts";
 import { selectInstallation } from "./postgres/installation.ts";
 import { startThrowawayCluster } from "./postgres/throwaway.ts";

@@ -15,7 +15,7 @@
 #define wasm_rt_is_initialized() true
 
 /*
- * The build puts these in place of wasm2c's own (loader/build/wasm-to-c.ts). Adding as integers
+ * The build puts these in place of wasm2c's own (loader/compile/wasm-to-c.ts). Adding as integers
  * lets gcc fold an access's constant offset into the instruction.
  */
 #define WASM_ADDRESS(address) ((uint8_t *)((uintptr_t)wasm_memory + (address)))

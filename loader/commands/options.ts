@@ -1,7 +1,7 @@
 // Options that several commands share.
 
 import { type Command, InvalidArgumentError, Option } from "commander";
-import { type Build, build } from "../build/build.ts";
+import { type Build, build } from "../compile/build.ts";
 import { selectInstallation, type Selection } from "../postgres/installation.ts";
 import { findProject } from "../project.ts";
 

@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import type { Command } from "commander";
-import { build } from "../build/build.ts";
+import { build } from "../compile/build.ts";
 import { findInstallations, selectInstallation } from "../postgres/installation.ts";
 import { findProject, TOOL_ROOT } from "../project.ts";
 import { listFiles } from "../system/files.ts";

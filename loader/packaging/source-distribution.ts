@@ -2,8 +2,8 @@
 
 import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
-import type { Build } from "../build/build.ts";
-import { installScriptName } from "../build/source-tree.ts";
+import type { Build } from "../compile/build.ts";
+import { installScriptName } from "../compile/source-tree.ts";
 import { OLDEST_MAJOR } from "../postgres/installation.ts";
 import type { Project } from "../project.ts";
 import { type FileTree, readTree } from "../system/files.ts";

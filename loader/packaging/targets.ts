@@ -1,4 +1,4 @@
-import { type Build, build } from "../build/build.ts";
+import { type Build, build } from "../compile/build.ts";
 import type { Installation } from "../postgres/installation.ts";
 import type { Project } from "../project.ts";
 import { findOnPath } from "../system/programs.ts";

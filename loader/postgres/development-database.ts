@@ -3,8 +3,8 @@
 import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import pg from "pg";
-import type { Build } from "../build/build.ts";
-import { installScriptName } from "../build/source-tree.ts";
+import type { Build } from "../compile/build.ts";
+import { installScriptName } from "../compile/source-tree.ts";
 import type { Query } from "../database/database.ts";
 import { fingerprint, writeTree } from "../system/files.ts";
 import { messageOf, progress, UserError } from "../system/report.ts";

@@ -11,7 +11,7 @@ import {
   rmSync,
 } from "node:fs";
 import { basename, dirname, join } from "node:path";
-import type { Build } from "../build/build.ts";
+import type { Build } from "../compile/build.ts";
 import { cleanUpOnExit } from "../system/cleanup.ts";
 import { canAccess } from "../system/programs.ts";
 import { UserError } from "../system/report.ts";

@@ -1,4 +1,4 @@
-import type { Build } from "../build/build.ts";
+import type { Build } from "../compile/build.ts";
 import { Cluster } from "./cluster.ts";
 import { installFiles } from "./install.ts";
 

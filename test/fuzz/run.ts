@@ -7,7 +7,7 @@ import { program } from "commander";
 import { execa } from "execa";
 import pLimit from "p-limit";
 import { baselineFiles, buildNative } from "../../benchmarks/native.ts";
-import { build } from "../../loader/build/build.ts";
+import { build } from "../../loader/compile/build.ts";
 import { positiveInteger } from "../../loader/commands/options.ts";
 import { Cluster } from "../../loader/postgres/cluster.ts";
 import { installFiles } from "../../loader/postgres/install.ts";

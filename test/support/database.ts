@@ -2,7 +2,7 @@
 
 import { suite } from "uvu";
 import * as assert from "uvu/assert";
-import { build } from "../../loader/build/build.ts";
+import { build } from "../../loader/compile/build.ts";
 import { installFiles } from "../../loader/postgres/install.ts";
 import { selectInstallation } from "../../loader/postgres/installation.ts";
 import { startThrowawayCluster } from "../../loader/postgres/throwaway.ts";

@@ -1,7 +1,7 @@
 // The AssemblyScript layers, instantiated in Node.
 
-import { compile, Sources } from "../../loader/build/compiler.ts";
-import { runtimePrelude } from "../../loader/build/glue.ts";
+import { compile, Sources } from "../../loader/compile/compiler.ts";
+import { runtimePrelude } from "../../loader/compile/glue.ts";
 import { once, project } from "./database.ts";
 
 async function compileWithRuntime(path) {

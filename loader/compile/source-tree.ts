@@ -97,7 +97,7 @@ function readStamp(path: string): Stamp | undefined {
 }
 
 function fingerprintOf(project: Project, inputs: string[] = []): string {
-  const folders = [join(TOOL_ROOT, "loader/build")];
+  const folders = [join(TOOL_ROOT, "loader/compile")];
   if (project.generator) folders.push(dirname(join(project.root, project.generator)));
   const files = [
     ...inputs,
