@@ -178,19 +178,24 @@ BEGIN
   SELECT setting INTO object FROM pg_settings WHERE name = 'pgjwt_wasm.trust_file' AND setting <> '';
   IF object IS NULL THEN RETURN; END IF;
   BEGIN
-    SELECT jsonb_object_agg(issuer, keys) INTO exported
+    SELECT jsonb_object_agg(issuer, jsonb_build_object('keys', keys, 'roles', policy#>'{login,roles}')) INTO exported
     FROM @extschema@.jwt_inspect_trust_file(pg_read_binary_file(object));
   EXCEPTION WHEN OTHERS THEN
     GET STACKED DIAGNOSTICS detail = PG_EXCEPTION_DETAIL;
+    -- The server reads the file in UTF-8, whatever this database can hold.
+    IF detail LIKE '%encoding cannot hold%' THEN RETURN; END IF;
     detail := format('No token can open a connection: %s. %s', SQLERRM,
       coalesce(nullif(detail, ''), 'Write it with pgjwt-wasm keys export, as the server''s user.'));
     RETURN NEXT;
     RETURN;
   END;
   RETURN QUERY
-  SELECT issuer::text COLLATE "default", format('The trust file %s. Run pgjwt-wasm keys export.',
-    CASE WHEN exported ? issuer THEN 'has other keys for it' ELSE 'lacks it' END)
-  FROM @extschema@.jwt_issuers WHERE enabled AND policy ? 'login' AND keys IS DISTINCT FROM exported->>issuer;
+  SELECT issuer::text COLLATE "default", format('The trust file %s. Run pgjwt-wasm keys export.', fault)
+  FROM @extschema@.jwt_issuers, CAST(CASE
+    WHEN exported->issuer IS NULL THEN 'lacks it'
+    WHEN exported->issuer->>'keys' <> keys THEN 'has other keys for it'
+    WHEN NOT exported->issuer->'roles' @> (policy#>'{login,roles}') THEN 'lacks one of its roles' END AS text) fault
+  WHERE enabled AND policy ? 'login' AND fault IS NOT NULL;
 EXCEPTION WHEN syntax_error_or_access_rule_violation THEN
   RETURN; -- The table was altered, which is reported by itself.
 END $$;

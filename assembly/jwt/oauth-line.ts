@@ -14,7 +14,7 @@ const DISCOVERY_PATHS = [
 
 export function checkOauthLine(claims: JsonValue, issuer: Bytes, scope: Bytes): Refusal | null {
   const claimed = claims.getString("iss");
-  if (!claimed || !claimed.equals(withoutDiscoveryPath(issuer))) {
+  if (!claimed || !isIssuerOf(issuer, claimed)) {
     const detail =
       "The token's iss is not the issuer of the line in pg_hba.conf. It must match exactly, final slash included.";
     return new Refusal(ErrorCode.WRONG_ISSUER, detail);
@@ -24,17 +24,21 @@ export function checkOauthLine(claims: JsonValue, issuer: Bytes, scope: Bytes): 
   return checkScopes(claims, needed);
 }
 
-/** The line may give the discovery URL, where that path ends the issuer's or starts it (RFC 8414). */
-function withoutDiscoveryPath(url: Bytes): Bytes {
+/**
+ * The line may give the discovery URL, where that path ends the issuer's or starts it (RFC 8414).
+ * An issuer's final slash is dropped to make such a URL.
+ */
+function isIssuerOf(line: Bytes, claimed: Bytes): bool {
   for (let index = 0; index < DISCOVERY_PATHS.length; index++) {
     const path = DISCOVERY_PATHS[index];
-    const start = url.find(path);
+    const start = line.find(path);
     if (start < 0) continue;
-    const issuer = new BytesBuilder();
-    return issuer
-      .bytes(url.slice(0, start))
-      .bytes(url.slice(start + path.length))
+    const parts = new BytesBuilder().bytes(line.slice(0, start));
+    const issuer = parts
+      .bytes(line.slice(start + path.length))
+      .ascii("/")
       .finish();
+    return claimed.equals(issuer) || claimed.equals(issuer.slice(0, issuer.length - 1));
   }
-  return url;
+  return claimed.equals(line);
 }

@@ -71,7 +71,7 @@ static JwtAdmission check_by_store(const Request *request) {
                             CStringGetTextDatum(MyProcPort->user_name));
 }
 
-/* In the server's own words for a wrong password, so that the client learns no more than that. */
+/* In the server's own words for a wrong password, which give no cause. */
 static __attribute__((noreturn)) void end_connection(void) {
   /* The role's name is still as the client sent it. */
   SetClientEncoding(PG_SQL_ASCII);
@@ -86,6 +86,9 @@ static __attribute__((noreturn)) void end_connection(void) {
 static JwtAdmission run_check(JwtAdmission (*check)(const Request *), Request request) {
   MemoryContext context = CurrentMemoryContext;
   JwtAdmission admission;
+  /* Any client can ask for exit_on_error, under which no error is caught. */
+  bool exits_on_error = ExitOnAnyError;
+  ExitOnAnyError = false;
   PG_TRY();
   {
     admission = check(&request);
@@ -101,6 +104,7 @@ static JwtAdmission run_check(JwtAdmission (*check)(const Request *), Request re
     end_connection();
   }
   PG_END_TRY();
+  ExitOnAnyError = exits_on_error;
   return admission;
 }
 

@@ -10,7 +10,6 @@ import {
   openSync,
   readFileSync,
   renameSync,
-  type Stats,
   statSync,
   writeFileSync,
 } from "node:fs";
@@ -22,6 +21,8 @@ import { messageOf, UserError } from "../system/report.ts";
 import type { TrustStore } from "./trust-store.ts";
 
 const MODE = 0o600;
+/** How a trust file starts, even one that was cut short or emptied. */
+const TRUST_FILE_START = /^[\s\0]*(\{\s*("issuers"|"version"|"?\w*$)|$)/;
 
 export class TrustFile {
   /** One at a time, so that an older reading of the store never replaces a newer one. */
@@ -53,7 +54,11 @@ export class TrustFile {
 function replaceFile(path: string, text: string): boolean {
   const old = lstatSync(path, { throwIfNoEntry: false });
   if (old && !old.isFile()) throw new UserError("it is a link, a folder or a device");
-  if (old && holds(path, old, text)) return false;
+  const oldText = old ? readFileSync(path, "utf8") : "";
+  if (!TRUST_FILE_START.test(oldText)) {
+    throw new UserError("it is not a trust file. If it is a damaged one, remove it first");
+  }
+  if (old && oldText === text && (old.mode & 0o777) === MODE) return false;
 
   const folder = dirname(path);
   const owner = old ?? statSync(folder);
@@ -74,9 +79,4 @@ function replaceFile(path: string, text: string): boolean {
     cleanup.run();
   }
   return true;
-}
-
-function holds(path: string, { mode, size }: Stats, text: string): boolean {
-  const bytes = Buffer.from(text);
-  return (mode & 0o777) === MODE && size === bytes.length && readFileSync(path).equals(bytes);
 }

@@ -46,11 +46,14 @@ test("it has the enabled issuers that have login, and nobody else can read it", 
 
   assert.match(await cli(["keys", "export", path], at(db)), "already has");
   assert.is(statSync(path).ino, first.ino);
+  writeFileSync(path, readFileSync(path).subarray(0, 12));
+  assert.match(await cli(["keys", "export", path], at(db)), "now has");
+  const mended = statSync(path);
   chmodSync(path, 0o644);
   await cli(["keys", "export", path], at(db));
   const second = statSync(path);
   assert.equal(
-    [second.mode & 0o777, second.uid, second.ino === first.ino],
+    [second.mode & 0o777, second.uid, second.ino === mended.ino],
     [0o600, first.uid, false],
   );
 
@@ -66,6 +69,7 @@ test("a failure names its cause, and leaves all as it was", async ({ db }) => {
   symlinkSync(path, link);
   mkdirSync(join(folder, "folder"));
   for (const [target, cause] of [
+    [path, /it is not a trust file/],
     [link, /link was not written: it is a link/],
     [join(folder, "folder"), /a folder/],
     [join(folder, "absent/trust.json"), /was not written: ENOENT/],

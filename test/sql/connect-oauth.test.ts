@@ -70,6 +70,8 @@ test("the token must be from the line's issuer, whoever else is trusted", async 
     assert.is(await OAUTH.ask(db, from(tenant)), "alice");
     await OAUTH.assertRefused(db, alice, "wrong_issuer");
   }
+  await useLine(db, `${ISSUER}.well-known/openid-configuration`);
+  assert.is(await OAUTH.ask(db, alice), "alice");
   for (const line of [`${tenant}/`, "https://other.example", `${tenant}/.well-known/jwks.json`]) {
     await useLine(db, line);
     await OAUTH.assertRefused(db, from(tenant), "wrong_issuer");

@@ -1,6 +1,6 @@
 // What is particular to the token as a password.
 
-import { chmodSync } from "node:fs";
+import { chmodSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import * as assert from "uvu/assert";
@@ -8,6 +8,7 @@ import { giveToServerUser } from "../../loader/postgres/server-user.ts";
 import { writeTree } from "../../loader/system/files.ts";
 import { selfSigned } from "../support/certificates.ts";
 import { scratchFolder } from "../support/cli.ts";
+import { project } from "../support/database.ts";
 import { PAM, useLines, watchLog } from "../support/doors.ts";
 import { startRealm } from "../support/kerberos.ts";
 import { runClient } from "../support/servers.ts";
@@ -91,6 +92,31 @@ test("a careless service lets no bad token in", async () => {
       await PAM.assertRefused(db, tokenFor("alice", { exp: 1 }), "expired");
     }
   });
+});
+
+test("the documented reject line keeps out a password that a token's holder has set", async ({
+  db,
+}) => {
+  const [reject] = /^host +all .* reject$/m.exec(
+    readFileSync(join(project.root, "docs/connecting.md"), "utf8"),
+  );
+  const local = reject
+    .replace(/^host/, "local")
+    .replace("analyst", "app")
+    .replace(/all +reject/, "reject");
+  const app = await PAM.connect(db, alice);
+  await app.rows("ALTER ROLE app PASSWORD 'mine'");
+  await app.close();
+  const withPassword = async (...lines) => {
+    await useLines(db.cluster, [
+      `local ${db.database} all ${PAM.method}`,
+      ...lines,
+      "local all all md5",
+    ]);
+    return PAM.ask(db, "mine", "SELECT 1", { database: "postgres" }).catch(({ code }) => code);
+  };
+  assert.equal([await withPassword(), await withPassword(local)], [1, "28000"]);
+  await useLines(db.cluster, PAM.lines);
 });
 
 test("over TCP it needs TLS or GSS encryption, and without them asks for no token", async () => {

@@ -246,7 +246,10 @@ for (const door of DOORS) {
     await other.rows("UPDATE jwt_issuers SET enabled = false");
     await door.assertRefused(other, alice, "unknown_issuer");
     await other.rows("UPDATE jwt_issuers SET enabled = true; DROP INDEX jwt_revocations_jti");
-    await door.assertRefused(other, alice, "check_failed", /jwt_revocations_jti .* missing/);
+    for (const options of [" ", "-c exit_on_error=on"]) {
+      const cause = /jwt_revocations_jti .* missing/;
+      await door.assertRefused(other, alice, "check_failed", cause, { options });
+    }
     await other.close();
   });
 

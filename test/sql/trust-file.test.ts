@@ -9,6 +9,7 @@ import {
   overwriteTrustFile,
   PAM,
   store,
+  trust,
   trustFileOf,
 } from "../support/doors.ts";
 import { keyFor } from "../support/keys.ts";
@@ -91,6 +92,8 @@ test("jwt_doctor finds a file that is stale or cannot be used", async ({ db }) =
   await db.rows("UPDATE jwt_issuers SET enabled = false WHERE issuer = 'off'");
   assert.is(await problems(), "");
 
+  await store(db, { audience: "app", login: { roles: ["editor", "app"] } });
+  assert.match(await problems(), /lacks one of its roles/);
   await store(db, LOGIN_POLICY, keyFor("ES256", 1).text);
   await store(db, LOGIN_POLICY, issuerKey.text, "new");
   assert.match(await problems(), new RegExp(`^${ISSUER}: .* other keys .*\nnew: .* lacks it.*$`));
@@ -100,6 +103,14 @@ test("jwt_doctor finds a file that is stale or cannot be used", async ({ db }) =
   assert.match(await problems(), /^trust.json: .*No such file.*keys export/);
   await exportTrust(db);
   assert.is(await problems(), "");
+});
+
+test("a file that a database's encoding cannot hold is no problem", async ({ db }) => {
+  const latin1 = await PAM.database({ encoding: "LATIN1" });
+  await trust(db, { audience: "app", login: { roles: ["app", "编辑"] } });
+  assert.is(await PAM.ask(latin1, tokenFor("alice")), "alice");
+  assert.not.match((await latin1.column("SELECT problem FROM jwt_doctor()")).join(), "trust_file");
+  await latin1.close();
 });
 
 test("jwt_doctor reads no file that its caller names", async () => {
