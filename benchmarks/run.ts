@@ -21,6 +21,7 @@ import { auditTrigger, filteredScans } from "./readers.ts";
 import { drawChart, figure, printRows, printTable, verdict } from "./report.ts";
 import { requests } from "./requests.ts";
 import { cancelDelays, scaling } from "./scaling.ts";
+import { againstPlpgsql, developmentBuild } from "./sdk.ts";
 import * as verification from "./verification.ts";
 
 const SET_UP = `
@@ -92,7 +93,11 @@ await runMain(async () => {
     ...(await part("identity: a large store", () => loginAtScale(bench))),
     ...(await part("identity: new connections", () => connections(bench))),
   ];
-  others.push(...(await part("call overhead", () => callOverhead(bench))));
+  const sdk = [
+    ...(await part("SDK: call overhead", () => callOverhead(bench))),
+    ...(await part("SDK: against PL/pgSQL", () => againstPlpgsql(bench))),
+    ...(await part("SDK: builds", () => developmentBuild(bench))),
+  ];
   const growth = await part("scaling", () => scaling(bench));
   const delays = await part("cancels", () => cancelDelays(bench));
   const memory = await part("memory", () => connectionMemory(bench));
@@ -110,6 +115,7 @@ await runMain(async () => {
   printRows("Against the native baseline", "Baseline", [...againstNative, ...parallel]);
   printRows("Identity", "Reference", identity);
   printRows("Other costs", "Reference", others);
+  printRows("Your own extension", "Reference", sdk);
   printRows("Growth with the input", "A tenth", growth);
   printTable(
     "Longest wait for a cancel",

@@ -7,9 +7,13 @@ import { transform } from "esbuild";
 
 /** An extension's tests may import these without installing anything. */
 const LENT_PACKAGES = /^(pgjwt-wasm|uvu|pg)(\/|$)/;
+/** A transform must see the very compiler that runs it, and not a copy of its own. */
+const COMPILER = /^assemblyscript(\/|$)/;
 
 export function resolve(specifier, context, next) {
-  const isLent = LENT_PACKAGES.test(specifier) && context.parentURL?.endsWith(".ts");
+  const isLent =
+    (LENT_PACKAGES.test(specifier) && context.parentURL?.endsWith(".ts")) ||
+    COMPILER.test(specifier);
   return next(specifier, isLent ? { ...context, parentURL: import.meta.url } : context);
 }
 

@@ -23,6 +23,11 @@ const DEFAULTS = {
   memoryMiB: 64,
   /** Off is faster, and safe only where every loop is short or polls by itself. */
   interruptLoops: true,
+  /** Off is a little faster, and a trap then names no line. */
+  lineNumbers: true,
+  compileSeconds: 120,
+  /** The only schema that the extension can be created in. */
+  schema: "",
   sql: [] as string[],
   /** Folders of C that is linked in beside the host. */
   c: [] as string[],
@@ -74,6 +79,14 @@ export function loadProject(root: string): Project {
   const { memoryMiB } = settings;
   if (!Number.isInteger(memoryMiB) || memoryMiB < 4 || memoryMiB > 512) {
     throw invalid("postgresExtension.memoryMiB must be a whole number from 4 to 512.");
+  }
+  if (!(settings.compileSeconds > 0 && settings.compileSeconds <= 86_400)) {
+    throw invalid("postgresExtension.compileSeconds must be above 0, and at most 86400.");
+  }
+  if (!/^([a-z_][a-z0-9_]{0,62})?$/.test(settings.schema)) {
+    throw invalid(
+      "postgresExtension.schema must be up to 63 lowercase letters, digits and underscores.",
+    );
   }
   const text = (value: unknown, fallback: string): string =>
     typeof value === "string" && value ? value : fallback;

@@ -1,7 +1,7 @@
 // What an extension's tests import as "pgjwt-wasm/testing".
 
 import pg from "pg";
-import { build } from "./compile/build.ts";
+import { build, preloadSettings } from "./compile/build.ts";
 import type { Cluster } from "./postgres/cluster.ts";
 import { selectInstallation } from "./postgres/installation.ts";
 import { startThrowawayCluster } from "./postgres/throwaway.ts";
@@ -18,7 +18,7 @@ export async function connect(): Promise<pg.Client> {
   const project = findProject();
   started ??= selectInstallation()
     .then((installation) => build(project, installation))
-    .then((built) => startThrowawayCluster([built]));
+    .then((built) => startThrowawayCluster([built], preloadSettings(built)));
   const cluster = await started;
   const database = `test_${++databaseCount}`;
   await cluster.query(`CREATE DATABASE ${database}`);

@@ -84,6 +84,28 @@ export function releaseTemporaries(mark: usize): void {
   cursor = mark;
 }
 
+/** Only a call's end frees anything here. */
+@inline
+@global
+export function markKept(): i32 {
+  return 0;
+}
+
+@inline
+@global
+export function releaseKept(_mark: i32): void {}
+
+/** Until `resumeCall`, calls begin and end above all that the running one has. */
+export function suspendCall(): usize {
+  const outerStart = callStart;
+  callStart = cursor;
+  return outerStart;
+}
+
+export function resumeCall(outerStart: usize): void {
+  callStart = outerStart;
+}
+
 /** Whether `endCall` has anything to do. */
 @inline
 export function hasGarbage(): bool {

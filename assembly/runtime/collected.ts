@@ -4,6 +4,8 @@
 const TOLERATED_GARBAGE: usize = 256 << 10;
 
 const kept: Object[] = [];
+/** So many of those are outer calls'. */
+let keptByOuterCalls = 0;
 let collectAbove: usize = 0;
 
 export function endStartup(): void {
@@ -16,6 +18,30 @@ export function keepUntilCallEnds(object: Object): void {
   kept.push(object);
 }
 
+@inline
+@global
+export function markKept(): i32 {
+  return kept.length;
+}
+
+/** Lets go of what was kept since the mark, so that a loop of queries does not fill the memory. */
+@inline
+@global
+export function releaseKept(mark: i32): void {
+  kept.length = mark;
+}
+
+/** Until `resumeCall`, the end of a call spares all that the running one has kept. */
+export function suspendCall(): usize {
+  const outer = keptByOuterCalls;
+  keptByOuterCalls = kept.length;
+  return outer;
+}
+
+export function resumeCall(outer: usize): void {
+  keptByOuterCalls = <i32>outer;
+}
+
 /** Whether `endCall` has anything to do after a call that kept nothing. */
 @inline
 export function hasGarbage(): bool {
@@ -23,7 +49,7 @@ export function hasGarbage(): bool {
 }
 
 export function endCall(): void {
-  kept.length = 0;
+  kept.length = keptByOuterCalls;
   if (!hasGarbage()) return;
   __collect();
   planCollection();

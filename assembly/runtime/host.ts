@@ -1,20 +1,24 @@
 // What the guest asks of its host: no I/O and no clock. ext/host/guest.c is the other side.
 
+/** They go on from the SDK's LogLevel. */
 export const enum Severity {
-  Notice,
-  Error,
+  Error = 10,
   ErrorOnReturn,
+  /** In code that is not the project's, whose own line the host may know. */
+  LibraryFault,
 }
 
 /** `sqlstate` is five characters. The texts are in the database's encoding. */
 @external("host", "report")
 export declare function report(
-  severity: Severity,
+  severity: i32,
   sqlstate: usize,
   message: usize,
   messageLength: i32,
   detail: usize,
   detailLength: i32,
+  hint: usize,
+  hintLength: i32,
 ): void;
 
 /** Copies an argument's bytes, or the slots of its parts, to `target`. */
@@ -51,3 +55,10 @@ export declare function markAccessible(start: usize, length: usize, accessible: 
 /** Copies from the generator's constants.bin, which stays outside the memory and is never written. */
 @external("host", "constants")
 export declare function readConstants(target: usize, offset: i32, length: i32): void;
+
+/** The line of the project's source that is running. loader/compile/places.ts adds the calls. */
+@external("host", "get_place")
+export declare function getPlace(): u32;
+
+@external("host", "set_place")
+export declare function setPlace(place: u32): void;

@@ -16,7 +16,7 @@ export enum JsonbKind {
   Object,
 }
 
-/** SQL's jsonb, which is read in place and never changes. Make one with `Jsonb.parse`. */
+/** SQL's jsonb, which is read in place and never changes. Make one with `Jsonb.parse` or `toJsonb`. */
 export class Jsonb {
   /** @internal */
   constructor(readonly value: JsonValue) {}
@@ -71,6 +71,14 @@ export class Jsonb {
   asNumber(): f64 {
     this.expect(JsonbKind.Number, "number");
     return parseFloat(this.toString());
+  }
+
+  asInteger(): i64 {
+    this.expect(JsonbKind.Number, "number");
+    const digits = this.toString();
+    const integer = i64.parse(digits);
+    if (integer.toString() != digits) raise("22003", "jsonb value is not an integer of 64 bits");
+    return integer;
   }
 
   asBoolean(): bool {

@@ -4,6 +4,20 @@ import { Slot } from "./slot";
 /** As a result type, makes the function return a set: one row for each element. */
 export type SetOf<T> = T[];
 
+/** As a result type, makes the function return a set whose rows are made one at a time. */
+export abstract class Stream<T> {
+  abstract hasNext(): bool;
+
+  /** It is called once after each `hasNext` that gave true. */
+  abstract next(): T;
+
+  /** It is called when no more rows are wanted, unless that is because of an error. */
+  close(): void {}
+}
+
+export type Varchar = string;
+export type Oid = u32;
+
 /** Lets a number or a boolean be SQL's NULL: write `Nullable<i32> | null`. */
 export class Nullable<T> {
   constructor(readonly value: T) {}

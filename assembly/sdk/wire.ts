@@ -4,8 +4,10 @@ import { Bytes } from "../encoding/bytes";
 import { fromDatabaseEncoding } from "../encoding/database-encoding";
 import { JsonValue } from "../encoding/json/value";
 import { fetchValue } from "../runtime/host";
+import { Interval } from "./calendar";
 import { raise } from "./errors";
 import { Jsonb } from "./jsonb";
+import { Bound, Range } from "./range";
 import { Slot, SLOT_SIZE } from "./slot";
 import { decodeText, encodeText, toUtf8 } from "./text";
 import { Timestamp, TimestampRange } from "./time";
@@ -18,11 +20,13 @@ const enum RangeFlag {
   IncludesUpper = 4,
 }
 
+const NEEDS_NULLABLE = "The module's type for this element, field or column cannot be null.";
+
 /** A byte that UTF-8 never contains. */
 const NOT_UTF8 = memory.data<u8>([0xff]);
 
 export function nonNull(slot: Slot): Slot {
-  if (slot.isNull) raise("22004", "null value is not allowed in this array or row");
+  if (slot.isNull) raise("22004", "null value is not allowed here", NEEDS_NULLABLE);
   return slot;
 }
 
@@ -31,11 +35,6 @@ export function readParts(slot: Slot): Slot {
   const parts = allocateSlots(slot.length);
   fetchValue(<u32>slot.bits, changetype<usize>(parts));
   return parts;
-}
-
-export function readFields(slot: Slot, count: i32): Slot {
-  if (slot.length != count) raise("42804", "row has a different number of columns than its class");
-  return readParts(slot);
 }
 
 export function writeParts(slot: Slot, count: i32): Slot {
@@ -174,31 +173,93 @@ export function writeTimestamp(slot: Slot, timestamp: Timestamp): void {
   writeInteger(slot, timestamp.microseconds);
 }
 
-export function readTimestampRange(slot: Slot): TimestampRange {
-  const parts = readParts(slot);
-  const flags = <i32>parts.plus(2).bits;
-  return new TimestampRange(
-    parts.isNull ? null : readTimestamp(parts),
-    parts.plus(1).isNull ? null : readTimestamp(parts.plus(1)),
-    (flags & RangeFlag.IncludesLower) != 0,
-    (flags & RangeFlag.IncludesUpper) != 0,
+/** PostgreSQL's own layout. */
+@unmanaged
+class StoredInterval {
+  microseconds: i64;
+  days: i32;
+  months: i32;
+}
+
+export function readInterval(slot: Slot): Interval {
+  const stored = changetype<StoredInterval>(readBytes(slot).start);
+  const months = stored.months;
+  const days = stored.days;
+  const microseconds = stored.microseconds;
+  return new Interval(months, days, microseconds);
+}
+
+export function writeInterval(slot: Slot, interval: Interval): void {
+  const bytes = Bytes.allocate(offsetof<StoredInterval>());
+  const stored = changetype<StoredInterval>(bytes.start);
+  stored.microseconds = interval.microseconds;
+  stored.days = interval.days;
+  stored.months = interval.months;
+  writeBytes(slot, bytes);
+}
+
+export function readRange<T>(slot: Slot, read: (slot: Slot) => T): Range<T> {
+  const lower = readParts(slot);
+  const upper = lower.plus(1);
+  const flags = <i32>lower.plus(2).bits;
+  return new Range<T>(
+    lower.isNull ? null : new Bound<T>(read(lower), (flags & RangeFlag.IncludesLower) != 0),
+    upper.isNull ? null : new Bound<T>(read(upper), (flags & RangeFlag.IncludesUpper) != 0),
     (flags & RangeFlag.Empty) != 0,
   );
 }
 
-export function writeTimestampRange(slot: Slot, range: TimestampRange): void {
+export function writeRange<T>(
+  slot: Slot,
+  range: Range<T>,
+  write: (slot: Slot, value: T) => void,
+): void {
+  const lower = range.lower;
+  const upper = range.upper;
+  const parts = writeRangeFlags(
+    slot,
+    range.isEmpty,
+    lower != null && lower.isInclusive,
+    upper != null && upper.isInclusive,
+  );
+  if (lower) write(parts, lower.value);
+  if (upper) write(parts.plus(1), upper.value);
+}
+
+/** Gives the slots of the bounds, which are null until they are written. */
+function writeRangeFlags(
+  slot: Slot,
+  isEmpty: bool,
+  includesLower: bool,
+  includesUpper: bool,
+): Slot {
   const parts = writeParts(slot, 3);
-  writeBound(parts, range.lower);
-  writeBound(parts.plus(1), range.upper);
+  parts.isNull = true;
+  parts.plus(1).isNull = true;
   writeInteger(
     parts.plus(2),
-    (range.isEmpty ? RangeFlag.Empty : 0) |
-      (range.includesLower ? RangeFlag.IncludesLower : 0) |
-      (range.includesUpper ? RangeFlag.IncludesUpper : 0),
+    (isEmpty ? RangeFlag.Empty : 0) |
+      (includesLower ? RangeFlag.IncludesLower : 0) |
+      (includesUpper ? RangeFlag.IncludesUpper : 0),
+  );
+  return parts;
+}
+
+export function readTimestampRange(slot: Slot): TimestampRange {
+  const range = readRange<Timestamp>(slot, readTimestamp);
+  const lower = range.lower;
+  const upper = range.upper;
+  return new TimestampRange(
+    lower ? lower.value : null,
+    upper ? upper.value : null,
+    lower != null && lower.isInclusive,
+    upper != null && upper.isInclusive,
+    range.isEmpty,
   );
 }
 
-function writeBound(slot: Slot, bound: Timestamp | null): void {
-  if (bound) writeTimestamp(slot, bound);
-  else slot.isNull = true;
+export function writeTimestampRange(slot: Slot, range: TimestampRange): void {
+  const parts = writeRangeFlags(slot, range.isEmpty, range.includesLower, range.includesUpper);
+  if (range.lower) writeTimestamp(parts, range.lower!);
+  if (range.upper) writeTimestamp(parts.plus(1), range.upper!);
 }

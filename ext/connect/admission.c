@@ -9,10 +9,6 @@
 #include "session/settings.h"
 #include "trust_file.h"
 
-#include "access/genam.h"
-#include "access/htup_details.h"
-#include "access/table.h"
-#include "catalog/pg_extension.h"
 #include "mb/pg_wchar.h"
 #include "utils/builtins.h"
 #include "utils/timestamp.h"
@@ -48,25 +44,12 @@ static JwtAdmission check_by_file(const Request *request) {
   return check_role(admission);
 }
 
-static Oid find_extension_schema(void) {
-  Relation extensions = table_open(ExtensionRelationId, AccessShareLock);
-  SysScanDesc scan = systable_beginscan(extensions, InvalidOid, false, NULL, 0, NULL);
-  Oid schema = InvalidOid;
-  for (HeapTuple row; (row = systable_getnext(scan)) != NULL;) {
-    Form_pg_extension extension = (Form_pg_extension)GETSTRUCT(row);
-    if (strcmp(NameStr(extension->extname), EXTENSION_NAME) == 0) schema = extension->extnamespace;
-  }
-  systable_endscan(scan);
-  table_close(extensions, AccessShareLock);
-  return schema;
-}
-
 static JwtAdmission check_by_store(const Request *request) {
-  Oid schema = find_extension_schema();
+  Oid schema = host_extension_schema();
   if (!OidIsValid(schema))
     return jwt_refusal("no_extension", "The database lacks the extension " EXTENSION_NAME ".");
   /* The instance dates from before the database was chosen, and has kept its text unconverted. */
-  if (GetDatabaseEncoding() != PG_UTF8) wasm_discard_instance();
+  if (GetDatabaseEncoding() != PG_UTF8) host_discard_instance();
   return jwt_admit_by_store(schema, CStringGetTextDatum(request->token),
                             CStringGetTextDatum(MyProcPort->user_name));
 }

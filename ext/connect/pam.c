@@ -56,7 +56,7 @@ static const char *ask_for_password(void) {
   pq_endmessage(&message);
   pq_flush();
   /* This costs no time while the answer is on its way. */
-  wasm_prepare_instance();
+  host_prepare_instance();
   pq_startmsgread();
   /* psql hangs up before it prompts for a password. The server logs nothing of that either. */
   if (pq_getbyte() != 'p') proc_exit(0);

@@ -7,121 +7,119 @@
 #include "access/detoast.h"
 #include "access/htup_details.h"
 #include "utils/array.h"
+#include "utils/memutils.h"
 #include "utils/rangetypes.h"
-#include "utils/timestamp.h"
 #include "utils/typcache.h"
 #include "utils/uuid.h"
 
 /* A value that the guest has a handle to. Arrays and rows are already unpacked. */
 typedef struct Offer {
   Datum datum;
-  WasmKind kind;
+  const WasmType *type;
   uint32 length;
 } Offer;
 
+/* A stack, on which a nested call's offers lie above its caller's. */
 static Offer first_offers[FUNC_MAX_ARGS];
-static Offer *offers;
+static Offer *offers = first_offers;
 static uint32 offer_count;
-static uint32 offer_capacity;
+static uint32 offer_capacity = lengthof(first_offers);
 
-static void offer(WasmSlot *slot, Datum datum, WasmKind kind, uint32 length) {
-  if (offer_count == offer_capacity) {
-    offer_capacity *= 2;
-    offers = memcpy(palloc(offer_capacity * sizeof(Offer)), offers, offer_count * sizeof(Offer));
-  }
+static void move_offers(Offer *target, uint32 capacity) {
+  memcpy(target, offers, offer_count * sizeof(Offer));
+  if (offers != first_offers) pfree(offers);
+  offers = target;
+  offer_capacity = capacity;
+}
+
+static void offer(WasmSlot *slot, Datum datum, const WasmType *type, uint32 length) {
+  if (offer_count == offer_capacity)
+    move_offers(MemoryContextAlloc(TopMemoryContext, 2 * sizeof(Offer) * offer_capacity),
+                2 * offer_capacity);
   slot->bits = offer_count;
   slot->length = length;
-  offers[offer_count++] = (Offer){datum, kind, length};
+  offers[offer_count++] = (Offer){datum, type, length};
 }
 
-static TupleDesc descriptor_of(HeapTupleHeader row) {
-  return lookup_rowtype_tupdesc(HeapTupleHeaderGetTypeId(row), HeapTupleHeaderGetTypMod(row));
+void host_withdraw_offers(uint32 first) {
+  offer_count = first;
+  if (unlikely(offers != first_offers) && first == 0)
+    move_offers(first_offers, lengthof(first_offers));
 }
 
-static void offer_array(WasmSlot *slot, ArrayType *array) {
+uint32 host_offer_count(void) {
+  return offer_count;
+}
+
+static void offer_array(WasmSlot *slot, ArrayType *array, const WasmType *type) {
   if (ARR_NDIM(array) > 1)
     ereport(ERROR, errcode(ERRCODE_ARRAY_SUBSCRIPT_ERROR), errmsg("array must have one dimension"));
-  offer(slot, PointerGetDatum(array), KIND_ARRAY, ArrayGetNItems(ARR_NDIM(array), ARR_DIMS(array)));
+  offer(slot, PointerGetDatum(array), type, ArrayGetNItems(ARR_NDIM(array), ARR_DIMS(array)));
 }
 
-static void offer_row(WasmSlot *slot, HeapTupleHeader row) {
-  TupleDesc descriptor = descriptor_of(row);
-  uint32 fields = 0;
-  for (int i = 0; i < descriptor->natts; i++) fields += !TupleDescAttr(descriptor, i)->attisdropped;
-  ReleaseTupleDesc(descriptor);
-  offer(slot, PointerGetDatum(row), KIND_ROW, fields);
-}
-
-static void offer_datum(WasmSlot *slot, Datum datum, WasmKind kind) {
-  if (kind == KIND_ARRAY)
-    offer_array(slot, DatumGetArrayTypeP(datum));
-  else if (kind == KIND_ROW)
-    offer_row(slot, DatumGetHeapTupleHeader(datum));
-  else if (kind == KIND_RANGE)
-    offer(slot, datum, kind, RANGE_SLOTS);
-  else if (kind == KIND_UUID)
-    offer(slot, datum, kind, UUID_LEN);
-  else
-    offer(slot, datum, kind, toast_raw_datum_size(datum) - VARHDRSZ);
-}
-
-static void put(WasmSlot *slot, Datum datum, bool is_null, WasmKind kind) {
-  *slot = (WasmSlot){.is_null = is_null};
-  if (is_null) return;
-  if (FITS_IN_SLOT(kind))
+void host_put(WasmSlot *slot, NullableDatum value, const WasmType *type) {
+  *slot = (WasmSlot){.is_null = value.isnull};
+  if (value.isnull) return;
+  Datum datum = value.value;
+  switch (type->kind) {
+  case KIND_TEXT:
+  case KIND_BYTEA:
+  case KIND_JSONB:
+    return offer(slot, datum, type, toast_raw_datum_size(datum) - VARHDRSZ);
+  case KIND_UUID:
+    return offer(slot, datum, type, UUID_LEN);
+  case KIND_RANGE:
+    return offer(slot, datum, type, RANGE_SLOTS);
+  case KIND_ARRAY:
+    return offer_array(slot, DatumGetArrayTypeP(datum), type);
+  case KIND_ROW:
+    return offer(slot, PointerGetDatum(DatumGetHeapTupleHeader(datum)), type, type->part_count);
+  case KIND_LIST:
+    return offer(slot, datum, type, ((WasmList *)DatumGetPointer(datum))->count);
+  case KIND_CONVERTED:
+    return type->conversion->put(slot, datum, type);
+  default:
     slot->bits = datum;
-  else
-    offer_datum(slot, datum, kind);
+  }
 }
 
-void wasm_forget_arguments(void) {
-  offers = first_offers;
-  offer_count = 0;
-  offer_capacity = lengthof(first_offers);
-}
-
-void wasm_put(WasmSlot *slot, NullableDatum value, WasmKind kind) {
-  put(slot, value.value, value.isnull, kind);
-}
-
-void wasm_put_arguments(FunctionCallInfo fcinfo, const WasmKind *kinds) {
-  for (int i = 0; i < fcinfo->nargs; i++)
-    put(&wasm_instance.frame[1 + i], fcinfo->args[i].value, fcinfo->args[i].isnull, kinds[i]);
-}
-
-static void put_elements(WasmSlot *slots, ArrayType *array) {
-  WasmKind kind = wasm_kind_of(ARR_ELEMTYPE(array));
+static void put_elements(WasmSlot *slots, ArrayType *array, const WasmType *element) {
   ArrayIterator elements = array_create_iterator(array, 0, NULL);
-  Datum datum;
-  bool is_null;
-  while (array_iterate(elements, &datum, &is_null)) put(slots++, datum, is_null, kind);
+  NullableDatum value;
+  while (array_iterate(elements, &value.value, &value.isnull)) host_put(slots++, value, element);
   array_free_iterator(elements);
 }
 
-static void put_fields(WasmSlot *slots, HeapTupleHeader row, uint32 count) {
-  TupleDesc descriptor = descriptor_of(row);
+static void put_fields(WasmSlot *slots, HeapTupleHeader row, const WasmType *type) {
+  TupleDesc columns =
+      lookup_rowtype_tupdesc(HeapTupleHeaderGetTypeId(row), HeapTupleHeaderGetTypMod(row));
+  host_check_columns(type, columns);
   HeapTupleData tuple = {.t_len = HeapTupleHeaderGetDatumLength(row), .t_data = row};
-  for (int i = 0; i < descriptor->natts && count > 0; i++) {
-    Form_pg_attribute attribute = TupleDescAttr(descriptor, i);
-    if (attribute->attisdropped) continue;
-    bool is_null;
-    Datum datum = heap_getattr(&tuple, i + 1, descriptor, &is_null);
-    put(slots++, datum, is_null, wasm_kind_of(attribute->atttypid));
-    count--;
+  for (int i = 0, field = 0; i < columns->natts; i++) {
+    Form_pg_attribute column = TupleDescAttr(columns, i);
+    if (column->attisdropped) continue;
+    NullableDatum value;
+    value.value = heap_getattr(&tuple, i + 1, columns, &value.isnull);
+    host_put(slots++, value, host_bind_column(type->parts[field++], column));
   }
-  ReleaseTupleDesc(descriptor);
+  ReleaseTupleDesc(columns);
 }
 
-static void put_range(WasmSlot *slots, RangeType *range) {
+static void put_range(WasmSlot *slots, RangeType *range, const WasmType *type) {
   RangeBound lower, upper;
   bool is_empty;
-  range_deserialize(lookup_type_cache(TSTZRANGEOID, TYPECACHE_RANGE_INFO), range, &lower, &upper,
+  range_deserialize(lookup_type_cache(type->oid, TYPECACHE_RANGE_INFO), range, &lower, &upper,
                     &is_empty);
-  put(&slots[0], lower.val, is_empty || lower.infinite, KIND_TIMESTAMP);
-  put(&slots[1], upper.val, is_empty || upper.infinite, KIND_TIMESTAMP);
+  host_put(&slots[0], (NullableDatum){lower.val, is_empty || lower.infinite}, type->parts[0]);
+  host_put(&slots[1], (NullableDatum){upper.val, is_empty || upper.infinite}, type->parts[0]);
   slots[2] = (WasmSlot){.bits = (is_empty ? RANGE_IS_EMPTY : 0) |
                                 (lower.inclusive ? RANGE_INCLUDES_LOWER : 0) |
                                 (upper.inclusive ? RANGE_INCLUDES_UPPER : 0)};
+}
+
+static void put_list(WasmSlot *slots, const WasmList *list) {
+  for (uint32 i = 0; i < list->count; i++)
+    host_put(&slots[i], list->values[i].datum, list->values[i].type);
 }
 
 static void copy_varlena(void *target, Datum datum, uint32 length) {
@@ -131,21 +129,30 @@ static void copy_varlena(void *target, Datum datum, uint32 length) {
   if (PointerGetDatum(unpacked) != datum) pfree(unpacked);
 }
 
-void wasm_host_fetch(uint32_t handle, uint32_t target) {
-  if (handle >= offer_count) wasm_rt_trap(WASM_RT_TRAP_OOB);
-  Offer value = offers[handle];
+static void put_parts(WasmSlot *slots, Datum datum, const WasmType *type) {
+  if (type->kind == KIND_RANGE)
+    put_range(slots, DatumGetRangeTypeP(datum), type);
+  else if (type->kind == KIND_ARRAY)
+    put_elements(slots, DatumGetArrayTypeP(datum), type->parts[0]);
+  else if (type->kind == KIND_ROW)
+    put_fields(slots, DatumGetHeapTupleHeader(datum), type);
+  else
+    put_list(slots, (WasmList *)DatumGetPointer(datum));
+}
 
-  if (value.kind == KIND_UUID) {
-    memcpy(wasm_bytes(target, UUID_LEN), DatumGetUUIDP(value.datum), UUID_LEN);
-  } else if (value.kind < KIND_UUID) {
-    copy_varlena(wasm_bytes(target, value.length), value.datum, value.length);
-  } else {
-    WasmSlot *slots = wasm_slots(target, value.length);
-    if (value.kind == KIND_RANGE)
-      put_range(slots, DatumGetRangeTypeP(value.datum));
-    else if (value.kind == KIND_ARRAY)
-      put_elements(slots, DatumGetArrayTypeP(value.datum));
-    else
-      put_fields(slots, DatumGetHeapTupleHeader(value.datum), value.length);
-  }
+void host_fetch(uint32_t handle, uint32_t target) {
+  if (handle < host_current.first_offer || handle >= offer_count) host_trap(WASM_RT_TRAP_OOB);
+  Offer value = offers[handle];
+  /* The parts of an answer go when it does. */
+  bool is_answer = host_current.answer_context != NULL && handle >= host_current.first_answer_offer;
+  MemoryContext caller =
+      MemoryContextSwitchTo(is_answer ? host_current.answer_context : CurrentMemoryContext);
+
+  if (value.type->kind == KIND_UUID)
+    memcpy(host_bytes(target, UUID_LEN), DatumGetUUIDP(value.datum), UUID_LEN);
+  else if (value.type->kind < KIND_UUID)
+    copy_varlena(host_bytes(target, value.length), value.datum, value.length);
+  else
+    put_parts(host_slots(target, value.length), value.datum, value.type);
+  MemoryContextSwitchTo(caller);
 }

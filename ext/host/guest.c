@@ -7,17 +7,18 @@
 
 WASM_IMPORT void w2c_host_report(struct w2c_host *host, uint32_t severity, uint32_t sqlstate,
                                  uint32_t message, uint32_t message_length, uint32_t detail,
-                                 uint32_t detail_length) {
-  wasm_host_report(severity, sqlstate, message, message_length, detail, detail_length);
+                                 uint32_t detail_length, uint32_t hint, uint32_t hint_length) {
+  host_report(severity, sqlstate, message, message_length, detail, detail_length, hint,
+              hint_length);
 }
 
 WASM_IMPORT void w2c_host_fetch(struct w2c_host *host, uint32_t handle, uint32_t target) {
-  wasm_host_fetch(handle, target);
+  host_fetch(handle, target);
 }
 
 WASM_IMPORT uint32_t w2c_host_recode(struct w2c_host *host, uint32_t to_database, uint32_t source,
                                      uint32_t length, uint32_t target, uint32_t capacity) {
-  return wasm_host_recode(to_database, source, length, target, capacity);
+  return host_recode(to_database, source, length, target, capacity);
 }
 
 WASM_IMPORT void w2c_host_poll(struct w2c_host *host) {
@@ -25,20 +26,28 @@ WASM_IMPORT void w2c_host_poll(struct w2c_host *host) {
 }
 
 WASM_IMPORT void w2c_host_discard(struct w2c_host *host, uint32_t start, uint32_t length) {
-  wasm_host_discard(start, length);
+  host_discard(start, length);
 }
 
 WASM_IMPORT void w2c_host_mark(struct w2c_host *host, uint32_t start, uint32_t length,
                                uint32_t accessible) {
-  wasm_host_mark(start, length, accessible);
+  host_mark(start, length, accessible);
 }
 
 WASM_IMPORT void w2c_host_constants(struct w2c_host *host, uint32_t target, uint32_t offset,
                                     uint32_t length) {
   if ((uint64_t)target + length > WASM_MEMORY_SIZE ||
-      (uint64_t)offset + length > wasm_constants_size)
-    wasm_rt_trap(WASM_RT_TRAP_OOB);
-  memcpy(WASM_ADDRESS(target), (const uint8_t *)wasm_constants + offset, length);
+      (uint64_t)offset + length > host_constants_size)
+    host_trap(WASM_RT_TRAP_OOB);
+  memcpy(WASM_ADDRESS(target), (const uint8_t *)host_constants + offset, length);
+}
+
+WASM_IMPORT uint32_t w2c_host_get_place(struct w2c_host *host) {
+  return host_place;
+}
+
+WASM_IMPORT void w2c_host_set_place(struct w2c_host *host, uint32_t place) {
+  host_place = place;
 }
 
 #include "guest.inc"
@@ -60,4 +69,12 @@ static void finish(void) {
   w2c_guest_finish(&module);
 }
 
-const WasmGuest WASM_GUEST = {instantiate, call, finish};
+static uint32_t suspend(void) {
+  return w2c_guest_suspend(&module);
+}
+
+static void resume(uint32_t mark) {
+  w2c_guest_resume(&module, mark);
+}
+
+const WasmGuest WASM_GUEST = {instantiate, call, finish, suspend, resume};

@@ -21,23 +21,30 @@ typedef struct WasmGuest {
   bool (*call)(uint32_t function);
   /* Tells the guest that the result has been read. */
   void (*finish)(void);
+  /* Between these, `finish` spares what the running call has. The second takes the first's result.
+   */
+  uint32_t (*suspend)(void);
+  void (*resume)(uint32_t mark);
 } WasmGuest;
 
-extern const WasmGuest wasm_guest_portable;
-extern const WasmGuest wasm_guest_avx2;
+extern const WasmGuest host_guest_portable;
+extern const WasmGuest host_guest_avx2;
 
 /* A fixed address and size make a bounds check one comparison, and often none. */
-extern uint8_t wasm_memory[WASM_MEMORY_SIZE];
+extern uint8_t host_memory[WASM_MEMORY_SIZE];
 
 /* What the project's generator gave as constants.bin. */
-extern const uint64_t wasm_constants[];
-extern const uint32_t wasm_constants_size;
+extern const uint64_t host_constants[];
+extern const uint32_t host_constants_size;
 
 /* Whether the AVX2 build may use lanes.h. */
-extern bool wasm_has_lanes;
+extern bool host_has_lanes;
+
+/* The line of the project's source that is running: its file's number, and its own. */
+extern uint32_t host_place;
 
 /* The guest polls when its stack grows past this address. */
-extern uintptr_t wasm_stack_mark;
+extern uintptr_t host_stack_mark;
 
 typedef enum WasmTrap {
   WASM_RT_TRAP_OOB,
@@ -50,17 +57,17 @@ typedef enum WasmTrap {
 } WasmTrap;
 
 /* "leaf" promises not to call back, so the module need not save its state before a check. */
-__attribute__((noreturn, cold, leaf)) void wasm_rt_trap(WasmTrap trap);
-__attribute__((cold, leaf)) void wasm_host_poll(void);
+__attribute__((noreturn, cold, leaf)) void host_trap(WasmTrap trap);
+__attribute__((cold, leaf)) void host_poll(void);
 
 /* The imports of assembly/runtime/host.ts. */
-void wasm_host_report(uint32_t severity, uint32_t sqlstate, uint32_t message,
-                      uint32_t message_length, uint32_t detail, uint32_t detail_length);
-void wasm_host_fetch(uint32_t handle, uint32_t target);
-int32_t wasm_host_recode(bool to_database, uint32_t source, uint32_t length, uint32_t target,
-                         uint32_t capacity);
-void wasm_host_discard(uint32_t start, uint32_t length);
-void wasm_host_mark(uint32_t start, uint32_t length, bool accessible);
+void host_report(uint32_t severity, uint32_t sqlstate, uint32_t message, uint32_t message_length,
+                 uint32_t detail, uint32_t detail_length, uint32_t hint, uint32_t hint_length);
+void host_fetch(uint32_t handle, uint32_t target);
+int32_t host_recode(bool to_database, uint32_t source, uint32_t length, uint32_t target,
+                    uint32_t capacity);
+void host_discard(uint32_t start, uint32_t length);
+void host_mark(uint32_t start, uint32_t length, bool accessible);
 
 #pragma GCC visibility pop
 

@@ -1,11 +1,14 @@
-/* Runs a Wasm module's functions as SQL functions. It knows nothing of what they do. */
+/*
+ * Runs a Wasm module's functions as SQL functions. It knows nothing of what they do. Each file uses
+ * only those above it here. ext/capabilities/ builds on them all.
+ */
 #ifndef WASM_HOST_H
 #define WASM_HOST_H
 
 #include "postgres.h"
 
-#include "access/tupdesc.h"
 #include "fmgr.h"
+#include "utils/lsyscache.h"
 #if PG_VERSION_NUM >= 160000
 #include "varatt.h"
 #endif
@@ -19,92 +22,181 @@
   PG_FUNCTION_INFO_V1(name);                                                                       \
   Datum name(PG_FUNCTION_ARGS)
 
-/* call.c */
-Datum wasm_call(FunctionCallInfo fcinfo, uint32 function);
+/* Defines what the module imports from "host", under the name that wasm2c gives it. */
+struct w2c_host;
+#define HOST_IMPORT(result, name, ...)                                                             \
+  result w2c_host_##name(struct w2c_host *host, __VA_ARGS__);                                      \
+  result w2c_host_##name(struct w2c_host *host, __VA_ARGS__)
 
-/* A function that the project's own C calls, through what the build writes into functions.h. */
-typedef struct WasmSignature {
-  uint32 function;
+/* functions.c, which the build writes */
+typedef struct WasmFunction {
+  uint32 number;
+  const char *name;
   int argument_count;
-  const Oid *argument_types;
-  int column_count;
-  const Oid *column_types;
-} WasmSignature;
+  const WasmType *const *arguments;
+  /* For a set, the type of one row. */
+  const WasmType *result;
+  bool returns_set;
+} WasmFunction;
 
-void wasm_call_directly(const WasmSignature *signature, const NullableDatum *arguments,
-                        NullableDatum *columns, void *context);
-/* For the project's own imports: what the direct call was given. In any other call it traps. */
-void *wasm_context(void);
+typedef struct WasmModule {
+  /* The files that host_place counts. */
+  uint32 file_count;
+  const char *const *files;
+  /* The types that the guest names by number: in queries, and in a trigger's rows. */
+  uint32 type_count;
+  const WasmType *const *types;
+  /* For domains and type modifiers. It is NULL in a module that has no capability. */
+  const WasmType *(*bind_constrained)(const WasmType *declared, Oid actual, int32 typmod);
+} WasmModule;
 
-/* instance.c */
-typedef struct WasmInstance {
-  const WasmGuest *guest;
-  /* The result's slot, then the arguments'. */
-  WasmSlot *frame;
-  /* False before the first call and during each one, so an error leaves it false. */
-  bool is_idle;
-} WasmInstance;
+extern const WasmModule host_module;
 
-extern WasmInstance wasm_instance;
-void wasm_instantiate(void);
+/* state.c */
+/* All that belongs to the call that the guest is running. A nested call has its own. */
+typedef struct WasmCall {
+  /* The SQL function, if it is one. */
+  Oid function;
+  /* For a direct call's imports, and for a trigger's. */
+  void *context;
+  struct WasmTrigger *trigger;
+  /* The offers before this one are an outer call's. */
+  uint32 first_offer;
+  /* The last answer to an import, which lasts until the next one. */
+  MemoryContext answer_context;
+  uint32 first_answer_offer;
+  /* Slots may share bytes, so a result could be far larger than the guest's memory. */
+  uint64 bytes_taken;
+  bool has_pending_error;
+} WasmCall;
 
-/* Does now what the next call would have to do first. */
-static inline void wasm_prepare_instance(void) {
-  if (!wasm_instance.is_idle) wasm_instantiate();
-  wasm_instance.is_idle = true;
-}
+extern WasmCall host_current;
 
-/* The next call starts with a new one. */
-static inline void wasm_discard_instance(void) {
-  wasm_instance.is_idle = false;
-}
+/* trap.c */
+/* Names the line of the project's source that is running, if it is known. For ereport. */
+int host_errdetail_place(void);
 
 /* memory.c */
-void wasm_clear_memory(void);
+void host_clear_memory(void);
 
 /* Every address from the guest passes through here. */
-static inline void *wasm_bytes(uint64 address, uint64 length) {
+static inline void *host_bytes(uint64 address, uint64 length) {
   if (address > WASM_MEMORY_SIZE || length > WASM_MEMORY_SIZE - address)
-    wasm_rt_trap(WASM_RT_TRAP_OOB);
-  return wasm_memory + address;
+    host_trap(WASM_RT_TRAP_OOB);
+  return host_memory + address;
 }
 
-static inline WasmSlot *wasm_slots(uint64 address, uint32 count) {
-  if (address % sizeof(int64) != 0) wasm_rt_trap(WASM_RT_TRAP_OOB);
-  return wasm_bytes(address, (uint64)count * sizeof(WasmSlot));
+static inline WasmSlot *host_slots(uint64 address, uint64 count) {
+  if (address % sizeof(int64) != 0) host_trap(WASM_RT_TRAP_OOB);
+  return host_bytes(address, count * sizeof(WasmSlot));
 }
+
+/* jsonb_check.c */
+bool host_is_valid_text(const char *text, uint32 length);
+bool host_is_valid_jsonb(const char *container, uint32 length);
+
+/* messages.c */
+void host_raise_pending_error(void);
+
+/* catalog.c */
+/* Gives InvalidOid if the database lacks the extension. */
+Oid host_extension_schema(void);
+
+/* types.c */
+extern const WasmType host_boolean_type, host_bigint_type, host_timestamptz_type, host_text_type,
+    host_jsonb_type;
+
+/* It gives NULL if they do not agree, where the next two raise an error. */
+const WasmType *host_try_to_bind(const WasmType *declared, Oid actual, int32 typmod);
+const WasmType *host_bind_column(const WasmType *declared, Form_pg_attribute column);
+void host_check_columns(const WasmType *row, TupleDesc columns);
+WasmType *host_copy_type(const WasmType *type, Oid oid);
+__attribute__((noreturn, cold)) void host_refuse_types(const char *detail);
+__attribute__((noreturn, cold)) const WasmType *host_refuse_type(const WasmType *declared,
+                                                                 Oid actual, const char *what);
 
 /* arguments.c */
-void wasm_forget_arguments(void);
-void wasm_put(WasmSlot *slot, NullableDatum value, WasmKind kind);
-void wasm_put_arguments(FunctionCallInfo fcinfo, const WasmKind *kinds);
+void host_put(WasmSlot *slot, NullableDatum value, const WasmType *type);
+void host_withdraw_offers(uint32 first);
+uint32 host_offer_count(void);
 
 /* results.c */
-typedef struct WasmResultType {
-  WasmKind kind;
-  Oid oid;
-  /* For a row; null to have it looked up. */
-  TupleDesc row;
-} WasmResultType;
-
 /* For the kinds before KIND_TIMESTAMP. A Datum's unused bits must be as PostgreSQL sets them. */
-static inline Datum wasm_take_number(const WasmSlot *slot, WasmKind kind) {
+static inline Datum host_take_number(const WasmSlot *slot, WasmKind kind) {
   if (kind == KIND_INT4 || kind == KIND_FLOAT4) return Int32GetDatum((int32)slot->bits);
   if (kind == KIND_INT8 || kind == KIND_FLOAT8) return Int64GetDatum(slot->bits);
   if (kind == KIND_INT2) return Int16GetDatum((int16)slot->bits);
   return BoolGetDatum(kind == KIND_BOOLEAN && slot->bits != 0);
 }
 
-NullableDatum wasm_take_result(const WasmSlot *slot, const WasmResultType *type);
-NullableDatum *wasm_take_set(const WasmSlot *slot, const WasmResultType *type);
-void wasm_take_columns(const WasmSlot *row, int count, const Oid *types, NullableDatum *columns);
+/* The second is for a conversion, within the first. */
+NullableDatum host_take(const WasmSlot *slot, const WasmType *type);
+NullableDatum host_take_part(const WasmSlot *slot, const WasmType *type);
+NullableDatum *host_take_set(const WasmSlot *slot, const WasmType *type);
+void host_take_columns(const WasmSlot *slot, const WasmType *row, NullableDatum *columns);
+__attribute__((noreturn, cold)) void host_refuse_result(int sqlstate, const char *what);
 
-/* jsonb_check.c */
-bool wasm_is_valid_text(const char *text, uint32 length);
-bool wasm_is_valid_jsonb(const char *container, uint32 length);
+/* instance.c */
+typedef struct WasmInstance {
+  const WasmGuest *guest;
+  /* The result's slot, then the arguments'. */
+  WasmSlot *frame;
+  /* Counts the instantiations. What was held in an earlier one is gone. */
+  uint64 generation;
+  /* Whether a call may begin. It is false during one, so an error leaves it false. */
+  bool is_ready;
+  /* Work for the guest that arose when it could not be called. */
+  void (*chore)(void);
+} WasmInstance;
 
-/* messages.c */
-extern bool wasm_has_pending_error;
-void wasm_raise_pending_error(void);
+extern WasmInstance host_instance;
+
+/* Does now what the next call would have to do first. */
+void host_prepare_instance(void);
+
+/* The next call starts with a new one. */
+static inline void host_discard_instance(void) {
+  host_instance.is_ready = false;
+}
+
+/* Between these two the guest is ours. The first gives its frame. */
+WasmSlot *host_begin_call(Oid function);
+void host_end_call(void);
+
+/* Within a call, does work that may call the module again. Anything that runs SQL needs this. */
+void host_step_out(void (*work)(void *argument), void *argument);
+
+/* call.c */
+/* What one place in a query knows about the function that it calls. */
+typedef struct WasmCallSite {
+  const WasmType *result;
+  /* Whether it takes and gives only what fits in a slot and needs no check. */
+  bool is_numbers_only;
+  /* The set that is being handed out, or null between sets. */
+  void *set;
+  int argument_count;
+  const WasmType *arguments[FLEXIBLE_ARRAY_MEMBER];
+} WasmCallSite;
+
+/* It raises an error unless the catalog declares the function as the module does. */
+WasmCallSite *host_call_site(FunctionCallInfo fcinfo, const WasmFunction *function);
+/* Begins the call, and puts the arguments in the frame. */
+WasmSlot *host_enter(FunctionCallInfo fcinfo, const WasmCallSite *site);
+Datum host_call(FunctionCallInfo fcinfo, const WasmFunction *function);
+
+static inline Datum host_return(FunctionCallInfo fcinfo, NullableDatum value) {
+  fcinfo->isnull = value.isnull;
+  return value.value;
+}
+
+/* For the project's own C, through what the build writes into functions.h. */
+void host_call_directly(const WasmFunction *function, const NullableDatum *arguments,
+                        NullableDatum *columns, void *context);
+/* For the project's own imports: what the direct call was given. In any other call it traps. */
+void *host_context(void);
+
+/* sets.c */
+struct ReturnSetInfo *host_set_info(FunctionCallInfo fcinfo);
+Datum host_call_for_set(FunctionCallInfo fcinfo, const WasmFunction *function);
 
 #endif

@@ -1,64 +1,105 @@
-/* The backend's one instance of the module, and the ways in which a call to it is cut short. */
+/*
+ * The backend's one instance of the module, and who has it. Nothing watches for an error on its way
+ * out of a call: the instance is left unready, and the next call replaces it.
+ */
 #include "host.h"
 
-#include "miscadmin.h"
+#include "utils/memutils.h"
 
-/* Far less than the half megabyte that PostgreSQL keeps free beyond max_stack_depth. */
-#define STACK_BETWEEN_POLLS (16 * 1024)
+#define FRAME_SLOTS (1 + FUNC_MAX_ARGS)
 
-WasmInstance wasm_instance;
-uintptr_t wasm_stack_mark = UINTPTR_MAX;
-
-bool wasm_has_lanes;
+WasmInstance host_instance;
+bool host_has_lanes;
 
 static const WasmGuest *choose_guest(void) {
 #ifdef WASM_HAS_AVX2_GUEST
   const char *limit = getenv("PGJWT_WASM_CPU") ?: "";
   if (strcmp(limit, "portable") != 0 && __builtin_cpu_supports("avx2") &&
       __builtin_cpu_supports("bmi") && __builtin_cpu_supports("bmi2")) {
-    wasm_has_lanes = strcmp(limit, "avx2") != 0 && __builtin_cpu_supports("avx512f") &&
+    host_has_lanes = strcmp(limit, "avx2") != 0 && __builtin_cpu_supports("avx512f") &&
                      __builtin_cpu_supports("avx512ifma");
-    return &wasm_guest_avx2;
+    return &host_guest_avx2;
   }
 #endif
-  return &wasm_guest_portable;
+  return &host_guest_portable;
 }
 
-void wasm_instantiate(void) {
+static void forget_call(void) {
+  host_withdraw_offers(host_current.first_offer);
+  host_current = (WasmCall){.first_offer = host_current.first_offer};
+}
+
+static pg_noinline void instantiate(void) {
   const WasmGuest *guest = choose_guest();
   elog(DEBUG1, "starting the %s build of " EXTENSION_NAME "%s",
-       guest == &wasm_guest_portable ? "portable" : "AVX2", wasm_has_lanes ? ", with IFMA" : "");
-  wasm_has_pending_error = false;
-  wasm_forget_arguments();
-  wasm_clear_memory();
-  uint32 frame = guest->instantiate();
-  wasm_instance.guest = guest;
-  wasm_instance.frame = wasm_slots(frame, 1 + FUNC_MAX_ARGS);
+       guest == &host_guest_portable ? "portable" : "AVX2", host_has_lanes ? ", with IFMA" : "");
+  /* No outer call can go on now, so its offers go too. */
+  host_current.first_offer = 0;
+  forget_call();
+  host_place = 0;
+  host_instance = (WasmInstance){guest, .generation = host_instance.generation + 1};
+  host_clear_memory();
+  host_instance.frame = host_slots(guest->instantiate(), FRAME_SLOTS);
 }
 
-void wasm_host_poll(void) {
-  CHECK_FOR_INTERRUPTS();
-  check_stack_depth();
-  wasm_stack_mark = (uintptr_t)__builtin_frame_address(0) - STACK_BETWEEN_POLLS;
+void host_prepare_instance(void) {
+  if (!host_instance.is_ready) instantiate();
+  host_instance.is_ready = true;
 }
 
-static const struct {
-  int sqlstate;
-  const char *cause;
-} traps[] = {
-    [WASM_RT_TRAP_OOB] = {ERRCODE_EXTERNAL_ROUTINE_EXCEPTION, "out-of-bounds memory access"},
-    [WASM_RT_TRAP_INT_OVERFLOW] = {ERRCODE_NUMERIC_VALUE_OUT_OF_RANGE, "integer overflow"},
-    [WASM_RT_TRAP_DIV_BY_ZERO] = {ERRCODE_DIVISION_BY_ZERO, "division by zero"},
-    [WASM_RT_TRAP_INVALID_CONVERSION] = {ERRCODE_NUMERIC_VALUE_OUT_OF_RANGE, "invalid conversion"},
-    [WASM_RT_TRAP_UNREACHABLE] = {ERRCODE_EXTERNAL_ROUTINE_EXCEPTION, "unreachable code reached"},
-    [WASM_RT_TRAP_CALL_INDIRECT] = {ERRCODE_EXTERNAL_ROUTINE_EXCEPTION, "invalid indirect call"},
-    [WASM_RT_TRAP_OUT_OF_MEMORY] = {ERRCODE_OUT_OF_MEMORY, "out of memory"},
-};
-
-void wasm_rt_trap(WasmTrap trap) {
-  ereport(ERROR, errcode(traps[trap].sqlstate),
-          errmsg("Wasm trap in " EXTENSION_NAME ": %s", traps[trap].cause),
-          trap == WASM_RT_TRAP_OUT_OF_MEMORY
-              ? errdetail("The module's memory is fixed at %d MiB.", WASM_MEMORY_SIZE >> 20)
-              : 0);
+WasmSlot *host_begin_call(Oid function) {
+  host_prepare_instance();
+  host_instance.is_ready = false;
+  if (unlikely(host_instance.chore != NULL)) {
+    void (*chore)(void) = host_instance.chore;
+    host_instance.chore = NULL;
+    chore();
+  }
+  host_current.function = function;
+  host_instance.frame->is_null = true;
+  return host_instance.frame;
 }
+
+void host_end_call(void) {
+  host_instance.guest->finish();
+  bool has_error = host_current.has_pending_error;
+  if (host_current.answer_context != NULL) MemoryContextDelete(host_current.answer_context);
+  forget_call();
+  host_instance.is_ready = true;
+  if (unlikely(has_error)) host_raise_pending_error();
+}
+
+#ifdef HOST_HAS_CAPABILITIES
+void host_step_out(void (*work)(void *argument), void *argument) {
+  if (host_current.has_pending_error) host_raise_pending_error();
+  uint32 mark = host_instance.guest->suspend();
+  uint64 generation = host_instance.generation;
+  WasmCall outer = host_current;
+  WasmSlot frame[FRAME_SLOTS];
+  memcpy(frame, host_instance.frame, sizeof(frame));
+
+  host_current = (WasmCall){.first_offer = host_offer_count()};
+  host_instance.is_ready = true;
+  PG_TRY();
+  {
+    work(argument);
+  }
+  PG_CATCH();
+  {
+    host_discard_instance();
+    PG_RE_THROW();
+  }
+  PG_END_TRY();
+  bool is_intact = host_instance.is_ready && host_instance.generation == generation;
+  host_instance.is_ready = false;
+  if (!is_intact)
+    ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
+            errmsg("a function of " EXTENSION_NAME " cannot go on after its query"),
+            errdetail("The query called the module again. That call failed, and the module's "
+                      "memory was lost with it."));
+
+  memcpy(host_instance.frame, frame, sizeof(frame));
+  host_current = outer;
+  host_instance.guest->resume(mark);
+}
+#endif

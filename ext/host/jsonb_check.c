@@ -40,7 +40,7 @@ static inline bool is_valid_text(const char *text, uint32 length) {
   return is_plain_ascii(text, length) || pg_verifymbstr(text, length, true);
 }
 
-bool wasm_is_valid_text(const char *text, uint32 length) {
+bool host_is_valid_text(const char *text, uint32 length) {
   return is_valid_text(text, length);
 }
 
@@ -120,6 +120,6 @@ static bool is_valid_container(const char *container, uint32 length, bool is_roo
 }
 
 /* The container must start on a multiple of four. */
-bool wasm_is_valid_jsonb(const char *container, uint32 length) {
+bool host_is_valid_jsonb(const char *container, uint32 length) {
   return length <= JENTRY_OFFLENMASK && is_valid_container(container, length, true);
 }

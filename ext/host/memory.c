@@ -8,7 +8,7 @@
 #include <sanitizer/asan_interface.h>
 #endif
 
-uint8_t wasm_memory[WASM_MEMORY_SIZE] __attribute__((aligned(64)));
+uint8_t host_memory[WASM_MEMORY_SIZE] __attribute__((aligned(64)));
 
 /* Gives whole pages back to the system, which supplies zeroed ones when they are next touched. */
 static bool release_pages(uint8_t *start, size_t length) {
@@ -32,27 +32,27 @@ static void zero_range(uint8_t *start, size_t length) {
   memset(last, 0, start + length - last);
 }
 
-void wasm_clear_memory(void) {
+void host_clear_memory(void) {
 #ifdef MADV_NOHUGEPAGE
   /* Otherwise one touched byte could cost each connection two megabytes. */
-  madvise((void *)TYPEALIGN_DOWN(sysconf(_SC_PAGESIZE), wasm_memory), WASM_MEMORY_SIZE,
+  madvise((void *)TYPEALIGN_DOWN(sysconf(_SC_PAGESIZE), host_memory), WASM_MEMORY_SIZE,
           MADV_NOHUGEPAGE);
 #endif
-  wasm_host_mark(0, WASM_MEMORY_SIZE, true);
-  zero_range(wasm_memory, WASM_MEMORY_SIZE);
+  host_mark(0, WASM_MEMORY_SIZE, true);
+  zero_range(host_memory, WASM_MEMORY_SIZE);
 }
 
-void wasm_host_discard(uint32_t start, uint32_t length) {
-  wasm_host_mark(start, length, true);
-  zero_range(wasm_bytes(start, length), length);
-  wasm_host_mark(start, length, false);
+void host_discard(uint32_t start, uint32_t length) {
+  host_mark(start, length, true);
+  zero_range(host_bytes(start, length), length);
+  host_mark(start, length, false);
 }
 
-void wasm_host_mark(uint32_t start, uint32_t length, bool accessible) {
+void host_mark(uint32_t start, uint32_t length, bool accessible) {
 #ifdef WASM_CHECKED_BUILD
   if (accessible)
-    __asan_unpoison_memory_region(wasm_bytes(start, length), length);
+    __asan_unpoison_memory_region(host_bytes(start, length), length);
   else
-    __asan_poison_memory_region(wasm_bytes(start, length), length);
+    __asan_poison_memory_region(host_bytes(start, length), length);
 #endif
 }

@@ -1,4 +1,4 @@
-/* Errors and notices from the guest. */
+/* Errors and other messages from the guest. None is a PANIC, which would stop the server. */
 #include "host.h"
 
 #include "mb/pg_wchar.h"
@@ -6,20 +6,21 @@
 #define SQLSTATE_LENGTH 5
 #define MAX_MESSAGE_LENGTH 8192
 
-/* As in assembly/runtime/host.ts. */
-enum { SEVERITY_NOTICE, SEVERITY_ERROR, SEVERITY_ERROR_ON_RETURN };
-
-bool wasm_has_pending_error;
+/* As in assembly/runtime/host.ts, and LogLevel in assembly/sdk/errors.ts. */
+enum { SEVERITY_ERROR_ON_RETURN = 11, SEVERITY_LIBRARY_FAULT };
+static const int levels[] = {DEBUG5, DEBUG4,  DEBUG3, DEBUG2, DEBUG1, LOG,  INFO,
+                             NOTICE, WARNING, FATAL,  ERROR,  ERROR,  ERROR};
 
 static struct {
   int sqlstate;
   char message[MAX_MESSAGE_LENGTH + 1];
   char detail[MAX_MESSAGE_LENGTH + 1];
+  char hint[MAX_MESSAGE_LENGTH + 1];
 } report;
 
 static void take_text(char *target, uint32 address, uint32 length) {
-  const char *text = wasm_bytes(address, length);
-  if (!wasm_is_valid_text(text, length)) {
+  const char *text = host_bytes(address, length);
+  if (!host_is_valid_text(text, length)) {
     strcpy(target, "(invalid text)");
     return;
   }
@@ -29,7 +30,7 @@ static void take_text(char *target, uint32 address, uint32 length) {
 }
 
 static int take_sqlstate(uint32 address) {
-  const char *code = wasm_bytes(address, SQLSTATE_LENGTH);
+  const char *code = host_bytes(address, SQLSTATE_LENGTH);
   for (int i = 0; i < SQLSTATE_LENGTH; i++)
     if ((code[i] < '0' || code[i] > '9') && (code[i] < 'A' || code[i] > 'Z'))
       return ERRCODE_EXTERNAL_ROUTINE_INVOCATION_EXCEPTION;
@@ -38,25 +39,31 @@ static int take_sqlstate(uint32 address) {
   return MAKE_SQLSTATE(code[0], code[1], code[2], code[3], code[4]);
 }
 
-static void send_report(int level) {
-  ereport(level, level == ERROR ? errcode(report.sqlstate) : 0,
+static void send_report(uint32 severity) {
+  int level = levels[severity];
+  bool has_better_place = severity == SEVERITY_LIBRARY_FAULT && host_place != 0;
+  ereport(level, level >= ERROR ? errcode(report.sqlstate) : 0,
           errmsg_internal("%s", report.message),
-          report.detail[0] != '\0' ? errdetail_internal("%s", report.detail) : 0);
+          has_better_place           ? host_errdetail_place()
+          : report.detail[0] != '\0' ? errdetail_internal("%s", report.detail)
+                                     : 0,
+          report.hint[0] != '\0' ? errhint("%s", report.hint) : 0);
 }
 
-void wasm_host_report(uint32_t severity, uint32_t sqlstate, uint32_t message,
-                      uint32_t message_length, uint32_t detail, uint32_t detail_length) {
-  if (wasm_has_pending_error) wasm_raise_pending_error();
+void host_report(uint32_t severity, uint32_t sqlstate, uint32_t message, uint32_t message_length,
+                 uint32_t detail, uint32_t detail_length, uint32_t hint, uint32_t hint_length) {
+  if (host_current.has_pending_error) host_raise_pending_error();
+  if (severity >= lengthof(levels)) host_trap(WASM_RT_TRAP_OOB);
   report.sqlstate = take_sqlstate(sqlstate);
   take_text(report.message, message, message_length);
   take_text(report.detail, detail, detail_length);
+  take_text(report.hint, hint, hint_length);
   if (severity == SEVERITY_ERROR_ON_RETURN)
-    wasm_has_pending_error = true;
+    host_current.has_pending_error = true;
   else
-    send_report(severity == SEVERITY_NOTICE ? NOTICE : ERROR);
+    send_report(severity);
 }
 
-void wasm_raise_pending_error(void) {
-  wasm_has_pending_error = false;
-  send_report(ERROR);
+void host_raise_pending_error(void) {
+  send_report(SEVERITY_ERROR_ON_RETURN);
 }

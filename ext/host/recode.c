@@ -33,19 +33,19 @@ static char *try_conversion(char *text, int length, int from, int to) {
   return converted;
 }
 
-int32_t wasm_host_recode(bool to_database, uint32_t source, uint32_t length, uint32_t target,
-                         uint32_t capacity) {
+int32_t host_recode(bool to_database, uint32_t source, uint32_t length, uint32_t target,
+                    uint32_t capacity) {
   int database = GetDatabaseEncoding();
   if (database == PG_UTF8 || database == PG_SQL_ASCII) return RECODE_UNCHANGED;
   if (length == 0) return 0;
 
-  char *text = wasm_bytes(source, length);
+  char *text = host_bytes(source, length);
   char *converted = to_database ? try_conversion(text, length, PG_UTF8, database)
                                 : try_conversion(text, length, database, PG_UTF8);
   if (converted == NULL) return RECODE_IMPOSSIBLE;
   size_t converted_length = strlen(converted);
-  if (converted_length > capacity) wasm_rt_trap(WASM_RT_TRAP_OOB);
-  memcpy(wasm_bytes(target, converted_length), converted, converted_length);
+  if (converted_length > capacity) host_trap(WASM_RT_TRAP_OOB);
+  memcpy(host_bytes(target, converted_length), converted, converted_length);
   pfree(converted);
   return converted_length;
 }

@@ -11,114 +11,114 @@
 #include "utils/typcache.h"
 #include "utils/uuid.h"
 
-/* Slots may share bytes, so a result could be far larger than the guest's memory. */
-static uint64 bytes_taken;
-
-static NullableDatum take(const WasmSlot *slot, const WasmResultType *type);
-
-static __attribute__((noreturn, cold)) void refuse(int sqlstate, const char *what) {
+void host_refuse_result(int sqlstate, const char *what) {
   ereport(ERROR, errcode(sqlstate), errmsg(EXTENSION_NAME " returned %s", what));
 }
 
 static void count_bytes(uint64 length) {
-  bytes_taken += length;
-  if (bytes_taken > MaxAllocSize / 2)
-    refuse(ERRCODE_PROGRAM_LIMIT_EXCEEDED, "more than the limit of 512 MiB");
+  host_current.bytes_taken += length;
+  if (host_current.bytes_taken > MaxAllocSize / 2)
+    host_refuse_result(ERRCODE_PROGRAM_LIMIT_EXCEEDED, "more than the limit of 512 MiB");
 }
 
 static const WasmSlot *parts_of(const WasmSlot *slot) {
-  const WasmSlot *parts = wasm_slots(slot->bits, slot->length);
+  const WasmSlot *parts = host_slots(slot->bits, slot->length);
   count_bytes((uint64)slot->length * sizeof(WasmSlot));
   CHECK_FOR_INTERRUPTS();
   return parts;
 }
 
 static Datum take_varlena(const WasmSlot *slot, WasmKind kind) {
-  const char *bytes = wasm_bytes(slot->bits, slot->length);
+  const char *bytes = host_bytes(slot->bits, slot->length);
   count_bytes(slot->length);
   struct varlena *value = palloc(VARHDRSZ + slot->length);
   SET_VARSIZE(value, VARHDRSZ + slot->length);
   memcpy(VARDATA(value), bytes, slot->length);
 
-  if (kind == KIND_TEXT && !wasm_is_valid_text(VARDATA(value), slot->length))
-    refuse(ERRCODE_CHARACTER_NOT_IN_REPERTOIRE, "text with a NUL or an invalid byte sequence");
-  if (kind == KIND_JSONB && !wasm_is_valid_jsonb(VARDATA(value), slot->length))
-    refuse(ERRCODE_INVALID_BINARY_REPRESENTATION, "malformed jsonb");
+  if (kind == KIND_TEXT && !host_is_valid_text(VARDATA(value), slot->length))
+    host_refuse_result(ERRCODE_CHARACTER_NOT_IN_REPERTOIRE,
+                       "text with a NUL or an invalid byte sequence");
+  if (kind == KIND_JSONB && !host_is_valid_jsonb(VARDATA(value), slot->length))
+    host_refuse_result(ERRCODE_INVALID_BINARY_REPRESENTATION, "malformed jsonb");
   return PointerGetDatum(value);
 }
 
 static Datum take_uuid(const WasmSlot *slot) {
-  if (slot->length != UUID_LEN) refuse(ERRCODE_INVALID_BINARY_REPRESENTATION, "a malformed uuid");
-  return PointerGetDatum(memcpy(palloc(UUID_LEN), wasm_bytes(slot->bits, UUID_LEN), UUID_LEN));
+  if (slot->length != UUID_LEN)
+    host_refuse_result(ERRCODE_INVALID_BINARY_REPRESENTATION, "a malformed uuid");
+  return PointerGetDatum(memcpy(palloc(UUID_LEN), host_bytes(slot->bits, UUID_LEN), UUID_LEN));
 }
 
 static Datum take_timestamp(const WasmSlot *slot) {
   if (!TIMESTAMP_NOT_FINITE(slot->bits) && !IS_VALID_TIMESTAMP(slot->bits))
-    refuse(ERRCODE_DATETIME_VALUE_OUT_OF_RANGE, "a timestamp that is out of range");
+    host_refuse_result(ERRCODE_DATETIME_VALUE_OUT_OF_RANGE, "a timestamp that is out of range");
   return TimestampTzGetDatum(slot->bits);
 }
 
-static RangeBound take_bound(const WasmSlot *slot, bool is_inclusive, bool is_lower) {
-  return (RangeBound){.val = slot->is_null ? 0 : take_timestamp(slot),
-                      .infinite = slot->is_null != 0,
-                      .inclusive = is_inclusive,
-                      .lower = is_lower};
+static RangeBound take_bound(const WasmSlot *slot, const WasmType *range, bool is_inclusive,
+                             bool is_lower) {
+  NullableDatum bound = host_take_part(slot, range->parts[0]);
+  return (RangeBound){
+      .val = bound.value, .infinite = bound.isnull, .inclusive = is_inclusive, .lower = is_lower};
 }
 
-static Datum take_range(const WasmSlot *slot) {
+static Datum take_range(const WasmSlot *slot, const WasmType *type) {
   if (slot->length != RANGE_SLOTS)
-    refuse(ERRCODE_INVALID_BINARY_REPRESENTATION, "a malformed range");
+    host_refuse_result(ERRCODE_INVALID_BINARY_REPRESENTATION, "a malformed range");
   const WasmSlot *parts = parts_of(slot);
   int64 flags = parts[2].bits;
-  RangeBound lower = take_bound(&parts[0], flags & RANGE_INCLUDES_LOWER, true);
-  RangeBound upper = take_bound(&parts[1], flags & RANGE_INCLUDES_UPPER, false);
-  TypeCacheEntry *type = lookup_type_cache(TSTZRANGEOID, TYPECACHE_RANGE_INFO);
+  RangeBound lower = take_bound(&parts[0], type, flags & RANGE_INCLUDES_LOWER, true);
+  RangeBound upper = take_bound(&parts[1], type, flags & RANGE_INCLUDES_UPPER, false);
+  TypeCacheEntry *cache = lookup_type_cache(type->oid, TYPECACHE_RANGE_INFO);
 #if PG_VERSION_NUM >= 160000
-  return PointerGetDatum(make_range(type, &lower, &upper, flags & RANGE_IS_EMPTY, NULL));
+  return PointerGetDatum(make_range(cache, &lower, &upper, flags & RANGE_IS_EMPTY, NULL));
 #else
-  return PointerGetDatum(make_range(type, &lower, &upper, flags & RANGE_IS_EMPTY));
+  return PointerGetDatum(make_range(cache, &lower, &upper, flags & RANGE_IS_EMPTY));
 #endif
 }
 
-static Datum take_array(const WasmSlot *slot, Oid array_type) {
-  Oid oid = get_element_type(array_type);
-  WasmResultType element = {wasm_kind_of(oid), oid, NULL};
+static Datum take_array(const WasmSlot *slot, const WasmType *element) {
+  uint32 count = slot->length;
   const WasmSlot *parts = parts_of(slot);
-  ArrayBuildState *array = initArrayResult(oid, CurrentMemoryContext, false);
-  for (uint32 i = 0; i < slot->length; i++) {
-    NullableDatum value = take(&parts[i], &element);
-    accumArrayResult(array, value.value, value.isnull, oid, CurrentMemoryContext);
+  ArrayBuildState *array = initArrayResult(element->oid, CurrentMemoryContext, false);
+  for (uint32 i = 0; i < count; i++) {
+    NullableDatum value = host_take_part(&parts[i], element);
+    accumArrayResult(array, value.value, value.isnull, element->oid, CurrentMemoryContext);
   }
   return makeArrayResult(array, CurrentMemoryContext);
 }
 
-static Datum take_row(const WasmSlot *slot, const WasmResultType *type) {
-  TupleDesc descriptor = type->row ? type->row : lookup_rowtype_tupdesc(type->oid, -1);
-  const WasmSlot *part = parts_of(slot);
-  const WasmSlot *end = part + slot->length;
-  Datum *values = palloc(descriptor->natts * (sizeof(Datum) + sizeof(bool)));
-  bool *nulls = (bool *)(values + descriptor->natts);
+static const WasmSlot *fields_of(const WasmSlot *slot, const WasmType *row) {
+  if (slot->is_null || slot->length != (uint32)row->part_count)
+    host_refuse_result(ERRCODE_DATATYPE_MISMATCH, "a row with the wrong number of columns");
+  return parts_of(slot);
+}
 
-  for (int i = 0; i < descriptor->natts; i++) {
-    Form_pg_attribute attribute = TupleDescAttr(descriptor, i);
+static Datum take_row(const WasmSlot *slot, const WasmType *type) {
+  const WasmSlot *fields = fields_of(slot, type);
+  TupleDesc columns = type->row ? type->row : lookup_rowtype_tupdesc(type->oid, -1);
+  if (type->row == NULL) host_check_columns(type, columns);
+  Datum *values = palloc(columns->natts * (sizeof(Datum) + sizeof(bool)));
+  bool *nulls = (bool *)(values + columns->natts);
+
+  for (int i = 0, field = 0; i < columns->natts; i++) {
+    Form_pg_attribute column = TupleDescAttr(columns, i);
     NullableDatum value = {.isnull = true};
-    if (!attribute->attisdropped) {
-      if (part == end) refuse(ERRCODE_DATATYPE_MISMATCH, "a row with too few columns");
-      WasmResultType field = {wasm_kind_of(attribute->atttypid), attribute->atttypid, NULL};
-      value = take(part++, &field);
+    if (!column->attisdropped) {
+      value = host_take_part(&fields[field], host_bind_column(type->parts[field], column));
+      field++;
     }
     values[i] = value.value;
     nulls[i] = value.isnull;
   }
-  if (part != end) refuse(ERRCODE_DATATYPE_MISMATCH, "a row with too many columns");
 
-  HeapTuple tuple = heap_form_tuple(descriptor, values, nulls);
-  if (type->row == NULL) ReleaseTupleDesc(descriptor);
+  HeapTuple tuple = heap_form_tuple(columns, values, nulls);
+  if (type->row == NULL) ReleaseTupleDesc(columns);
   /* No value is toasted, so the tuple is a Datum as it stands. */
   return PointerGetDatum(tuple->t_data);
 }
 
-static Datum take_value(const WasmSlot *slot, const WasmResultType *type) {
+static Datum take_value(const WasmSlot *slot, const WasmType *type) {
   switch (type->kind) {
   case KIND_TIMESTAMP:
     return take_timestamp(slot);
@@ -129,39 +129,38 @@ static Datum take_value(const WasmSlot *slot, const WasmResultType *type) {
   case KIND_UUID:
     return take_uuid(slot);
   case KIND_RANGE:
-    return take_range(slot);
+    return take_range(slot, type);
   case KIND_ARRAY:
-    return take_array(slot, type->oid);
+    return take_array(slot, type->parts[0]);
   case KIND_ROW:
     return take_row(slot, type);
   default:
-    return wasm_take_number(slot, type->kind);
+    return host_take_number(slot, type->kind);
   }
 }
 
-static NullableDatum take(const WasmSlot *slot, const WasmResultType *type) {
+NullableDatum host_take_part(const WasmSlot *slot, const WasmType *type) {
+  if (type->kind == KIND_CONVERTED) return type->conversion->take(slot, type);
   if (slot->is_null) return (NullableDatum){.isnull = true};
   return (NullableDatum){take_value(slot, type)};
 }
 
-NullableDatum wasm_take_result(const WasmSlot *slot, const WasmResultType *type) {
-  bytes_taken = 0;
-  return take(slot, type);
+NullableDatum host_take(const WasmSlot *slot, const WasmType *type) {
+  host_current.bytes_taken = 0;
+  return host_take_part(slot, type);
 }
 
-NullableDatum *wasm_take_set(const WasmSlot *slot, const WasmResultType *type) {
-  bytes_taken = 0;
+NullableDatum *host_take_set(const WasmSlot *slot, const WasmType *type) {
+  host_current.bytes_taken = 0;
+  uint32 count = slot->length;
   const WasmSlot *parts = parts_of(slot);
-  NullableDatum *rows = palloc(slot->length * sizeof(NullableDatum));
-  for (uint32 i = 0; i < slot->length; i++) rows[i] = take(&parts[i], type);
+  NullableDatum *rows = palloc(count * sizeof(NullableDatum));
+  for (uint32 i = 0; i < count; i++) rows[i] = host_take_part(&parts[i], type);
   return rows;
 }
 
-void wasm_take_columns(const WasmSlot *row, int count, const Oid *types, NullableDatum *columns) {
-  bytes_taken = 0;
-  if (row->is_null || row->length != (uint32)count)
-    refuse(ERRCODE_DATATYPE_MISMATCH, "a row with the wrong columns");
-  const WasmSlot *parts = parts_of(row);
-  for (int i = 0; i < count; i++)
-    columns[i] = take(&parts[i], &(WasmResultType){wasm_kind_of(types[i]), types[i], NULL});
+void host_take_columns(const WasmSlot *slot, const WasmType *row, NullableDatum *columns) {
+  host_current.bytes_taken = 0;
+  const WasmSlot *fields = fields_of(slot, row);
+  for (int i = 0; i < row->part_count; i++) columns[i] = host_take_part(&fields[i], row->parts[i]);
 }

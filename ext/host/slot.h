@@ -2,11 +2,11 @@
 #ifndef WASM_SLOT_H
 #define WASM_SLOT_H
 
+#include "access/tupdesc.h"
 #include "catalog/pg_type.h"
-#include "utils/lsyscache.h"
 
 /*
- * boolean, the integers, the floats and timestamptz are in the low end of `bits`, as in a Datum.
+ * boolean, the integers, the floats and the timestamps are in the low end of `bits`, as in a Datum.
  *
  * text, bytea, jsonb and uuid are `length` bytes, as the database stores them. An array, a set or
  * a row is `length` more slots, and a range is three: its bounds, null if absent, and its flags.
@@ -17,6 +17,8 @@ typedef struct WasmSlot {
   uint32 length;
   uint8 is_null;
 } WasmSlot;
+
+StaticAssertDecl(sizeof(WasmSlot) == 16, "the guest's slots have 16 bytes");
 
 #define RANGE_SLOTS 3
 #define RANGE_IS_EMPTY 1
@@ -40,11 +42,48 @@ typedef enum WasmKind {
   KIND_RANGE,
   KIND_ARRAY,
   KIND_ROW,
+  /* Only for the guest to read: its Datum points to a WasmList. */
+  KIND_LIST,
+  /* Its `conversion` makes it cross as one of the others. */
+  KIND_CONVERTED,
 } WasmKind;
 
 #define FITS_IN_SLOT(kind) ((kind) <= KIND_TIMESTAMP)
 
-/* Raises an error for a type that cannot cross. */
-WasmKind wasm_kind_of(Oid type);
+/*
+ * The build writes down each type that the module declares. Binding one to a type in the catalog
+ * checks that they agree, and gives the WasmType by which values cross.
+ */
+typedef struct WasmType {
+  WasmKind kind;
+  /* The extension's own types have none until they are bound. */
+  Oid oid;
+  const char *name;
+  /* An element, a bound, or the fields. Those stay unbound, because a row's type can be altered. */
+  int part_count;
+  const struct WasmType *const *parts;
+  /* For a row whose type is not in the catalog. */
+  TupleDesc row;
+  const struct WasmConversion *conversion;
+  const void *conversion_data;
+} WasmType;
+
+typedef struct WasmConversion {
+  /* For a type other than the declared one, if it can take any. Gives NULL if they do not agree. */
+  const WasmType *(*bind)(const WasmType *declared, Oid actual, int32 typmod);
+  void (*put)(WasmSlot *slot, Datum value, const WasmType *type);
+  /* Unlike `put`, it is also called for a NULL. */
+  NullableDatum (*take)(const WasmSlot *slot, const WasmType *type);
+} WasmConversion;
+
+typedef struct WasmValue {
+  NullableDatum datum;
+  const WasmType *type;
+} WasmValue;
+
+typedef struct WasmList {
+  uint32 count;
+  WasmValue values[FLEXIBLE_ARRAY_MEMBER];
+} WasmList;
 
 #endif

@@ -10,6 +10,7 @@
 
 #define LIKELY(x) __builtin_expect(!!(x), 1)
 #define UNLIKELY(x) __builtin_expect(!!(x), 0)
+#define wasm_rt_trap host_trap
 #define wasm_rt_memcpy __builtin_memcpy
 #define wasm_rt_unreachable() __builtin_unreachable()
 #define wasm_rt_is_initialized() true
@@ -18,16 +19,16 @@
  * The build puts these in place of wasm2c's own (loader/compile/wasm-to-c.ts). Adding as integers
  * lets gcc fold an access's constant offset into the instruction.
  */
-#define WASM_ADDRESS(address) ((uint8_t *)((uintptr_t)wasm_memory + (address)))
+#define WASM_ADDRESS(address) ((uint8_t *)((uintptr_t)host_memory + (address)))
 #define WASM_CHECK_ACCESS(address, type)                                                           \
-  if (UNLIKELY((address) > WASM_MEMORY_SIZE - sizeof(type))) wasm_rt_trap(WASM_RT_TRAP_OOB)
+  if (UNLIKELY((address) > WASM_MEMORY_SIZE - sizeof(type))) host_trap(WASM_RT_TRAP_OOB)
 
 extern volatile sig_atomic_t InterruptPending;
 #define WASM_POLL()                                                                                \
-  if (UNLIKELY(InterruptPending)) wasm_host_poll()
+  if (UNLIKELY(InterruptPending)) host_poll()
 #define WASM_POLL_WITH_STACK()                                                                     \
-  if (UNLIKELY(InterruptPending || (uintptr_t)__builtin_frame_address(0) < wasm_stack_mark))       \
-  wasm_host_poll()
+  if (UNLIKELY(InterruptPending || (uintptr_t)__builtin_frame_address(0) < host_stack_mark))       \
+  host_poll()
 
 typedef enum {
   WASM_RT_I32,
@@ -45,13 +46,13 @@ typedef struct {
 static inline void wasm_rt_allocate_memory(wasm_rt_memory_t *memory, uint64_t pages,
                                            uint64_t max_pages, bool is64, uint32_t page_size) {
   if (pages * page_size != WASM_MEMORY_SIZE || max_pages != pages || is64)
-    wasm_rt_trap(WASM_RT_TRAP_OUT_OF_MEMORY);
+    host_trap(WASM_RT_TRAP_OUT_OF_MEMORY);
   *memory = (wasm_rt_memory_t){pages, WASM_MEMORY_SIZE};
 }
 
 /* Allocators ask for more only when they have run out, and a clear error beats their own. */
 static inline uint64_t wasm_rt_grow_memory(wasm_rt_memory_t *memory, uint64_t pages) {
-  if (pages > 0) wasm_rt_trap(WASM_RT_TRAP_OUT_OF_MEMORY);
+  if (pages > 0) host_trap(WASM_RT_TRAP_OUT_OF_MEMORY);
   return memory->pages;
 }
 
@@ -91,7 +92,7 @@ static inline void wasm_rt_allocate_funcref_table(wasm_rt_funcref_table_t *table
                                                   uint32_t max_size) {
   (void)max_size;
   table->data = calloc(size, sizeof(wasm_rt_funcref_t));
-  if (table->data == NULL && size > 0) wasm_rt_trap(WASM_RT_TRAP_OUT_OF_MEMORY);
+  if (table->data == NULL && size > 0) host_trap(WASM_RT_TRAP_OUT_OF_MEMORY);
   table->size = size;
 }
 

@@ -17,28 +17,22 @@ static Inquiry begin_inquiry(Oid caller) {
 }
 
 static NullableDatum take_text(uint32 slot) {
-  return wasm_take_result(wasm_slots(slot, 1), &(WasmResultType){KIND_TEXT, TEXTOID});
+  return host_take(host_slots(slot, 1), &host_text_type);
 }
 
-/* The imports of assembly/jwt/sql/trust-store.ts, under the names that wasm2c gives them. */
-struct w2c_host;
-uint32 w2c_host_find_issuer(struct w2c_host *host, uint32 name, uint32 keys, uint32 policy);
-uint32 w2c_host_is_revoked(struct w2c_host *host, uint32 token_id, uint32 subject,
-                           uint64 issued_at);
-
-uint32 w2c_host_find_issuer(struct w2c_host *host, uint32 name, uint32 keys, uint32 policy) {
-  Inquiry *inquiry = wasm_context();
+/* The imports of assembly/jwt/sql/trust-store.ts. */
+HOST_IMPORT(uint32, find_issuer, uint32 name, uint32 keys, uint32 policy) {
+  Inquiry *inquiry = host_context();
   NullableDatum wanted = take_text(name);
   inquiry->issuer = wanted.isnull ? NULL : jwt_find_issuer(&inquiry->store, wanted.value);
   if (inquiry->issuer == NULL) return false;
-  wasm_put(wasm_slots(keys, 1), (NullableDatum){inquiry->issuer->keys}, KIND_TEXT);
-  wasm_put(wasm_slots(policy, 1), (NullableDatum){inquiry->issuer->policy}, KIND_JSONB);
+  host_put(host_slots(keys, 1), (NullableDatum){inquiry->issuer->keys}, &host_text_type);
+  host_put(host_slots(policy, 1), (NullableDatum){inquiry->issuer->policy}, &host_jsonb_type);
   return true;
 }
 
-uint32 w2c_host_is_revoked(struct w2c_host *host, uint32 token_id, uint32 subject,
-                           uint64 issued_at) {
-  Inquiry *inquiry = wasm_context();
+HOST_IMPORT(uint32, is_revoked, uint32 token_id, uint32 subject, uint64 issued_at) {
+  Inquiry *inquiry = host_context();
   return inquiry->issuer == NULL ||
          jwt_is_revoked(&inquiry->store, inquiry->issuer, take_text(token_id), take_text(subject),
                         issued_at, inquiry->now);

@@ -5,19 +5,13 @@
 #include "access/htup_details.h"
 #include "funcapi.h"
 
-static bool has_columns(TupleDesc descriptor, const Oid *types, int count) {
-  for (int i = 0; i < count; i++)
-    if (descriptor->natts != count || TupleDescAttr(descriptor, i)->atttypid != types[i])
-      return false;
-  return true;
-}
-
 EXPORTED_FUNCTION(jwt_authenticate) {
-  enum { COLUMN_COUNT = lengthof(jwt_result_types) };
+  enum { COLUMN_COUNT = sizeof(JwtResult) / sizeof(NullableDatum) };
   TupleDesc descriptor;
   if (get_call_result_type(fcinfo, NULL, &descriptor) != TYPEFUNC_COMPOSITE ||
-      !has_columns(descriptor, jwt_result_types, COLUMN_COUNT))
+      descriptor->natts != COLUMN_COUNT)
     elog(ERROR, "jwt_authenticate must return jwt_result");
+  host_check_columns(host_function_authenticate.result, descriptor);
 
   JwtResult result = jwt_examine(fcinfo->flinfo->fn_oid, fcinfo->args[0]);
   Datum values[COLUMN_COUNT];

@@ -1,15 +1,18 @@
 import type { Command } from "commander";
+import { build } from "../compile/build.ts";
+import { sourceTree } from "../compile/source-tree.ts";
 import { Cluster } from "../postgres/cluster.ts";
-import { loadExtension } from "../postgres/development-database.ts";
+import { loadWithPreload } from "../postgres/development-database.ts";
 import { findInstallations, selectInstallation, type Selection } from "../postgres/installation.ts";
-import { findProject } from "../project.ts";
+import { findProject, TOOL_ROOT } from "../project.ts";
 import { progress } from "../system/report.ts";
-import { type BuildFlags, buildSelected, withBuildOptions, withServerOptions } from "./options.ts";
+import { type BuildFlags, withBuildOptions, withServerOptions } from "./options.ts";
 
 export function addClusterCommands(program: Command): void {
   withBuildOptions(program.command("run"))
     .description("build if stale, start the cluster, create the extension and open psql")
     .option("-c, --command <sql>", "run this SQL and exit, stopping a cluster that was not running")
+    .option("--release", "build your own extension optimised, as install and package do")
     .action(run);
   withServerOptions(program.command("start"))
     .description("start the private cluster of a PostgreSQL version")
@@ -46,11 +49,22 @@ function printStatus(cluster: Cluster): void {
   console.log(`PostgreSQL ${cluster.installation.major}: ${state}`);
 }
 
-async function run(flags: BuildFlags & { command?: string }): Promise<void> {
-  const built = await buildSelected(flags);
-  const cluster = Cluster.lasting(built.installation);
-  await cluster.start();
-  await loadExtension(cluster, built);
+async function run(flags: BuildFlags & { command?: string; release?: boolean }): Promise<void> {
+  const project = findProject();
+  // pgjwt_wasm itself is run to be used, and not to be edited.
+  const compile = flags.release || project.root === TOOL_ROOT ? undefined : { development: true };
+  // The compiler takes one core, and the server can start on the other.
+  const compiling = sourceTree(project, compile);
+  const starting = selectInstallation(flags).then(async (installation) => {
+    const cluster = Cluster.lasting(installation);
+    const wasRunning = cluster.isRunning;
+    await cluster.start();
+    return { cluster, wasRunning };
+  });
+  const [{ cluster, wasRunning }] = await Promise.all([starting, compiling]);
+  const built = await build(project, cluster.installation, { jobs: flags.jobs, compile });
+  await loadWithPreload(cluster, built);
+  if (wasRunning) cluster.keepRunning();
   if (flags.command !== undefined) {
     const args = ["--no-psqlrc", "--pset=pager=off", `--command=${flags.command}`];
     process.exitCode = await cluster.psql(built.project.name, args);

@@ -1,6 +1,7 @@
-import { existsSync, readdirSync } from "node:fs";
+import { existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync } from "node:fs";
+import { basename, dirname, join, resolve } from "node:path";
 import type { Command } from "commander";
-import { checkExtensionName, loadProject, TOOL_ROOT } from "../project.ts";
+import { checkExtensionName, TOOL_ROOT } from "../project.ts";
 import { type FileTree, writeTree } from "../system/files.ts";
 import { UserError } from "../system/report.ts";
 
@@ -15,9 +16,26 @@ export function addNewCommand(program: Command): void {
         throw new UserError(`The folder ${name} exists and is not empty. Choose another name.`);
       }
       writeTree(name, projectFiles(name));
+      // It is what npm install would link, and lets an editor find the SDK before that.
+      mkdirSync(join(name, "node_modules"));
+      symlinkSync(TOOL_ROOT, join(name, "node_modules/pgjwt-wasm"));
       console.log(`Made ${name}. Try:\n  cd ${name}\n  pgjwt-wasm run -c "SELECT hello_${name}()"`);
     });
 }
+
+/** The name pgjwt-wasm in npm's registry is not this package's, so a version alone would not do. */
+function toolOrigin(): string {
+  const record = join(dirname(TOOL_ROOT), ".package-lock.json");
+  const { packages } = JSON.parse(existsSync(record) ? readFileSync(record, "utf8") : "{}") as {
+    packages?: Record<string, { resolved?: string }>;
+  };
+  const origin = packages?.[`node_modules/${basename(TOOL_ROOT)}`]?.resolved;
+  if (origin && !origin.startsWith("file:")) return origin;
+  const tarball = origin && resolve(TOOL_ROOT, "../..", origin.slice("file:".length));
+  return `file:${tarball && existsSync(tarball) ? tarball : TOOL_ROOT}`;
+}
+
+const asJson = (value: object): string => `${JSON.stringify(value, null, 2)}\n`;
 
 function projectFiles(name: string): FileTree {
   const manifest = {
@@ -27,14 +45,21 @@ function projectFiles(name: string): FileTree {
     private: true,
     type: "module",
     scripts: { start: "pgjwt-wasm run", test: "pgjwt-wasm test" },
-    devDependencies: { "pgjwt-wasm": `^${loadProject(TOOL_ROOT).version}` },
+    devDependencies: { "pgjwt-wasm": toolOrigin() },
     postgresExtension: { name },
   };
   return {
-    "package.json": `${JSON.stringify(manifest, null, 2)}\n`,
+    "package.json": asJson(manifest),
+    "asconfig.json": asJson({ options: { transform: [] } }),
+    "assembly/tsconfig.json": asJson({
+      extends: "pgjwt-wasm/sdk/tsconfig.json",
+      include: ["**/*.ts"],
+    }),
     ".gitignore": "/build/\nnode_modules/\n",
-    "assembly/index.ts": `/** Says hello. */
-@sql({ volatility: "immutable", parallel: "safe" })
+    "assembly/index.ts": `/**
+ * Says hello.
+ * @sql({ volatility: "immutable", parallel: "safe" })
+ */
 export function hello_${name}(): string {
   return "Hello, ${name}";
 }

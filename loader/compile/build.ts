@@ -10,7 +10,7 @@ import type { Project } from "../project.ts";
 import { type FileTree, fingerprint } from "../system/files.ts";
 import type { CompileOptions } from "./compiler.ts";
 import { make } from "./make.ts";
-import { sourceTree } from "./source-tree.ts";
+import { needsOf, sourceTree } from "./source-tree.ts";
 
 export interface BuildOptions {
   jobs?: number;
@@ -39,8 +39,9 @@ export async function build(
   options: BuildOptions = {},
 ): Promise<Build> {
   const inherited = ENVIRONMENT_VARIABLES.filter((name) => process.env[name]);
-  const variables = {
+  const variables: Record<string, string> = {
     ...Object.fromEntries(inherited.map((name) => [name, process.env[name]!])),
+    ...(options.compile?.development && { DEVELOPMENT: "yes" }),
     ...options.variables,
   };
   requireBuildTools(variables.CC ?? installation.compiler);
@@ -66,4 +67,17 @@ export async function build(
     library: libraries.find((path) => existsSync(path))!,
     scripts: scripts.map((name) => join(folder, name)),
   };
+}
+
+/** The server's settings under which a module's hooks and workers run. Most modules need none. */
+export function preloadSettings(
+  { project, sources }: Build,
+  database?: string,
+): Record<string, string> {
+  const { wantsPreload, databaseSettings } = needsOf(sources);
+  if (!wantsPreload) return {};
+  const workers = database
+    ? databaseSettings.map((name): [string, string] => [name, database])
+    : [];
+  return { shared_preload_libraries: project.name, ...Object.fromEntries(workers) };
 }

@@ -2,7 +2,7 @@
 // paths, so the Wasm does not depend on where it was built.
 
 import { existsSync, readFileSync } from "node:fs";
-import { join, posix } from "node:path";
+import { dirname, join, posix, resolve } from "node:path";
 import { pathToFileURL } from "node:url";
 import { Function as CompiledFunction, type Program } from "assemblyscript";
 import asc from "assemblyscript/asc";
@@ -10,9 +10,10 @@ import binaryen from "assemblyscript/binaryen";
 import { type Project, TOOL_ROOT } from "../project.ts";
 import type { FileTree } from "../system/files.ts";
 import { UserError } from "../system/report.ts";
+import { type CompilerConfig, compilerConfig, CONFIG_FILE } from "./asconfig.ts";
 
 const TOOL_PACKAGE = "node_modules/pgjwt-wasm/";
-const CONFIG_FILE = "asconfig.json";
+const PACKAGE_INDEX = /(^|\/)node_modules\/(@[^/]+\/)?[^/]+\/index\.ts$/;
 const CONSTANTS_FILE = "constants.bin";
 const PAGES_PER_MIB = 16;
 
@@ -42,13 +43,18 @@ export class Sources {
   /** The files on disk that the compiler has asked for. */
   readonly filesRead = new Set<string>();
   readonly generated: Record<string, string> = {};
+  /** Text that is added to the end of a file. */
+  readonly appendices = new Map<string, string>();
   /** What the module can copy from with `readConstants`. */
   constants: Uint8Array = new Uint8Array();
 
-  private constructor(readonly project: Project) {}
+  private constructor(
+    readonly project: Project,
+    readonly config: CompilerConfig,
+  ) {}
 
-  static async of(project: Project): Promise<Sources> {
-    const sources = new Sources(project);
+  static async of(project: Project, isDevelopment = false): Promise<Sources> {
+    const sources = new Sources(project, await compilerConfig(project, isDevelopment));
     if (project.generator) {
       const url = pathToFileURL(join(project.root, project.generator)).href;
       const generator = (await import(url)) as { default: () => FileTree };
@@ -64,27 +70,39 @@ export class Sources {
     return this.project.root === TOOL_ROOT ? `./assembly/${path}` : `pgjwt-wasm/assembly/${path}`;
   }
 
+  /** The start of the compiler's names for this package's own classes. */
+  get sdkPrefix(): string {
+    return this.project.root === TOOL_ROOT ? "assembly/" : "~lib/pgjwt-wasm/assembly/";
+  }
+
   read(name: string): string | null {
     const path = posix.normalize(name);
-    if (Object.hasOwn(this.generated, path)) return this.generated[path];
-    if (path === CONFIG_FILE) return this.readConfig();
+    const text = Object.hasOwn(this.generated, path) ? this.generated[path] : this.readStored(path);
+    return text === null ? null : text + (this.appendices.get(path) ?? "");
+  }
+
+  private readStored(path: string): string | null {
+    if (path === CONFIG_FILE) return this.config.text;
     // "pgjwt-wasm/…" is always this very package, so a project needs no install step.
     if (path === `${TOOL_PACKAGE}sdk.ts`) return 'export * from "./assembly/sdk/index";';
     const file = path.startsWith(TOOL_PACKAGE)
       ? join(TOOL_ROOT, path.slice(TOOL_PACKAGE.length))
-      : join(this.project.root, path);
-    if (!existsSync(file)) return null;
+      : resolve(this.project.root, path);
+    if (!existsSync(file)) return PACKAGE_INDEX.test(path) ? packageIndex(dirname(file)) : null;
     this.filesRead.add(file);
     return readFileSync(file, "utf8").replace(/^\uFEFF/, "");
   }
+}
 
-  /** Every project is compiled with this package's options. Its entries are its own. */
-  private readConfig(): string {
-    const file = join(TOOL_ROOT, CONFIG_FILE);
-    this.filesRead.add(file);
-    const config = JSON.parse(readFileSync(file, "utf8")) as object;
-    return JSON.stringify(this.project.root === TOOL_ROOT ? config : { ...config, entries: [] });
-  }
+/** The compiler looks for a package's index.ts alone, and most have their code in assembly/. */
+function packageIndex(folder: string): string | null {
+  const manifest = join(folder, "package.json");
+  if (!existsSync(manifest)) return null;
+  const { ascMain = "assembly/index.ts" } = JSON.parse(readFileSync(manifest, "utf8")) as {
+    ascMain?: string;
+  };
+  if (!existsSync(join(folder, ascMain))) return null;
+  return `export * from ${JSON.stringify(`./${posix.normalize(ascMain).replace(/\.ts$/, "")}`)};`;
 }
 
 export interface CompileOptions {
@@ -92,6 +110,8 @@ export interface CompileOptions {
   checked?: boolean;
   /** Keeps function names, for profiles and stack traces. */
   named?: boolean;
+  /** Quick to build, and slow to run. */
+  development?: boolean;
 }
 
 /** Keeps the optimiser from copying a function that is marked `@noinline` into its callers. */
@@ -109,19 +129,23 @@ class NoInline {
   }
 }
 
+/** Thrown by a transform, it ends the compiler's run with no error. */
+export const STOP = new Error("stopped");
+
+/** Gives undefined if a transform stopped it. */
 export async function compile(
   sources: Sources,
   entry: string,
   options: CompileOptions = {},
-): Promise<Uint8Array> {
+  transforms: object[] = [],
+): Promise<Uint8Array | undefined> {
   const flags = ["--outFile", "module.wasm"];
   if (options.checked) flags.push("--use", "CHECKED_BUILD=1");
   if (options.named) flags.push("--debug");
   flags.push("--use", "abort=__abort");
-  let wasm: Uint8Array = new Uint8Array();
-  await runCompiler(sources, [entry, ...flags], {
-    transforms: [NoInline as never],
-    writeFile: (_name, contents) => void (wasm = contents as Uint8Array),
+  let wasm: Uint8Array | undefined;
+  await runCompiler(sources, [entry, ...flags], [...transforms, NoInline], (name, contents) => {
+    if (name === "module.wasm") wasm = contents as Uint8Array;
   });
   return wasm;
 }
@@ -132,32 +156,22 @@ export async function inspectProgram<T>(
   entry: string,
   inspect: (program: Program) => T,
 ): Promise<T> {
-  const done = new Error("inspected");
-  let outcome: () => T = () => {
-    throw new Error("the compiler did not initialise the program");
-  };
+  let result: T | undefined;
   const transform = {
     afterInitialize(program: Program): never {
-      try {
-        const result = inspect(program);
-        outcome = () => result;
-      } catch (error) {
-        outcome = () => {
-          throw error;
-        };
-      }
-      throw done;
+      result = inspect(program);
+      throw STOP;
     },
   };
-  await runCompiler(sources, [entry, "--noEmit"], { transforms: [transform as never] }, done);
-  return outcome();
+  await runCompiler(sources, [entry, "--noEmit"], [transform], () => {});
+  return result!;
 }
 
 async function runCompiler(
   sources: Sources,
   flags: string[],
-  hooks: Parameters<typeof asc.main>[1],
-  expected?: Error,
+  transforms: object[],
+  writeFile: asc.APIOptions["writeFile"],
 ): Promise<void> {
   const { memory, memoryMiB } = sources.project;
   const pages = String(memoryMiB * PAGES_PER_MIB);
@@ -168,12 +182,15 @@ async function runCompiler(
   const common = ["--initialMemory", pages, "--maximumMemory", pages];
   // 217 says that a recursive call is not inlined, which is as it should be.
   const quiet = ["--noColors", "--disableWarning", "217"];
-  const { error, stderr } = await asc.main([...flags, ...runtime, ...common, ...quiet], {
-    ...hooks,
+  const base = ["--baseDir", sources.project.root];
+  const { error, stderr } = await asc.main([...flags, ...runtime, ...common, ...quiet, ...base], {
+    transforms: [...sources.config.transforms, ...transforms] as never,
+    writeFile,
     readFile: (name) => sources.read(name),
     listFiles: () => [],
   });
-  if (error && error !== expected) {
+  if (error instanceof UserError) throw error;
+  if (error && error !== STOP) {
     throw new UserError(`AssemblyScript did not compile:\n${stderr.toString() || error.message}`);
   }
 }

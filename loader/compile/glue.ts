@@ -1,179 +1,135 @@
 // Writes the module's real entry file, which moves values between slots and the SQL functions.
 
 import type { Sources } from "./compiler.ts";
-import { loneColumn, type RowType, type SqlFunction, type ValueType } from "./declarations.ts";
+import {
+  type Declarations,
+  holdsObjects,
+  type Hook,
+  loneColumn,
+  MOMENTS,
+  type Names,
+  numberEntries,
+  type SqlFunction,
+} from "./declarations.ts";
+import { GlueCode } from "./glue-code.ts";
+import { jsonReader, jsonWriter } from "./glue-json.ts";
+import { numberedValues, reader, rowOf, writeEach, writer } from "./glue-values.ts";
 
-const GLUE_FILE = "glue.ts";
+export const GLUE_FILE = "glue.ts";
+
+const slot = (position: number): string => `changetype<Slot>(FRAME).plus(${position})`;
 
 /** Brings in the project's memory model and `abort`, and exports what ext/host/guest.c calls. */
 export function runtimePrelude(sources: Sources): string {
   const from = (path: string): string => `from "${sources.toolImport(path)}";`;
   return `
-    import { endCall, endStartup, hasGarbage } ${from(`runtime/${sources.project.memory}`)}
+    import { endCall, endStartup, hasGarbage, resumeCall, suspendCall } ${from(`runtime/${sources.project.memory}`)}
+    import { getPlace, setPlace } ${from("runtime/host")}
     import { abortToHost } ${from("sdk/errors")}
     import { FRAME, Slot } ${from("sdk/slot")}
     export function begin(): usize { endStartup(); return FRAME; }
     export function finish(): void { endCall(); }
+    export function suspend(): usize { return suspendCall(); }
+    export function resume(mark: usize): void { resumeCall(mark); }
     @global function __abort(message: string | null = null, file: string | null = null,
-      line: u32 = 0, column: u32 = 0): void { abortToHost(message, file, line); }`;
+      line: u32 = 0, column: u32 = 0): void { abortToHost(message, file, line); }
+    @global @inline function __getPlace(): u32 { return getPlace(); }
+    @global @inline function __setPlace(place: u32): void { setPlace(place); }
+    @global @inline function __leave<T>(value: T, place: u32): T { setPlace(place); return value; }`;
 }
 
-/** Adds the glue to `sources`, and gives its path. A function's number is its place in the list. */
-export function addGlue(sources: Sources, functions: SqlFunction[]): string {
-  const glue = new GlueWriter(sources);
-  const bodies = functions.map((declared, index) => glue.caller(declared, index));
-  const names = functions.map(({ exportName }, index) => `${exportName} as user${index}`);
-  const cases = functions.map((_, index) => `case ${index}: call${index}(); break;`);
+export function addGlue(sources: Sources, module: Declarations): void {
+  const code = new GlueCode(sources);
+  code.use("* as wire", "sdk/wire");
+  const { numbers, drop } = numberEntries(module);
+  const bodies = new Map<number, string>();
+  for (const [entry, number] of numbers) {
+    bodies.set(number, "form" in entry ? functionBody(code, entry) : hookBody(code, entry));
+    if ("form" in entry && entry.form === "stream") bodies.set(number + 1, stepBody(code, entry));
+  }
+  if (holdsObjects(module)) {
+    code.use("{ heldAs, hold }", "sdk/held");
+    bodies.set(drop, `hold(${slot(1)}.bits, null);`);
+  }
+  const values = numberedValues(code, module.numberedTypes);
+  const settings = module.settings.map(({ constant }, number) =>
+    constant ? `${code.refer(constant)}.number = ${number};` : "",
+  );
+  const cases = [...bodies.keys()].map((number) => `case ${number}: call${number}(); break;`);
   sources.generated[GLUE_FILE] = [
     runtimePrelude(sources),
-    `import * as wire from "${sources.toolImport("sdk/wire")}";`,
-    `import { Deferred, Nullable } from "${sources.toolImport("sdk/types")}";`,
-    `import { ${names.join()} } from "${importPath(sources.project.entry)}";`,
-    ...glue.imports,
-    ...glue.helpers.values(),
-    ...bodies,
+    `import "./${sources.project.entry.replace(/^\.\/|\.ts$/g, "")}";`,
+    code.text,
+    values,
+    ...settings,
+    ...[...bodies].map(([number, body]) => `function call${number}(): void {\n${body}\n}`),
     `export function call(index: u32): bool {`,
     `switch (index) { ${cases.join("\n")} default: unreachable(); }`,
     `return hasGarbage(); }`,
   ].join("\n");
-  return GLUE_FILE;
 }
 
-const importPath = (file: string): string => `./${file.replace(/^\.\/|\.ts$/g, "")}`;
-const nonNull = (type: ValueType): ValueType => ({ ...type, nullable: false });
-
-class GlueWriter {
-  readonly imports = new Set<string>();
-  readonly helpers = new Map<string, string>();
-  private readonly helperNames = new Map<string, string>();
-  private readonly rowNames = new Map<RowType, string>();
-
-  constructor(private readonly sources: Sources) {}
-
-  caller(declared: SqlFunction, index: number): string {
-    const slot = (position: number): string => `changetype<Slot>(FRAME).plus(${position})`;
-    const lines = declared.arguments.map(({ type }, position) => {
-      // The result's slot starts out null, which is what a NULL for a non-null argument gives.
-      const guard =
-        declared.strict || type.nullable ? "" : `if (${slot(position + 1)}.isNull) return;`;
-      return `${guard} const a${position} = ${this.reader(type)}(${slot(position + 1)});`;
-    });
-    const call = `user${index}(${lines.map((_, position) => `a${position}`).join()})`;
-    const { result } = declared;
-    if (!result) lines.push(`${call};`, `wire.writeInteger(${slot(0)}, 0);`);
-    else if (!declared.returnsSet) lines.push(`${this.writer(result)}(${slot(0)}, ${call});`);
-    else {
-      const column = loneColumn(declared);
-      const writeRow = column
-        ? `if (row) ${this.writer(column.type)}(part, row.${column.name}); else part.isNull = true;`
-        : `${this.writer(result)}(part, row);`;
-      lines.push(`const slot = ${slot(0)}; const value = ${call};`, writeEach(writeRow));
-    }
-    return `function call${index}(): void {\n${lines.join("\n")}\n}`;
-  }
-
-  private spell(type: ValueType): string {
-    if (type.nullable) return `${this.spell(nonNull(type))} | null`;
-    if (type.kind === "row") return this.rowName(type.row);
-    if (type.kind !== "scalar") {
-      const generic = { box: "Nullable", array: "Array", deferred: "Deferred" }[type.kind];
-      return `${generic}<${this.spell(type.inner)}>`;
-    }
-    if (type.sdkFile) {
-      this.imports.add(
-        `import { ${type.spelling} } from "${this.sources.toolImport(type.sdkFile)}";`,
-      );
-    }
-    return type.spelling;
-  }
-
-  /** The class need not be exported: its file is given one more export. */
-  private rowName(row: RowType): string {
-    let name = this.rowNames.get(row);
-    if (!name) {
-      name = `__Row${this.rowNames.size}`;
-      this.rowNames.set(row, name);
-      const alias = `\nexport { ${row.className} as ${name} };`;
-      this.sources.generated[row.file] = this.sources.read(row.file) + alias;
-      this.imports.add(`import { ${name} } from "${importPath(row.file)}";`);
-    }
-    return name;
-  }
-
-  private helper(signature: string, body: () => string): string {
-    let name = this.helperNames.get(signature);
-    if (!name) {
-      name = `convert${this.helperNames.size}`;
-      this.helperNames.set(signature, name);
-      this.helpers.set(name, `function ${name}${signature} {\n${body()}\n}`);
-    }
-    return name;
-  }
-
-  /** An element or a field, which can be NULL even in a strict function. */
-  private readPart(type: ValueType, slot: string): string {
-    return `${this.reader(type)}(${type.nullable ? slot : `wire.nonNull(${slot})`})`;
-  }
-
-  private reader(type: ValueType): string {
-    const spelled = this.spell(type);
-    return this.helper(`(slot: Slot): ${spelled}`, () => {
-      if (type.nullable) return `return slot.isNull ? null : ${this.reader(nonNull(type))}(slot);`;
-      switch (type.kind) {
-        case "scalar":
-          return `return <${spelled}>wire.read${type.codec}(slot);`;
-        case "box":
-          return `return new ${spelled}(${this.reader(type.inner)}(slot));`;
-        case "deferred":
-          return `return new ${spelled}(slot, ${this.reader(type.inner)});`;
-        case "array":
-          return `const parts = wire.readParts(slot); const array = new ${spelled}(slot.length);
-            for (let i = 0; i < slot.length; i++) array[i] = ${this.readPart(type.inner, "parts.plus(i)")};
-            return array;`;
-        case "row":
-          return [
-            `const parts = wire.readFields(slot, ${type.row.fields.length});`,
-            `const row = wire.createRow<${spelled}>();`,
-            ...type.row.fields.map(({ name, type: field }, index) => {
-              const value = this.readPart(field, `parts.plus(${index})`);
-              return `wire.setField(row, offsetof<${spelled}>("${name}"), ${value});`;
-            }),
-            `return row;`,
-          ].join("\n");
-      }
-    });
-  }
-
-  private writer(type: ValueType): string {
-    return this.helper(`(slot: Slot, value: ${this.spell(type)}): void`, () => {
-      if (type.nullable) {
-        return `if (value) ${this.writer(nonNull(type))}(slot, value); else slot.isNull = true;`;
-      }
-      switch (type.kind) {
-        case "scalar":
-          return `wire.write${type.codec}(slot, value);`;
-        case "box":
-          return `${this.writer(type.inner)}(slot, value.value);`;
-        case "deferred":
-          return `${this.writer(type.inner)}(slot, value.fetch());`;
-        case "array":
-          return writeEach(`${this.writer(type.inner)}(part, row);`);
-        case "row":
-          return [
-            `const parts = wire.writeParts(slot, ${type.row.fields.length});`,
-            ...type.row.fields.map(
-              ({ name, type: field }, index) =>
-                `${this.writer(field)}(parts.plus(${index}), value.${name});`,
-            ),
-          ].join("\n");
-      }
-    });
-  }
+function namesIn(code: GlueCode): Names {
+  return {
+    refer: (declared) => code.refer(declared),
+    toJson: (row) => jsonWriter(code, rowOf(row)),
+    fromJson: (row) => jsonReader(code, rowOf(row)),
+  };
 }
 
-/** Runs `statement` for each `row` of the array `value`, and its slot `part` within `slot`. */
-function writeEach(statement: string): string {
-  return `const parts = wire.writeParts(slot, value.length);
-    for (let i = 0; i < value.length; i++) {
-      const part = parts.plus(i); const row = value[i]; ${statement} }`;
+function functionBody(code: GlueCode, declared: SqlFunction): string {
+  const lines = declared.arguments.map(({ type }, position) => {
+    if (declared.state && position === 0) return readState(code, declared);
+    const own = slot(position + 1);
+    // The result's slot starts out null, which is what a NULL for a non-null argument gives.
+    const guard = type.nullable ? "" : `if (${own}.isNull) return;`;
+    return `${guard} const a${position} = ${reader(code, type)}(${own});`;
+  });
+  if (declared.form === "trigger") {
+    code.use("{ Trigger }", "sdk/trigger");
+    lines.push(`const a0 = new Trigger(<i32>${slot(1)}.bits);`);
+  }
+  const call = declared.call(
+    lines.map((_, position) => `a${position}`),
+    namesIn(code),
+  );
+  return [...lines, writeResult(code, declared, call)].join("\n");
+}
+
+/** The slot is null for a group's first row, and for a group that has none. */
+function readState(code: GlueCode, { state, form }: SqlFunction): string {
+  const name = code.refer(state!);
+  const own = slot(1);
+  return `const a0 = ${own}.isNull ? new ${name}() : heldAs<${name}>(${own}.bits);
+    ${form === "add" ? `if (${own}.isNull) hold(${own}.bits, a0);` : ""}`;
+}
+
+function writeResult(code: GlueCode, declared: SqlFunction, call: string): string {
+  const { form, result } = declared;
+  const markDone = `wire.writeInteger(${slot(0)}, 0);`;
+  if (!result || form === "add") return `${call}; ${markDone}`;
+  if (form === "stream") return `hold(${slot(0)}.bits, ${call}); ${markDone}`;
+  if (form !== "set") return `${writer(code, result)}(${slot(0)}, ${call});`;
+  return `const slot = ${slot(0)}; const value = ${call}; ${writeEach(writeRow(code, declared))}`;
+}
+
+/** Writes one `row` of a set to the slot `part`. */
+function writeRow(code: GlueCode, declared: SqlFunction): string {
+  const column = loneColumn(declared);
+  if (!column) return `${writer(code, declared.result!)}(part, row);`;
+  return `if (row) ${writer(code, column.type)}(part, row.${column.name}); else part.isNull = true;`;
+}
+
+/** The second argument says whether a row is wanted, and then whether one was given. */
+function stepBody(code: GlueCode, declared: SqlFunction): string {
+  code.use("{ Stream }", "sdk/types");
+  return `const stream = heldAs<Stream<${code.spell(declared.result!)}>>(${slot(1)}.bits);
+    if (${slot(2)}.bits != 0 && stream.hasNext()) {
+      const part = ${slot(0)}; const row = stream.next(); ${writeRow(code, declared)}
+    } else { stream.close(); ${slot(2)}.bits = 0; }`;
+}
+
+function hookBody(code: GlueCode, { moment, handler }: Hook): string {
+  code.use("* as events", "sdk/events");
+  return `${code.refer(handler)}(events.read${MOMENTS[moment]}(${slot(1)}));`;
 }

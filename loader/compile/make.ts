@@ -36,7 +36,7 @@ export async function make(request: MakeRequest): Promise<void> {
     // make cannot take a path with a space in it, so it gets a link.
     for (const [name, target] of Object.entries(links)) symlinkSync(target, join(folder, name));
   }
-  writeTree(folder, { ...files, ".settings": settings });
+  const hasChanged = writeTree(folder, { ...files, ".settings": settings });
 
   const assignments = Object.entries({
     PG_CONFIG: installation.pgConfig,
@@ -44,11 +44,13 @@ export async function make(request: MakeRequest): Promise<void> {
     ...variables,
   }).map(([name, value]) => `${name}=${value}`);
   const options = { cwd: folder, env: { MAKEFLAGS: "" } };
-  const isUpToDate = await run("make", ["--question", ...assignments], options).then(
-    () => true,
-    () => false,
-  );
+  const isUpToDate =
+    !hasChanged &&
+    (await run("make", ["--question", ...assignments], options).then(
+      () => true,
+      () => false,
+    ));
   if (isUpToDate) return;
   const jobs = `--jobs=${request.jobs ?? availableParallelism()}`;
-  await step(request.title, () => run("make", [jobs, ...assignments], options));
+  await step(request.title, () => run("make", ["--silent", jobs, ...assignments], options));
 }

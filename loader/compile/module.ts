@@ -1,38 +1,105 @@
 // From AssemblyScript to the Wasm module, its C, and its SQL declarations.
 
 import { join } from "node:path";
-import { build } from "esbuild";
+import type * as as from "assemblyscript";
 import type { Project } from "../project.ts";
 import type { FileTree } from "../system/files.ts";
-import { compile, type CompileOptions, Sources } from "./compiler.ts";
+import { capabilityFiles } from "./capabilities.ts";
+import { compile, type CompileOptions, inspectProgram, Sources, STOP } from "./compiler.ts";
+import type { Declarations } from "./declarations.ts";
 import { entryPoints } from "./entry-points.ts";
-import { addGlue } from "./glue.ts";
-import { readFunctions } from "./read-functions.ts";
+import { addGlue, GLUE_FILE } from "./glue.ts";
+import { placeMarker } from "./places.ts";
+import { readModule } from "./read-module.ts";
+import { type OwnTypes, TypeReader } from "./read-types.ts";
 import { generateSchema } from "./schema.ts";
 import { translateToC } from "./wasm-to-c.ts";
+
+/** What the rest of the build must know of a module. */
+export interface ModuleNeeds {
+  /** In ext/capabilities/. */
+  files: string[];
+  /** Whether it does all its work only if the server preloads it. */
+  wantsPreload: boolean;
+  /** The settings that name its workers' databases. */
+  databaseSettings: string[];
+}
+
+export interface CompiledModule {
+  files: FileTree;
+  inputs: string[];
+}
 
 export async function compileModule(
   project: Project,
   options: CompileOptions,
-): Promise<{ files: FileTree; inputs: string[] }> {
-  const sources = await Sources.of(project);
-  const functions = await readFunctions(sources);
-  const wasm = await compile(sources, addGlue(sources, functions), options);
+): Promise<CompiledModule> {
+  const sources = await Sources.of(project, options.development);
+  const ownTypes: OwnTypes = new Map();
+  const typesIn = (program: as.Program): TypeReader =>
+    new TypeReader(program, sources.sdkPrefix, ownTypes);
+  const module = await inspectProgram(sources, project.entry, (program) =>
+    readModule(program, project, typesIn(program)),
+  );
+
+  const placeFiles: string[] = [];
+  const transforms = [
+    typeFinder(module, typesIn),
+    ...(project.lineNumbers ? [placeMarker(placeFiles)] : []),
+  ];
+  let wasm: Uint8Array | undefined;
+  while (!wasm) {
+    addGlue(sources, module);
+    wasm = await compile(sources, GLUE_FILE, options, transforms);
+  }
+
+  const generatedC = {
+    ...translateToC(wasm, project.interruptLoops),
+    ...entryPoints(module, project.name, placeFiles),
+  };
+  const hasAliases = module.types.some(({ kind }) => kind === "alias");
+  const needs: ModuleNeeds = {
+    files: capabilityFiles(`${generatedC["functions.c"]}${generatedC["guest.inc.h"]}`, hasAliases),
+    wantsPreload: module.hooks.length + module.workers.length > 0,
+    databaseSettings: module.workers.map(({ database }) => `${project.name}.${database.name}`),
+  };
   return {
     files: {
-      ...(await translateToC(wasm, project.interruptLoops)),
-      ...entryPoints(functions),
+      ...generatedC,
       "constants.c": constantsAsC(sources.constants),
       "module.wasm": wasm,
-      "functions.sql": generateSchema(functions.filter((each) => !each.isCalledFromC)),
+      "functions.sql": generateSchema(module),
+      "needs.json": JSON.stringify(needs),
     },
-    inputs: [...sources.filesRead, ...(await generatorFiles(project))],
+    inputs: [...sources.filesRead, ...sources.config.inputs, ...(await generatorFiles(project))],
+  };
+}
+
+/**
+ * A transform. Only compiling shows which types the queries and triggers use. If it finds new ones,
+ * it stops the compiler, so that the glue can be written again with them.
+ */
+function typeFinder(module: Declarations, typesIn: (program: as.Program) => TypeReader): object {
+  const seen = new Set<string>();
+  return class {
+    declare readonly program: as.Program;
+
+    afterCompile(): void {
+      const { instances } = this.program.lookup("__typeNumber") as as.FunctionPrototype;
+      const unseen = [...(instances ?? [])].filter(([key]) => !seen.has(key));
+      for (const [key, { typeArguments }] of unseen) {
+        seen.add(key);
+        module.numberedTypes.push(typesIn(this.program).describe(typeArguments![0], undefined));
+      }
+      if (unseen.length > 0) throw STOP;
+    }
   };
 }
 
 /** The generator and all that it imports, but for packages. */
 async function generatorFiles({ root, generator }: Project): Promise<string[]> {
   if (!generator) return [];
+  const { build } = await import("esbuild");
   const { metafile } = await build({
     absWorkingDir: root,
     entryPoints: [join(root, generator)],
@@ -52,6 +119,6 @@ function constantsAsC(constants: Uint8Array): string {
   new Uint8Array(words.buffer).set(constants);
   const lines = Array.from(words, (word) => `0x${word.toString(16)},\n`);
   return `#include "host/guest.h"
-const uint32_t wasm_constants_size = ${constants.length};
-const uint64_t wasm_constants[] __attribute__((aligned(64))) = {\n${lines.join("")}};\n`;
+const uint32_t host_constants_size = ${constants.length};
+const uint64_t host_constants[] __attribute__((aligned(64))) = {\n${lines.join("")}};\n`;
 }

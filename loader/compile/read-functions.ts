@@ -1,179 +1,192 @@
-// Finds the entry file's exports that are annotated with @sql, through the compiler's API.
+// Reads a function's annotation and its signature.
 
 import * as as from "assemblyscript";
-import { UserError } from "../system/report.ts";
-import { inspectProgram, type Sources } from "./compiler.ts";
-import { type Argument, snakeCase, type SqlFunction } from "./declarations.ts";
-import { TypeReader } from "./read-types.ts";
+import {
+  annotationOf,
+  checkedName,
+  commentOf,
+  FLAG,
+  oneOf,
+  POSITIVE,
+  type Rule,
+  SQL_NAME,
+  TEXT,
+  textsByName,
+} from "./annotations.ts";
+import {
+  type Argument,
+  type Form,
+  snakeCase,
+  type SqlFunction,
+  type ValueType,
+} from "./declarations.ts";
+import type { TypeReader } from "./read-types.ts";
 import { sqlLiteral } from "./schema.ts";
-import { docCommentOf, errorAt, type Literal, literalOf, numberTextOf } from "./syntax.ts";
+import { errorAt, literalOf, numberTextOf } from "./syntax.ts";
 
 const MAX_ARGUMENTS = 100;
-const MAX_NAME_BYTES = 63;
-const CALLED_FROM_C = "@calledFromC";
 
-interface Annotation {
-  name?: string;
+export interface FunctionOptions extends Pick<
+  SqlFunction,
+  | "volatility"
+  | "parallel"
+  | "strict"
+  | "variadic"
+  | "securityDefiner"
+  | "searchPath"
+  | "cost"
+  | "rows"
+> {
+  name: string;
   /** Another export, whose SQL name, comment and settings this one shares. */
-  overloads?: string;
-  volatility?: SqlFunction["volatility"];
-  parallel?: SqlFunction["parallel"];
-  strict?: boolean;
-  cost?: number;
-  rows?: number;
+  overloads: string;
   /** SQL expressions, by argument name. */
-  defaults?: Record<string, string>;
+  defaults: Record<string, string>;
+  operator: string;
+  commutator: string;
+  negator: string;
 }
 
-type Rule = [expected: string, test: (value: Literal) => boolean];
-const isString = (value: Literal): boolean => typeof value === "string" && value !== "";
-const oneOf = (...choices: Literal[]): Rule => [
-  choices.map((choice) => JSON.stringify(choice)).join(" or "),
-  (value) => choices.includes(value),
+const OPERATOR: Rule = [
+  "an operator's name, such as + or <->",
+  (value) => typeof value === "string" && /^(?!.*(--|\/\*))[-+*/<>=~!@#%^&|`?]{1,63}$/.test(value),
 ];
-const POSITIVE: Rule = ["a positive number", (value) => typeof value === "number" && value > 0];
 
-const RULES: Record<keyof Annotation, Rule> = {
-  name: ["a string", isString],
-  overloads: ["the name of another export", isString],
+export const FUNCTION_RULES: Record<keyof FunctionOptions, Rule> = {
+  name: SQL_NAME,
+  overloads: TEXT,
   volatility: oneOf("immutable", "stable", "volatile"),
   parallel: oneOf("safe", "restricted", "unsafe"),
-  strict: oneOf(true, false),
+  strict: FLAG,
+  variadic: FLAG,
+  securityDefiner: FLAG,
+  searchPath: TEXT,
   cost: POSITIVE,
   rows: POSITIVE,
-  defaults: [
-    "an object of SQL expressions",
-    (value) => typeof value === "object" && value !== null && Object.values(value).every(isString),
-  ],
+  defaults: textsByName("SQL expressions"),
+  operator: OPERATOR,
+  commutator: OPERATOR,
+  negator: OPERATOR,
 };
 
-export function readFunctions(sources: Sources): Promise<SqlFunction[]> {
-  const { entry } = sources.project;
-  const sdkPrefix = sources
-    .toolImport("")
-    .replace(/^\.\//, "")
-    .replace(/^pgjwt/, "~lib/pgjwt");
-  return inspectProgram(sources, entry, (program) => {
-    const exports = exportsOf(program.filesByName.get(entry.replace(/^\.\/|\.ts$/g, ""))!);
-    refuseUnexported(program, new Set(exports.values()));
-    const types = new TypeReader(program, sdkPrefix);
-    const functions = [...exports]
-      .filter(([, prototype]) => decoratorOf(prototype.declaration))
-      .map(([name, prototype]) => readFunction(name, prototype, exports, types));
-    if (functions.length === 0) throw new UserError(`${entry} exports no function marked @sql.`);
-    return functions;
-  });
+export interface Export {
+  /** The entry file. */
+  file: string;
+  name: string;
+  prototype: as.FunctionPrototype;
 }
 
-function exportsOf(file: as.File, seen = new Set<as.File>()): Map<string, as.FunctionPrototype> {
-  if (seen.has(file)) return new Map();
-  seen.add(file);
-  const own = [...(file.exports ?? [])].filter(
-    (pair): pair is [string, as.FunctionPrototype] => pair[1] instanceof as.FunctionPrototype,
-  );
-  return new Map([
-    ...(file.exportsStar ?? []).flatMap((star) => [...exportsOf(star, seen)]),
-    ...own,
-  ]);
-}
-
-function refuseUnexported(program: as.Program, exported: Set<as.Element>): void {
-  for (const element of program.elementsByName.values()) {
-    if (!(element instanceof as.FunctionPrototype) || exported.has(element)) continue;
-    if (decoratorOf(element.declaration) && !element.internalName.startsWith("~lib/")) {
-      throw errorAt(element.declaration.name, `the entry file must export ${element.name}.`);
-    }
-  }
-}
-
-function decoratorOf(declaration: as.DeclarationStatement): as.DecoratorNode | undefined {
-  return declaration.decorators?.find(({ name }) =>
-    ["@sql", CALLED_FROM_C].includes(name.range.toString()),
-  );
-}
-
-function annotationOf(prototype: as.FunctionPrototype): Annotation {
-  const decorator = decoratorOf(prototype.declaration)!;
-  const [argument, ...extra] = decorator.args ?? [];
-  const options = argument ? literalOf(argument) : {};
-  if (typeof options !== "object" || options === null || extra.length > 0) {
-    throw errorAt(decorator, "@sql takes one object of literals.");
-  }
-  for (const [name, value] of Object.entries(options)) {
-    if (!Object.hasOwn(RULES, name)) {
-      const known = Object.keys(RULES).join(", ");
-      throw errorAt(decorator, `@sql has no option "${name}". Its options are ${known}.`);
-    }
-    const [expected, test] = RULES[name as keyof Annotation];
-    if (!test(value)) throw errorAt(decorator, `the option "${name}" must be ${expected}.`);
-  }
-  return options;
-}
-
-function readFunction(
-  exportName: string,
-  prototype: as.FunctionPrototype,
+export function readFunction(
+  { file, name: exportName, prototype }: Export,
+  own: Partial<FunctionOptions>,
   exports: Map<string, as.FunctionPrototype>,
   types: TypeReader,
 ): SqlFunction {
   const fail = (problem: string): Error => errorAt(prototype.declaration.name, problem);
-  const own = annotationOf(prototype);
-  const base = exports.get(own.overloads ?? exportName);
-  if (!base || !decoratorOf(base.declaration)) throw fail("overloads must name an @sql export.");
-  const annotation = { ...annotationOf(base), ...own };
-  const sqlName = annotation.name ?? snakeCase(own.overloads ?? exportName);
+  const base = own.overloads ? exports.get(own.overloads) : prototype;
+  const inherited = base && annotationOf(base.declaration);
+  if (!inherited || (own.overloads && inherited.name !== "sql"))
+    throw fail("overloads must name an @sql export.");
+  const { name, overloads, defaults, operator, commutator, negator, ...options } = {
+    ...(own.overloads && inherited.options<FunctionOptions>(FUNCTION_RULES)),
+    ...own,
+  };
   if (!/^\w+$/.test(exportName)) throw fail("the name may have only ASCII letters, digits and _.");
-  if (Buffer.byteLength(sqlName) > MAX_NAME_BYTES) throw fail("the SQL name is over 63 bytes.");
   if (prototype.typeParameterNodes?.length) throw fail("an SQL function cannot be generic.");
 
-  const { parameters, returnType } = prototype.functionTypeNode;
-  if (parameters.length > MAX_ARGUMENTS) throw fail("PostgreSQL allows at most 100 arguments.");
-  const args = parameters.map((node) => readArgument(node, prototype, annotation, types));
-  const stray = Object.keys(annotation.defaults ?? {}).find((n) => !args.some((a) => a.name === n));
+  const { form, args, result } = readSignature(prototype, defaults, types);
+  const stray = Object.keys(defaults ?? {}).find((each) => !args.some(({ name }) => name === each));
   if (stray) throw fail(`there is a default for "${stray}", which is not an argument.`);
   if (args.some((argument, index) => !argument.default && args[index - 1]?.default)) {
     throw fail("every argument after one with a default needs a default too.");
   }
+  if (options.rows && form !== "set" && form !== "stream") {
+    throw fail('"rows" is only for a function that returns SetOf or a Stream.');
+  }
+  if (options.variadic && args.at(-1)?.type.kind !== "array") {
+    throw fail("the last argument of a variadic function must be an array.");
+  }
+  if (operator && args.length !== 1 && args.length !== 2)
+    throw fail("an operator has one argument or two.");
+  if (!operator && (commutator || negator))
+    throw fail("only an operator has a commutator or a negator.");
 
-  const setOf =
-    returnType instanceof as.NamedTypeNode && returnType.name.identifier.text === "SetOf"
-      ? returnType.typeArguments?.[0]
-      : undefined;
-  if (annotation.rows && !setOf) throw fail('"rows" is only for a function that returns SetOf.');
-  if (setOf && returnType.isNullable) throw fail("a set cannot be null. Return an empty one.");
-  const isVoid = returnType.range.toString() === "void";
+  const isDirect = annotationOf(prototype.declaration)!.name === "calledFromC";
+  if (isDirect && form !== "value") throw fail("a function that C calls must return one row.");
   return {
+    volatility: "volatile",
+    parallel: "unsafe",
+    strict: form !== "trigger" && args.every(({ type }) => !type.nullable),
+    ...options,
     exportName,
-    isCalledFromC: decoratorOf(prototype.declaration)!.name.range.toString() === CALLED_FROM_C,
-    sqlName,
-    comment: docCommentOf(prototype.declaration) || docCommentOf(base.declaration),
+    form: isDirect ? "direct" : form,
+    call: (values, names) =>
+      `${names.refer({ file, name: exportName, isExport: true })}(${values.join()})`,
+    sqlName: checkedName(name ?? snakeCase(overloads ?? exportName), prototype.declaration.name),
+    comment: commentOf(prototype.declaration) || commentOf(base.declaration),
     arguments: args,
-    result: isVoid ? undefined : types.read(setOf ?? returnType, prototype),
-    returnsSet: setOf !== undefined,
-    volatility: annotation.volatility ?? "volatile",
-    parallel: annotation.parallel ?? "unsafe",
-    strict: annotation.strict ?? args.every((argument) => !argument.type.nullable),
-    cost: annotation.cost,
-    rows: annotation.rows,
+    result,
+    operator: operator ? { name: operator, commutator, negator } : undefined,
   };
+}
+
+/** The SDK's name for the class of the only parameter, if there is just one. */
+export function loneParameter(prototype: as.FunctionPrototype, types: TypeReader): string {
+  const { parameters } = prototype.functionTypeNode;
+  if (parameters.length !== 1) return "";
+  return types.sdkName(
+    types.resolve({ node: parameters[0].type, context: prototype }).classReference,
+  );
+}
+
+export function readSignature(
+  prototype: as.FunctionPrototype,
+  defaults: Record<string, string> | undefined,
+  types: TypeReader,
+): { form: Form; args: Argument[]; result: SqlFunction["result"] } {
+  const { parameters, returnType } = prototype.functionTypeNode;
+  if (parameters.length > MAX_ARGUMENTS) {
+    throw errorAt(prototype.declaration.name, "PostgreSQL allows at most 100 arguments.");
+  }
+  const isTrigger = loneParameter(prototype, types) === "sdk/trigger/Trigger";
+  const args = isTrigger
+    ? []
+    : parameters.map((node) => readArgument(node, prototype, defaults ?? {}, types));
+  const { form, result } = types.readResult({ node: returnType, context: prototype });
+  if (!isTrigger) return { form, args, result };
+  if (form !== "value" || (result && (result.kind !== "scalar" || result.sql !== "boolean"))) {
+    throw errorAt(returnType, "a trigger returns void, or a bool that says whether to go on.");
+  }
+  return { form: "trigger", args, result };
 }
 
 function readArgument(
   node: as.ParameterNode,
   prototype: as.FunctionPrototype,
-  { defaults = {} }: Annotation,
+  defaults: Record<string, string>,
   types: TypeReader,
 ): Argument {
   if (node.parameterKind === as.ParameterKind.Rest) {
-    throw errorAt(node, "a rest parameter is not supported. Take an array.");
+    throw errorAt(
+      node,
+      "a rest parameter is not supported. Take an array, with { variadic: true }.",
+    );
   }
   const name = node.name.text;
-  const type = types.read(node.type, prototype);
+  const type = types.read({ node: node.type, context: prototype });
   if (Object.hasOwn(defaults, name)) return { name, type, default: defaults[name] };
-  return { name, type, default: node.initializer ? defaultOf(node.initializer) : undefined };
+  return { name, type, default: node.initializer ? defaultOf(node.initializer, type) : undefined };
 }
 
-function defaultOf(initializer: as.Expression): string {
+/** The place of the member that an expression such as `Mood.Happy` names, or else -1. */
+export function memberOf(expression: as.Expression, type: ValueType): number {
+  if (type.kind !== "enum" || !(expression instanceof as.PropertyAccessExpression)) return -1;
+  return type.definition.members.indexOf(expression.property.text);
+}
+
+function defaultOf(initializer: as.Expression, type: ValueType): string {
+  const member = memberOf(initializer, type);
+  if (type.kind === "enum" && member >= 0) return sqlLiteral(type.definition.labels[member]);
   const value = literalOf(initializer);
   if (typeof value === "number") return numberTextOf(initializer)!;
   if (typeof value === "string") return sqlLiteral(value);

@@ -6,15 +6,24 @@ import { GENERATED_SQL, type Project, TOOL_ROOT } from "../project.ts";
 import { remove } from "../system/cleanup.ts";
 import { type FileTree, fingerprint, listFiles, readTree, writeTree } from "../system/files.ts";
 import { step, UserError } from "../system/report.ts";
+import { compileApart } from "./compile-apart.ts";
 import type { CompileOptions } from "./compiler.ts";
+import type { ModuleNeeds } from "./module.ts";
 
 export const installScriptName = ({ name, version }: Project): string => `${name}--${version}.sql`;
+
+export const needsOf = (sources: FileTree): ModuleNeeds =>
+  JSON.parse(Buffer.from(sources["needs.json"]).toString()) as ModuleNeeds;
 
 export async function sourceTree(
   project: Project,
   options: CompileOptions = {},
 ): Promise<FileTree> {
   const { "functions.sql": generatedSql, ...module } = await cachedModule(project, options);
+  const capabilities = needsOf(module).files.map((name) => [
+    `capabilities/${name}`,
+    readFileSync(join(TOOL_ROOT, "ext/capabilities", name)),
+  ]);
   const extraC = project.c.map((folder) => readTree(join(project.root, folder), basename(folder)));
   const extraFiles: FileTree = Object.assign({}, ...extraC) as FileTree;
   const objects = Object.keys(extraFiles)
@@ -24,19 +33,21 @@ export async function sourceTree(
     ...module,
     ...extraFiles,
     ...readTree(join(TOOL_ROOT, "ext/host"), "host"),
+    ...(Object.fromEntries(capabilities) as FileTree),
     ...readTree(join(project.root, "sql/upgrades")),
     Makefile: readFileSync(join(TOOL_ROOT, "ext/Makefile")),
     "extension.mk": `EXTENSION = ${project.name}\nEXTRA_OBJS = ${objects.join(" ")}\n`,
     "extension.h":
       `#define EXTENSION_NAME "${project.name}"\n` +
       `#define EXTENSION_VERSION "${project.version}"\n` +
-      `#define WASM_MEMORY_SIZE ${project.memoryMiB << 20}\n`,
+      `#define WASM_MEMORY_SIZE ${project.memoryMiB << 20}\n` +
+      (capabilities.length > 0 ? "#define HOST_HAS_CAPABILITIES\n" : ""),
     [`${project.name}.control`]: controlFile(project),
     [installScriptName(project)]: installScript(project, Buffer.from(generatedSql).toString()),
   };
 }
 
-function controlFile({ name, version, description }: Project): string {
+function controlFile({ name, version, description, schema }: Project): string {
   // PostgreSQL reads a control file in no particular encoding.
   const comment = description.replace(/[^ -~]/g, "?").replace(/['\\]/g, "$&$&");
   return [
@@ -44,6 +55,7 @@ function controlFile({ name, version, description }: Project): string {
     `default_version = '${version}'`,
     `module_pathname = '$libdir/${name}'`,
     "encoding = 'UTF8'",
+    ...(schema ? [`schema = '${schema}'`] : []),
     "relocatable = false\n",
   ].join("\n");
 }
@@ -75,11 +87,9 @@ async function cachedModule(project: Project, options: CompileOptions): Promise<
   const isFresh =
     existsSync(folder) && stamp?.fingerprint === fingerprintOf(project, stamp?.inputs);
   if (!isFresh) {
-    const { files, inputs } = await step(`Compiling ${project.name} to Wasm`, async () => {
-      // The compiler takes half a second to load.
-      const { compileModule } = await import("./module.ts");
-      return compileModule(project, options);
-    });
+    const { files, inputs } = await step(`Compiling ${project.name} to Wasm`, () =>
+      compileApart({ project, options }),
+    );
     remove(stampPath);
     writeTree(folder, files);
     const fresh: Stamp = { inputs, fingerprint: fingerprintOf(project, inputs) };

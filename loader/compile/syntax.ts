@@ -5,7 +5,9 @@ import { UserError } from "../system/report.ts";
 
 export type Literal = string | number | boolean | null | { [name: string]: Literal };
 
-export function errorAt(node: as.Node, problem: string): UserError {
+/** Only a type that a query or a trigger uses has no place. */
+export function errorAt(node: as.Node | undefined, problem: string): UserError {
+  if (!node) return new UserError(`In a query or a trigger's row, ${problem}`);
   const { source, start } = node.range;
   return new UserError(`${source.normalizedPath}:${source.lineAt(start)}: ${problem}`);
 }
@@ -35,10 +37,24 @@ export function numberTextOf(node: as.Node): string | undefined {
 export function docCommentOf(declaration: as.DeclarationStatement): string {
   const starts = [declaration, ...(declaration.decorators ?? [])].map((node) => node.range.start);
   const before = declaration.range.source.text.slice(0, Math.min(...starts));
-  const body = /\/\*\*((?:(?!\*\/)[^])*)\*\/\s*(?:export\s*)?$/.exec(before)?.[1] ?? "";
+  const body =
+    /\/\*\*((?:(?!\*\/)[^])*)\*\/\s*(?:export\s*)?(?:const\s*)?$/.exec(before)?.[1] ?? "";
   return body
     .split("\n")
     .map((line) => line.replace(/^\s*\* ?/, "").trim())
     .join("\n")
     .trim();
 }
+
+/** Gives undefined unless the whole text is one expression. */
+export function parseExpression(text: string): as.Expression | undefined {
+  const parser = new as.Parser();
+  const source = new as.Source(as.SourceKind.User, "expression.ts", text);
+  const tokenizer = new as.Tokenizer(source, parser.diagnostics);
+  const expression = parser.parseExpression(tokenizer);
+  const isWhole = tokenizer.peek() === as.Token.EndOfFile && parser.diagnostics.length === 0;
+  return isWhole ? (expression ?? undefined) : undefined;
+}
+
+/** As opposed to the standard library, the SDK and other packages. */
+export const isInProject = (node: as.Node): boolean => !node.range.source.isLibrary;

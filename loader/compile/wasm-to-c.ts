@@ -1,13 +1,13 @@
 // Translates the module with wasm2c, and points its checks at ext/host/wasm-rt.h. Each rewrite
 // fails the build if its pattern is missing, so another wasm2c cannot silently drop a check.
 
+import { execFileSync } from "node:child_process";
 import { readFileSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { temporaryDirectory } from "../system/cleanup.ts";
 import type { FileTree } from "../system/files.ts";
-import { run } from "../system/programs.ts";
 import { UserError } from "../system/report.ts";
 
 const WASM2C = createRequire(import.meta.url).resolve("wabt/bin/wasm2c");
@@ -35,12 +35,12 @@ const LANES_CALL = /w2c_host_lanes_(\w+)\(instance->w2c_host_instance/g;
 const INLINE_EXPORT = /^\/\* export: 'inline_\w+' \*\/$[^]*?\b(w2c_guest_\w+)\(instance/gm;
 const BACKWARD_JUMP = /goto var_L\d+;/;
 
-export async function translateToC(wasm: Uint8Array, interruptLoops: boolean): Promise<FileTree> {
+export function translateToC(wasm: Uint8Array, interruptLoops: boolean): FileTree {
   refuseForeignImports(wasm);
   const folder = temporaryDirectory(join(tmpdir(), "pgjwt-wasm-c-"));
   writeFileSync(join(folder.path, "guest.wasm"), wasm);
   const args = [WASM2C, "guest.wasm", "--module-name=guest", "--output=guest.inc.c"];
-  await run(process.execPath, args, { cwd: folder.path });
+  execFileSync(process.execPath, args, { cwd: folder.path });
   const read = (name: string): string => readFileSync(join(folder.path, name), "utf8");
   const files = {
     "guest.inc": rewriteC(read("guest.inc.c"), interruptLoops),

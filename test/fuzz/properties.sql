@@ -131,6 +131,25 @@ CREATE FUNCTION signature(input bytea) RETURNS boolean LANGUAGE sql STABLE AS $$
   FROM samples, substr(input, 2, 16) m, substr(input, 18) s WHERE id = get_byte(input || '\x00', 0)
 $$;
 
+-- Whatever a guest hands to an import, the worst that comes of it is an ordinary error, and the
+-- module works afterwards. Its queries run with few rights, and what they did is undone.
+CREATE ROLE guest;
+GRANT INSERT ON probes TO guest;
+CREATE FUNCTION imports(input bytea) RETURNS boolean LANGUAGE plpgsql SET client_min_messages = error AS $$
+BEGIN
+  BEGIN
+    SET LOCAL ROLE guest;
+    INSERT INTO probes VALUES (input, 1, 'a');
+    RAISE 'undo';
+  EXCEPTION
+    WHEN internal_error THEN
+      -- The guest can raise this code itself, and the parser has a few such errors of its own.
+      IF SQLERRM ~ 'pointer|memory|cache lookup|SPI|wrong size' THEN RAISE; END IF;
+    WHEN OTHERS OR query_canceled OR assert_failure THEN NULL;
+  END;
+  RETURN same_bytes(input) = input;
+END $$;
+
 -- Whatever a guest returns is refused, or else survives being printed and read back.
 CREATE FUNCTION guest(input bytea) RETURNS boolean LANGUAGE plpgsql STABLE AS $$
 DECLARE

@@ -1,6 +1,7 @@
 // The first inputs of each fuzz target. All are generated here.
 
 import { certificate, name } from "../support/der.ts";
+import { SOUND_CALLS } from "../support/import-calls.ts";
 import { ASYMMETRIC, jwks, keyFor, pem } from "../support/keys.ts";
 import { randomJson } from "../support/random-json.ts";
 import { seeded, times } from "../support/random.ts";
@@ -106,6 +107,7 @@ export const SEEDS = {
       const message = random.bytes(16);
       return Buffer.from([id, ...message, ...key.sign(message)]);
     }),
+  imports: () => SOUND_CALLS,
   guest: async (db) => {
     const documents = times(40, () => randomJson(random, random.below(3)).replace(/\\u\w{4}/g, ""));
     const rows = await db.column("SELECT jsonb_bytes(unnest($1::jsonb[]))", documents);

@@ -1,13 +1,12 @@
 // A buggy function gives an ERROR, and the connection goes on working.
 
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
 import * as assert from "uvu/assert";
-import { eventually, installFixture, newDatabase, sqlSuite } from "../support/database.ts";
+import { eventually, fixtureSuite, installFixture, project } from "../support/database.ts";
 import { keyFor } from "../support/keys.ts";
 
-const test = sqlSuite("SDK faults", async () => {
-  await installFixture("faults");
-  return newDatabase({ setUp: "CREATE EXTENSION fixture_faults" });
-});
+const test = fixtureSuite("SDK faults", "faults");
 const MEMORY_SIZE = 64 << 20;
 
 const FAULTS = [
@@ -38,6 +37,43 @@ for (const [call, code, message] of FAULTS) {
     assert.is(await db.value("SELECT remember('after')"), 1);
   });
 }
+
+test("a trap names the line of the project's source that was running", async ({ db }) => {
+  const file = "assembly/lines.ts";
+  const source = readFileSync(join(project.root, "test/host/fixtures/faults", file), "utf8");
+  const marks = source.split("\n").flatMap((line, index) => {
+    const which = /\/\/ (\d+)$/.exec(line)?.[1];
+    return which ? [[which, index + 1]] : [];
+  });
+  assert.is(marks.length, 10);
+  for (const [which, line] of marks) {
+    const error = await db.rows("SELECT trap_at($1)", which).catch((failure) => failure);
+    assert.is(error.detail, `At ${file}, line ${line}.`, `${which}: ${error.message}`);
+  }
+  assert.match((await db.fails("53200", /./, "SELECT allocate(100, 0)")).hint, "memoryMiB");
+});
+
+test("SQL that declares a function otherwise than the module does is an error", async ({ db }) => {
+  await db.rows("CREATE DOMAIN whole AS integer");
+  for (const [signature, call, detail] of [
+    [
+      "(float8, int) RETURNS int",
+      "1, 1",
+      /argument of divide is double precision in SQL, and integer in the module/,
+    ],
+    ["(int, int) RETURNS bigint", "1, 1", /result of divide is bigint/],
+    ["(int, int) RETURNS whole", "1, 1", /is whole in SQL/],
+    ["(int) RETURNS int", "1", /has 2 arguments/],
+    ["(int, int) RETURNS SETOF int", "1, 1", /returns one value/],
+  ]) {
+    const declare = `CREATE FUNCTION pg_temp.stale${signature} LANGUAGE c AS 'fixture_faults', 'wasm_divide'`;
+    await db.fails("42804", detail, `${declare}; SELECT pg_temp.stale(${call})`);
+  }
+  await db.rows(
+    "CREATE FUNCTION lax(int, int) RETURNS int LANGUAGE c AS 'fixture_faults', 'wasm_divide'",
+  );
+  assert.equal(await db.row("SELECT lax(6, 3) a, lax(6, NULL) b"), { a: 2, b: null });
+});
 
 test("what is just within bounds works", async ({ db }) => {
   assert.type(await db.value(`SELECT peek(${MEMORY_SIZE - 4})`), "number");

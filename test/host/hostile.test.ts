@@ -1,14 +1,12 @@
 // The shim's checks on what a guest gives it.
 
 import * as assert from "uvu/assert";
-import { installFixture, newDatabase, sqlSuite } from "../support/database.ts";
+import { fixtureSuite } from "../support/database.ts";
+import { image, IMPORT, slotAt, SOUND_CALLS } from "../support/import-calls.ts";
 import { randomJson } from "../support/random-json.ts";
 import { seeded } from "../support/random.ts";
 
-const test = sqlSuite("a hostile guest", async () => {
-  await installFixture("hostile");
-  return newDatabase({ setUp: "CREATE EXTENSION fixture_hostile" });
-});
+const test = fixtureSuite("a hostile guest", "hostile", { compile: { development: true } });
 const END = 64 << 20;
 const bytes = (hex) => Buffer.from(hex.replaceAll(" ", ""), "hex");
 
@@ -41,13 +39,85 @@ test("text must be valid in the database's encoding", async ({ db }) => {
 });
 
 test("rows, ranges, times and uuids must have their shape", async ({ db }) => {
-  await db.fails("42804", /too few/, "SELECT as_pair('{1}')");
-  await db.fails("42804", /too many/, "SELECT as_pair('{1,2,3}')");
+  await db.fails("42804", /wrong number/, "SELECT as_pair('{1}')");
+  await db.fails("42804", /wrong number/, "SELECT as_pair('{1,2,3}')");
   await db.fails("22P03", /malformed range/, "SELECT as_range('{1,2}')");
   await db.fails("22000", /lower bound/, "SELECT as_range('{2,1,0}')");
   await db.fails("22008", /out of range/, "SELECT as_times('{9223371331200000000}')");
   await db.fails("22P03", /malformed uuid/, "SELECT as_uuid('short')");
-  await db.fails("0A000", /numeric is not supported/, "SELECT as_numeric('x')");
+  await db.fails("22P03", /malformed interval/, "SELECT as_interval('short')");
+});
+
+test("bytes from the guest become no other extension's type", async ({ db }) => {
+  await db.rows(
+    `CREATE FUNCTION forged(cstring) RETURNS numeric LANGUAGE c STRICT AS 'fixture_hostile', 'wasm_Own__in'`,
+  );
+  await db.fails(
+    "42804",
+    /numeric in SQL, and own in the module/,
+    `SELECT forged('{"colour": "red"}')`,
+  );
+});
+
+test("the capabilities' imports check all that they are given", async ({ db }) => {
+  const inTrigger = "INSERT INTO probes VALUES ($1, 1, 'a')";
+  for (const sound of SOUND_CALLS) await db.rows(inTrigger, sound);
+
+  const first = slotAt(0);
+  const outside = [END - 8, END, 4, -16];
+  const refused = [
+    ...outside.flatMap((address) => [
+      [[IMPORT.query, address, 0, 0, -1]],
+      [[IMPORT.fact, 0, address]],
+      [[IMPORT.get, 1, address, 0]],
+      [[IMPORT.set, 1, address, 0]],
+      [[IMPORT.setting, 0, address]],
+      [[IMPORT.findCounter, address]],
+    ]),
+    [[IMPORT.query, END - 16, 1, 0, -1]],
+    [[IMPORT.query, first, 0, 0, -1], [[END, 1]]],
+    [[IMPORT.query, first, 0, 0, 99], ["SELECT"]],
+    [
+      [IMPORT.query, first, 1, 0, -1],
+      ["SELECT", 2 ** 32, 1],
+    ],
+    [[IMPORT.get, 1, first, 99], ["n"]],
+    [[IMPORT.fact, 7, first]],
+    [[IMPORT.setting, 1, first]],
+    [[IMPORT.changeCounter, 128, 0, 1]],
+    [[IMPORT.report, 13, first]],
+    [[IMPORT.place, -1, 0]],
+  ].map(([call, slots]) => [
+    call,
+    slots,
+    "38000",
+    /out-of-bounds memory access( At assembly.*)? ?$/,
+  ]);
+  refused.push(
+    [[IMPORT.query, first, 0, 0, -1], ["SELECT '\xff'"], "22021", /invalid byte/],
+    [[IMPORT.query, first, 0, 0, -1], ["SELECT\0 1"], "22021", /NUL/],
+    [[IMPORT.query, first, -1, 0, -1], [], "54023", /at most 1000/],
+    [[IMPORT.query, first, 1, 0, -1], ["SELECT", 7, "junk"], "22P03", /malformed jsonb/],
+    [[IMPORT.fetchRows, 999, 1, 0, first], [], "34000", /cursor/],
+    [[IMPORT.get, 0, first, 0], ["n"], "39P01", /no old row/],
+    [[IMPORT.set, 1, first, 0], ["word", 1], "42804", /"word"/],
+  );
+  for (const [call, slots, code, message] of refused)
+    await db.fails(code, message, inTrigger, image([call], slots));
+  await db.fails(
+    "39P01",
+    /outside its call/,
+    "SELECT call_import($1)",
+    image([[IMPORT.fact, 0, first]]),
+  );
+
+  // An answer is gone with the next one.
+  const stale = [
+    [IMPORT.fact, 0, first],
+    [IMPORT.set, 1, slotAt(1), 0],
+    [IMPORT.fetch, first, slotAt(9)],
+  ];
+  await db.fails("38000", /out-of-bounds/, inTrigger, image(stale, [0, "n", 1]));
 });
 
 test("jsonb must be as PostgreSQL would write it", async ({ db }) => {

@@ -1,5 +1,5 @@
 import { cpSync, readFileSync, symlinkSync } from "node:fs";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { test } from "uvu";
 import * as assert from "uvu/assert";
 import { compileModule } from "../../loader/compile/module.ts";
@@ -9,6 +9,8 @@ import { writeTree } from "../../loader/system/files.ts";
 import { run } from "../../loader/system/programs.ts";
 import { scratchFolder } from "../support/cli.ts";
 import { extensionBuild, project } from "../support/database.ts";
+
+const IS_ARITHMETIC = /^(lanes_|has_lanes$|clear$|ARITH)/;
 
 async function buildError(source, settings = {}) {
   const root = scratchFolder();
@@ -54,6 +56,33 @@ test("what SQL cannot express is an error that names the file and the line", asy
       '@sql({ defaults: { b: "1" } }) export function f(a: i32): void {}',
       /"b", which is not an argument/,
     ],
+    ["@sqll export function f(): void {}", /:1: there is no @sqll. The annotations are @sql, /],
+    ["/** @SQL */ export function f(): void {}", /:1: there is no @SQL/],
+    ["/**\n * @sql({ cost: })\n */\nexport function f(): void {}", /:4: @sql takes one object/],
+    ["@sql class A {}", /:1: @sql is for a function/],
+    [
+      '@sql({ name: "s.f" }) export function f(): void {}',
+      /:1: .*no dot in it.*"schema" in package.json/,
+    ],
+    ['@sql({ operator: "+; DROP" }) export function f(a: i32): void {}', /an operator's name/],
+    ["@sql({ variadic: true }) export function f(a: i32): void {}", /must be an array/],
+    ["@sql export function f(t: Trigger): i32 { return 1; }", /:1: a trigger returns void/],
+    ["@sql export function f(r: Range<string>): void {}", /:1: a Range is of/],
+    [
+      '@sql export function f(): void { query("").bind<u8>(1).run(); }',
+      /In a query.* u8 has no SQL/,
+    ],
+    ["@sqlType enum E {\n A = 2 }", /:2: a member of an SQL enum/],
+    ["@sqlType class T { at: Timestamp | null; }", /the field at has no JSON form/],
+    ["@sqlType class T { a: i32; hash(): i32 { return 1; } }", /needs a compare/],
+    [
+      "@sqlType class T { a: i32; toBytes(): Uint8Array { return unreachable(); } }",
+      /must come together/,
+    ],
+    ["@sqlAggregate class A { add(): void {} }", /needs the method result/],
+    ["@sqlSetting({ min: 2 }) const s = new Setting<i32>(1);", /from min to max/],
+    ['@sqlHook({ on: "executionEnd" }) export function f(): void {}', /takes one StatementEvent/],
+    ["@sqlWorker export function f(): void {}", /needs the option seconds/],
     ["export function f(): void {}", /no function marked @sql/],
     [
       '@sql export function f(): i32 {\n  return "a";\n}',
@@ -64,13 +93,19 @@ test("what SQL cannot express is an error that names the file and the line", asy
       /env.seed.*no console, clock or random seed/,
     ],
   ];
-  for (const [source, message] of cases) assert.match(await buildError(source), message);
+  for (const [source, message] of cases) {
+    const imports = '\nimport { query, Range, Setting, Timestamp, Trigger } from "pgjwt-wasm/sdk";';
+    assert.match(await buildError(source + imports), message);
+  }
+  const aggregate = "@sqlAggregate class A { add(): void {} result(): i32 { return 1; } }";
+  assert.match(await buildError(aggregate, { memory: "arena" }), /need "memory": "collected"/);
 });
 
 test("a mistake in package.json is named", async () => {
   assert.match(await buildError("", { memoryMB: 1 }), /unknown member "memoryMB"/);
   assert.match(await buildError("", { memoryMiB: 1 }), /from 4 to 512/);
   assert.match(await buildError("", { sql: "a.sql" }), /sql must be like \[\]/);
+  assert.match(await buildError("", { schema: "a'b" }), /schema must be/);
   assert.match(await buildError("", { name: "a;b" }), /cannot name an extension/);
 });
 
@@ -124,5 +159,40 @@ test("rewriting wasm2c's output fails when a pattern is missing", async () => {
     assert.equal(exported.split("\n").sort(), expected.sort());
   },
 );
+
+test("pgjwt_wasm has none of the SDK's capabilities, and the imports that it needs", async () => {
+  const { sources } = await extensionBuild();
+  assert.equal(
+    Object.keys(sources).filter((path) => path.startsWith("capabilities/")),
+    [],
+  );
+  const imports = WebAssembly.Module.imports(new WebAssembly.Module(sources["module.wasm"]));
+  const names = imports.map(({ name }) => name).filter((name) => !IS_ARITHMETIC.test(name));
+  assert.equal(
+    names.sort().join(" "),
+    "constants discard fetch find_issuer is_revoked poll recode report",
+  );
+});
+
+test("each of the host's files uses only those that host.h lists before it", async () => {
+  const { library, sources } = await extensionBuild();
+  const order = [...sources["host/host.h"].toString().matchAll(/^\/\* (\w+)\.c \*\/$/gm)].map(
+    ([, name]) => name,
+  );
+  const symbols = async (name, flag) =>
+    (await run("nm", [flag, "--just-symbols", join(dirname(library), `host/${name}.o`)])).split(
+      "\n",
+    );
+  const definedLater = new Set();
+  for (const name of order.reverse()) {
+    assert.equal(
+      (await symbols(name, "--undefined-only")).filter((each) => definedLater.has(each)),
+      [],
+      name,
+    );
+    for (const each of await symbols(name, "--defined-only")) definedLater.add(each);
+  }
+  assert.ok(definedLater.has("host_trap") && definedLater.has("host_call"));
+});
 
 test.run();

@@ -86,12 +86,52 @@ test("run skips what is unchanged, picks up what is, and drops nothing of the us
   addFunction("third");
   assert.match(
     await cliFails(["run", "-c", "SELECT third()"], here),
-    /view mine depends[^]*DROP EXTENSION demo CASCADE/,
+    /view public.mine depends[^]*DROP EXTENSION demo CASCADE/,
   );
   assert.not.ok(await isRunning());
   await cli(["connect"], { ...here, stdin: "pipe", input: "DROP VIEW mine" });
   await cli(["stop"]);
   assert.match(await answer("SELECT third()"), /42/);
+});
+
+test("run installs nothing that the database's SQL does not fit", async () => {
+  const source = join(here.cwd, "assembly/index.ts");
+  const before = readFileSync(source, "utf8");
+  const define = (type) =>
+    writeFileSync(
+      source,
+      `${before}@sql export function twice(a: ${type}): ${type} { return 2 * a; }`,
+    );
+  define("i32");
+  await answer("CREATE VIEW doubled AS SELECT twice(21)");
+  define("f64");
+  assert.match(await cliFails(["run", "-c", "TABLE doubled"], here), /view public.doubled depends/);
+  assert.match(
+    await cli(["connect"], { ...here, stdin: "pipe", input: "TABLE doubled; DROP VIEW doubled" }),
+    /42/,
+  );
+  await cli(["stop"]);
+  writeFileSync(source, before);
+});
+
+test("run preloads a module that has a worker, for as long as it has one", async () => {
+  const source = join(here.cwd, "assembly/index.ts");
+  const before = readFileSync(source, "utf8");
+  await cli(["start"]);
+  writeFileSync(source, `${before}@sqlWorker({ seconds: 60 }) export function tick(): void {}`);
+  assert.match(
+    await answer(
+      "SELECT current_setting('shared_preload_libraries'), current_setting('demo.tick_database')",
+    ),
+    /demo +\| demo/,
+  );
+  assert.ok(await isRunning());
+  writeFileSync(source, `${before}@sql export function fourth(): i32 { return 44; }`);
+  assert.match(
+    await answer("SELECT fourth() || current_setting('shared_preload_libraries') || '.'"),
+    /44\./,
+  );
+  await cli(["stop"]);
 });
 
 test("the lasting cluster keeps its data, and run leaves a running one running", async () => {

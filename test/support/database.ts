@@ -38,6 +38,10 @@ const VARIANTS = {
 };
 
 function fixtureProject(name) {
+  if (name === "arena") {
+    const entry = "assembly/nesting.ts";
+    return { ...fixtureProject("queries"), name: "fixture_arena", entry, memory: "arena" };
+  }
   if (name in VARIANTS) return { ...project, ...VARIANTS[name], sql: [], c: [] };
   return loadProject(`${project.root}/test/host/fixtures/${name}`);
 }
@@ -48,8 +52,8 @@ export async function buildFixture(name, options) {
 }
 
 /** Builds another extension, and makes it available on the shared cluster. */
-export async function installFixture(name) {
-  installFiles(await buildFixture(name), (await sharedCluster()).tree);
+export async function installFixture(name, options) {
+  installFiles(await buildFixture(name, options), (await sharedCluster()).tree);
 }
 
 export class Session {
@@ -161,4 +165,12 @@ export async function eventually(what, condition) {
     assert.ok(Date.now() < deadline, `gave up waiting until ${what}`);
     await new Promise((resolve) => setTimeout(resolve, 25));
   }
+}
+
+/** A suite whose database has a fixture's extension. */
+export function fixtureSuite(title, name, options) {
+  return sqlSuite(title, async () => {
+    await installFixture(name, options);
+    return newDatabase({ setUp: `CREATE EXTENSION fixture_${name}` });
+  });
 }

@@ -63,7 +63,7 @@ EXPORTED_FUNCTION(passes_jsonb_check) {
   bytea *bytes = PG_GETARG_BYTEA_PP(0);
   size_t size = VARSIZE_ANY_EXHDR(bytes);
   char *copy = memcpy(malloc(size), VARDATA_ANY(bytes), size);
-  bool passes = wasm_is_valid_jsonb(copy, size);
+  bool passes = host_is_valid_jsonb(copy, size);
   free(copy);
   PG_RETURN_BOOL(passes);
 }

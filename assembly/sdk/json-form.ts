@@ -1,0 +1,49 @@
+// Reads a value of one of the extension's own types from JSON. The build writes the calls.
+
+import { raise } from "./errors";
+import { Jsonb, JsonbKind } from "./jsonb";
+
+function refuse(detail: string): void {
+  raise("22P02", "invalid JSON for a value of this type", detail);
+}
+
+/** An absent member is as one that is null. */
+export function isAbsent(json: Jsonb | null): bool {
+  return !json || json.kind == JsonbKind.Null;
+}
+
+/** `what` names the member. */
+export function expect(json: Jsonb | null, kind: JsonbKind, what: string, expected: string): Jsonb {
+  if (!json || json.kind != kind) refuse(`${what} must be ${expected}.`);
+  return json!;
+}
+
+export function readInteger<T>(json: Jsonb | null, what: string): T {
+  const integer = expect(json, JsonbKind.Number, what, "a number").asInteger();
+  if (<i64>(<T>integer) != integer) refuse(`${what} is out of range.`);
+  return <T>integer;
+}
+
+export function readFloat<T>(json: Jsonb | null, what: string): T {
+  return <T>expect(json, JsonbKind.Number, what, "a number").asNumber();
+}
+
+export function readLabel(json: Jsonb | null, what: string, labels: string[]): i32 {
+  const index = labels.indexOf(expect(json, JsonbKind.String, what, "a string").asString());
+  if (index < 0) refuse(`${what} must be one of ${labels.join(", ")}.`);
+  return index;
+}
+
+/** What was stored may have members that the class has since lost. What is typed in may not. */
+export function expectObject(
+  json: Jsonb | null,
+  what: string,
+  names: string[],
+  isInput: bool,
+): Jsonb {
+  const object = expect(json, JsonbKind.Object, what, "an object");
+  for (let index = 0; isInput && index < object.length; index++) {
+    if (!names.includes(object.keyAt(index))) refuse(`${what} has only ${names.join(", ")}.`);
+  }
+  return object;
+}

@@ -1,0 +1,74 @@
+import { raise } from "./errors";
+import { Jsonb } from "./jsonb";
+import { Json, Numeric } from "./text-forms";
+import { Nullable } from "./types";
+
+export class JsonbObject {
+  private readonly members: string[] = [];
+
+  /** Of two members with one key, the last counts. */
+  set<T>(key: string, value: T): JsonbObject {
+    this.members.push(`${Jsonb.quote(key)}:${jsonText(value)}`);
+    return this;
+  }
+
+  toJsonb(): Jsonb {
+    return Jsonb.parse(this.toString());
+  }
+
+  toString(): string {
+    return `{${this.members.join(",")}}`;
+  }
+}
+
+export class JsonbArray {
+  private readonly elements: string[] = [];
+
+  push<T>(value: T): JsonbArray {
+    this.elements.push(jsonText(value));
+    return this;
+  }
+
+  toJsonb(): Jsonb {
+    return Jsonb.parse(this.toString());
+  }
+
+  toString(): string {
+    return `[${this.elements.join(",")}]`;
+  }
+}
+
+export function toJsonb<T>(value: T): Jsonb {
+  return Jsonb.parse(jsonText(value));
+}
+
+/** Only the branch for T is compiled. */
+export function jsonText<T>(value: T): string {
+  if (isFloat<T>()) {
+    if (!isFinite(value)) raise("22003", "JSON has no NaN or infinity");
+    return value.toString();
+  } else if (isInteger<T>()) {
+    return value.toString();
+  } else if (isNullable<T>()) {
+    return changetype<usize>(value) ? jsonText(changetype<nonnull<T>>(value)) : "null";
+  } else if (isString<T>()) {
+    return Jsonb.quote(value);
+  } else if (isArray<T>()) {
+    const array = new JsonbArray();
+    for (let index = 0; index < value.length; index++) array.push(value[index]);
+    return array.toString();
+  } else if (value instanceof Nullable) {
+    return jsonText(value.value);
+  } else if (value instanceof Numeric || value instanceof Json) {
+    // Anyone can have written its text, which must not reach into the JSON around it.
+    return Jsonb.parse(value.text).toString();
+  } else if (
+    value instanceof Jsonb ||
+    value instanceof JsonbObject ||
+    value instanceof JsonbArray
+  ) {
+    return value.toString();
+  } else {
+    ERROR("JSON takes numbers, booleans, strings, Jsonb, Json, Numeric, builders and arrays.");
+  }
+}

@@ -1,0 +1,91 @@
+import { Bound, raise, Range, Varchar } from "pgjwt-wasm/sdk";
+
+/**
+ * A version number, such as 1.10.2.
+ * @sqlType
+ */
+export class Version {
+  constructor(readonly parts: Int32Array) {}
+
+  static parse(text: string): Version {
+    const words = text.split(".");
+    const parts = new Int32Array(3);
+    for (let index = 0; index < min(words.length, 3); index++)
+      parts[index] = i32.parse(words[index]);
+    const version = new Version(parts);
+    if (version.toString() != text || text.includes("-")) {
+      raise("22P02", "invalid version number", "", "Write three numbers, as in 1.10.2.");
+    }
+    return version;
+  }
+
+  toString(): string {
+    return this.parts.join(".");
+  }
+
+  static fromBytes(bytes: Uint8Array): Version {
+    return new Version(Int32Array.wrap(bytes.buffer));
+  }
+
+  toBytes(): Uint8Array {
+    return Uint8Array.wrap(this.parts.buffer);
+  }
+
+  compare(other: Version): i32 {
+    let index = 0;
+    while (index < 2 && this.parts[index] == other.parts[index]) index++;
+    return this.parts[index] - other.parts[index];
+  }
+
+  hash(): i32 {
+    return (this.parts[0] * 1009 + this.parts[1]) * 1009 + this.parts[2];
+  }
+}
+
+/**
+ * What a package needs of another. With no methods, it is written and stored as JSON.
+ * @sqlType
+ */
+export class Dependency {
+  name: string = "";
+  oldestMajor: i32 = 0;
+  newestMajor: i32 = 0;
+}
+
+/** @sqlType({ check: "VALUE IN ('major', 'minor', 'patch')" }) */
+type VersionPart = string;
+
+/**
+ * The next version, when a part of it changes.
+ * @sql({ volatility: "immutable", parallel: "safe", operator: "+" })
+ */
+export function bump(version: Version, part: VersionPart): Version {
+  const index = ["major", "minor", "patch"].indexOf(part);
+  const parts = version.parts.slice().fill(0, index + 1);
+  parts[index] += 1;
+  return new Version(parts);
+}
+
+/** @sql({ volatility: "immutable", parallel: "safe", operator: "@>" }) */
+export function accepts(dependency: Dependency, version: Version): bool {
+  return version.parts[0] >= dependency.oldestMajor && version.parts[0] <= dependency.newestMajor;
+}
+
+/** @sql({ volatility: "immutable", parallel: "safe" }) */
+export function majors(dependency: Dependency): Range<i32> {
+  return new Range<i32>(
+    new Bound(dependency.oldestMajor, true),
+    new Bound(dependency.newestMajor, true),
+  );
+}
+
+/**
+ * The newest version among some tags, such as 'v1.2.0'.
+ * @sql({ volatility: "immutable", parallel: "safe", variadic: true })
+ */
+export function newestTag(tags: Varchar[]): Version | null {
+  const versions = tags.map<Version>((tag) =>
+    Version.parse(tag.startsWith("v") ? tag.slice(1) : tag),
+  );
+  return versions.length > 0 ? versions.sort((a, b) => b.compare(a))[0] : null;
+}

@@ -1,0 +1,36 @@
+import { connect } from "pgjwt-wasm/testing";
+import { test } from "uvu";
+import * as assert from "uvu/assert";
+
+const rowsOf = async (client, text) =>
+  [await client.query({ text, rowMode: "array" })].flat().at(-1).rows;
+
+test("versions sort by number, and use both kinds of index", async () => {
+  const client = await connect();
+  await client.query(`CREATE TABLE releases AS SELECT format('%s.%s.0', i / 50, i % 50)::version AS v
+    FROM generate_series(0, 4999) i; ANALYZE releases`);
+  for (const method of ["hash", "btree"]) {
+    await client.query(
+      `DROP INDEX IF EXISTS by_hash; CREATE INDEX by_${method} ON releases USING ${method} (v)`,
+    );
+    const find = "SELECT v FROM releases WHERE v = '7.10.0'";
+    assert.match((await rowsOf(client, `EXPLAIN ${find}`)).join(), `by_${method}`);
+    assert.equal(await rowsOf(client, find), [["7.10.0"]]);
+  }
+  const after = "SELECT v FROM releases WHERE v > '1.8.0' ORDER BY v LIMIT 3";
+  assert.equal((await rowsOf(client, after)).flat(), ["1.9.0", "1.10.0", "1.11.0"]);
+});
+
+test("its operators and functions", async () => {
+  const client = await connect();
+  const dependency = `'{"name": "pg", "oldestMajor": 7, "newestMajor": 8}'::dependency`;
+  const sql = `SELECT '1.9.3'::version + 'minor', ${dependency} @> '8.1.0', majors(${dependency}),
+    newest_tag('v1.9.0', '1.10.0')`;
+  assert.equal(await rowsOf(client, sql), [["1.10.0", true, "[7,9)", "1.10.0"]]);
+  for (const text of ["1.2", "1.2.x", "1.2.3.4", "1.-2.3"]) {
+    const error = await client.query("SELECT $1::version", [text]).catch((failure) => failure);
+    assert.match(error.hint, "three numbers");
+  }
+});
+
+test.run();

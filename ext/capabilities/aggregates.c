@@ -1,0 +1,35 @@
+/* An aggregate's state stays in the module. PostgreSQL's own is a handle to it. */
+#include "capabilities.h"
+
+static MemoryContext group_context(FunctionCallInfo fcinfo) {
+  MemoryContext context;
+  if (!AggCheckCallContext(fcinfo, &context)) elog(ERROR, "not called as part of an aggregate");
+  return context;
+}
+
+/* The first argument's slot is null for a group that has had no row. The guest makes its state. */
+static WasmSlot *enter(FunctionCallInfo fcinfo, const WasmCallSite *site) {
+  WasmSlot *frame = host_enter(fcinfo, site);
+  if (!PG_ARGISNULL(0)) frame[1].bits = host_handle_number((WasmHandle *)PG_GETARG_POINTER(0));
+  return frame;
+}
+
+Datum host_add_to_aggregate(FunctionCallInfo fcinfo, const WasmFunction *function) {
+  WasmSlot *frame = enter(fcinfo, host_call_site(fcinfo, function));
+  WasmHandle *state =
+      PG_ARGISNULL(0) ? host_new_handle(group_context(fcinfo)) : (WasmHandle *)PG_GETARG_POINTER(0);
+  frame[1].bits = state->number;
+  host_instance.guest->call(function->number);
+  host_end_call();
+  PG_RETURN_POINTER(state);
+}
+
+Datum host_finish_aggregate(FunctionCallInfo fcinfo, const WasmFunction *function) {
+  group_context(fcinfo);
+  const WasmCallSite *site = host_call_site(fcinfo, function);
+  const WasmSlot *frame = enter(fcinfo, site);
+  host_instance.guest->call(function->number);
+  NullableDatum result = host_take(frame, site->result);
+  host_end_call();
+  return host_return(fcinfo, result);
+}

@@ -1,0 +1,53 @@
+/* Types that cross as numbers, and are checked here. */
+#include "capabilities.h"
+
+#include "utils/date.h"
+#include "utils/timestamp.h"
+
+static const NullableDatum null = {.isnull = true};
+static const WasmType bytes_type = {KIND_BYTEA, BYTEAOID};
+
+static void put_bits(WasmSlot *slot, Datum value, const WasmType *type) {
+  slot->bits = value;
+}
+
+static NullableDatum take_oid(const WasmSlot *slot, const WasmType *type) {
+  return slot->is_null ? null : (NullableDatum){ObjectIdGetDatum((Oid)slot->bits)};
+}
+
+static NullableDatum take_date(const WasmSlot *slot, const WasmType *type) {
+  if (slot->is_null) return null;
+  DateADT days = slot->bits;
+  if (!DATE_NOT_FINITE(days) && !IS_VALID_DATE(days))
+    host_refuse_result(ERRCODE_DATETIME_VALUE_OUT_OF_RANGE, "a date that is out of range");
+  return (NullableDatum){DateADTGetDatum(days)};
+}
+
+static NullableDatum take_time(const WasmSlot *slot, const WasmType *type) {
+  if (slot->is_null) return null;
+  if (slot->bits < 0 || slot->bits > USECS_PER_DAY)
+    host_refuse_result(ERRCODE_DATETIME_VALUE_OUT_OF_RANGE, "a time that is out of range");
+  return (NullableDatum){TimeADTGetDatum(slot->bits)};
+}
+
+/* As the bytes of its three numbers, of which any will do. */
+static void put_interval(WasmSlot *slot, Datum value, const WasmType *type) {
+  bytea *bytes = palloc(VARHDRSZ + sizeof(Interval));
+  SET_VARSIZE(bytes, VARHDRSZ + sizeof(Interval));
+  memcpy(VARDATA(bytes), DatumGetIntervalP(value), sizeof(Interval));
+  host_put(slot, (NullableDatum){PointerGetDatum(bytes)}, &bytes_type);
+}
+
+static NullableDatum take_interval(const WasmSlot *slot, const WasmType *type) {
+  if (slot->is_null) return null;
+  if (slot->length != sizeof(Interval))
+    host_refuse_result(ERRCODE_INVALID_BINARY_REPRESENTATION, "a malformed interval");
+  const void *bytes = host_bytes(slot->bits, sizeof(Interval));
+  return (NullableDatum){
+      PointerGetDatum(memcpy(palloc(sizeof(Interval)), bytes, sizeof(Interval)))};
+}
+
+const WasmConversion host_oid = {NULL, put_bits, take_oid};
+const WasmConversion host_date = {NULL, put_bits, take_date};
+const WasmConversion host_time = {NULL, put_bits, take_time};
+const WasmConversion host_interval = {NULL, put_interval, take_interval};

@@ -1,0 +1,140 @@
+/* What the SDK offers beyond plain functions. The build links only the files that a module needs.
+ */
+#ifndef WASM_CAPABILITIES_H
+#define WASM_CAPABILITIES_H
+
+#include "host/host.h"
+
+#include "commands/trigger.h"
+#include "utils/guc.h"
+
+/* imports.c: what the imports share */
+/* Forgets the last answer, and switches to the context for the next. It gives the earlier context.
+ */
+MemoryContext host_begin_answer(void);
+WasmList *host_new_list(uint64 count);
+WasmValue host_list_value(WasmList *list);
+/* NULL gives SQL's NULL. */
+WasmValue host_text_value(const char *text);
+void host_answer(uint32 slot, WasmValue value);
+char *host_take_string(const WasmSlot *slot);
+const WasmType *host_numbered_type(uint64 number);
+
+/* constraints.c */
+const WasmType *host_bind_constrained(const WasmType *declared, Oid actual, int32 typmod);
+
+/* text_forms.c */
+/* The first binds only to its own type, and the second to any. */
+extern const WasmConversion host_text_form, host_any_text_form;
+/* Its data is the labels, with NULL after the last. */
+extern const WasmConversion host_enum;
+/* Its data is the input function. */
+extern const WasmConversion host_base_type;
+
+/* binary_forms.c */
+extern const WasmConversion host_oid, host_date, host_time, host_interval;
+
+/* handles.c */
+/* The number under which the guest holds an object, for as long as `owner` lasts. */
+typedef struct WasmHandle {
+  uint32 number;
+  uint64 generation;
+  MemoryContextCallback at_end;
+} WasmHandle;
+
+/* Both are for use within a call. */
+WasmHandle *host_new_handle(MemoryContext owner);
+uint32 host_handle_number(const WasmHandle *handle);
+/* The build writes it: the guest's function that lets go of an object. */
+extern const uint32 host_drop_function;
+
+/* streams.c */
+/* The guest's next function after this one gives each row. */
+Datum host_call_for_stream(FunctionCallInfo fcinfo, const WasmFunction *function);
+
+/* aggregates.c */
+Datum host_add_to_aggregate(FunctionCallInfo fcinfo, const WasmFunction *function);
+Datum host_finish_aggregate(FunctionCallInfo fcinfo, const WasmFunction *function);
+
+/* triggers.c */
+typedef struct WasmTrigger {
+  TriggerData *event;
+  HeapTuple old_row;
+  HeapTuple new_row;
+  bool is_changed;
+} WasmTrigger;
+
+Datum host_call_trigger(FunctionCallInfo fcinfo, const WasmFunction *function);
+
+/* plans.c */
+typedef struct WasmStatement {
+  const char *sql;
+  int parameter_count;
+  Oid *parameter_types;
+  /* A trigger's transition tables are a part of what is planned. */
+  TriggerData *trigger;
+  bool is_prepared;
+} WasmStatement;
+
+/* Within SPI. */
+struct _SPI_plan *host_plan_of(const WasmStatement *statement);
+
+/* settings.c */
+typedef enum WasmSettingKind {
+  SETTING_BOOLEAN,
+  SETTING_INTEGER,
+  SETTING_REAL,
+  SETTING_STRING,
+  SETTING_ENUM,
+} WasmSettingKind;
+
+typedef struct WasmSetting {
+  WasmSettingKind kind;
+  const char *name;
+  const char *description;
+  GucContext context;
+  int flags;
+  const char *initial_text;
+  double initial, min, max;
+  const struct config_enum_entry *choices;
+  union {
+    bool boolean;
+    int integer;
+    double real;
+    char *string;
+  } value;
+} WasmSetting;
+
+void host_define_settings(WasmSetting *settings, uint32 count);
+
+/* hooks.c */
+/* As in loader/compile/declarations.ts. */
+typedef enum WasmMoment {
+  MOMENT_PLANNING_START,
+  MOMENT_PLANNING_END,
+  MOMENT_EXECUTION_START,
+  MOMENT_EXECUTION_END,
+  MOMENT_TRANSACTION_START,
+  MOMENT_BEFORE_COMMIT,
+  MOMENT_TRANSACTION_END,
+  MOMENT_SUBTRANSACTION_START,
+  MOMENT_SUBTRANSACTION_END,
+} WasmMoment;
+
+typedef struct WasmHook {
+  WasmMoment moment;
+  uint32 function;
+} WasmHook;
+
+void host_install_hooks(const WasmHook *hooks, int count);
+
+/* workers.c */
+typedef struct WasmWorker {
+  /* Its name in SQL. */
+  const char *function;
+  const WasmSetting *database, *role, *interval;
+} WasmWorker;
+
+void host_register_workers(const WasmWorker *workers, int count);
+
+#endif

@@ -1,0 +1,56 @@
+/* Domains, and modifiers such as varchar(10)'s. A value crosses as its base type, and is checked.
+ */
+#include "capabilities.h"
+
+#include "parser/parse_coerce.h"
+#include "utils/builtins.h"
+
+typedef struct Constrained {
+  const WasmType *base;
+  /* The function that applies the modifier, if there is one. */
+  Oid coercion;
+  int32 typmod;
+} Constrained;
+
+typedef struct Candidate {
+  const WasmType *type;
+  NullableDatum value;
+} Candidate;
+
+static void constrain(void *argument) {
+  Candidate *candidate = argument;
+  const Constrained *constraint = candidate->type->conversion_data;
+  NullableDatum *value = &candidate->value;
+  if (!value->isnull && OidIsValid(constraint->coercion))
+    value->value = OidFunctionCall3(constraint->coercion, value->value,
+                                    Int32GetDatum(constraint->typmod), BoolGetDatum(false));
+  if (candidate->type->oid != constraint->base->oid)
+    domain_check(value->value, value->isnull, candidate->type->oid, NULL, NULL);
+}
+
+static void put(WasmSlot *slot, Datum value, const WasmType *type) {
+  const Constrained *constraint = type->conversion_data;
+  host_put(slot, (NullableDatum){value}, constraint->base);
+}
+
+static NullableDatum take(const WasmSlot *slot, const WasmType *type) {
+  const Constrained *constraint = type->conversion_data;
+  Candidate candidate = {type, host_take_part(slot, constraint->base)};
+  host_step_out(constrain, &candidate);
+  return candidate.value;
+}
+
+const WasmType *host_bind_constrained(const WasmType *declared, Oid actual, int32 typmod) {
+  static const WasmConversion conversion = {NULL, put, take};
+  Constrained *constraint = palloc0(sizeof(Constrained));
+  Oid base = getBaseTypeAndTypmod(actual, &typmod);
+  /* For a record, the modifier is the number of its descriptor. */
+  if (typmod >= 0 && base != RECORDOID && !OidIsValid(get_element_type(base))) {
+    find_typmod_coercion_function(base, &constraint->coercion);
+    constraint->typmod = typmod;
+  }
+  constraint->base = host_try_to_bind(declared, base, type_is_array(base) ? typmod : -1);
+  if (constraint->base == NULL) return NULL;
+  WasmType type = {KIND_CONVERTED, .conversion = &conversion, .conversion_data = constraint};
+  return host_copy_type(&type, actual);
+}

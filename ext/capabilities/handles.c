@@ -1,0 +1,68 @@
+/*
+ * Objects that stay in the module from one call to the next: streams and aggregates' states. Their
+ * owners often end during an abort, when the guest cannot be called, so it lets go of them later.
+ */
+#include "capabilities.h"
+
+#include "utils/memutils.h"
+
+static struct {
+  uint64 generation;
+  uint32 count;
+  /* It has room for all of them, so that releasing one cannot fail. */
+  uint32 *released;
+  uint32 capacity;
+  uint32 released_count;
+  /* So many at the start of `released` have been dropped by the guest. */
+  uint32 dropped_count;
+} numbers;
+
+static void drop_released(void) {
+  while (numbers.dropped_count < numbers.released_count) {
+    host_instance.frame[1].bits = numbers.released[numbers.dropped_count++];
+    host_instance.guest->call(host_drop_function);
+  }
+}
+
+static void release(void *argument) {
+  WasmHandle *handle = argument;
+  if (handle->generation != host_instance.generation) return;
+  numbers.released[numbers.released_count++] = handle->number;
+  host_instance.chore = drop_released;
+}
+
+static uint32 free_number(void) {
+  if (numbers.generation != host_instance.generation) {
+    numbers.generation = host_instance.generation;
+    numbers.count = numbers.released_count = numbers.dropped_count = 0;
+  }
+  if (numbers.released_count > 0) {
+    numbers.released_count--;
+    numbers.dropped_count = Min(numbers.dropped_count, numbers.released_count);
+    return numbers.released[numbers.released_count];
+  }
+  if (numbers.count == numbers.capacity) {
+    uint32 capacity = Max(64, 2 * numbers.capacity);
+    uint32 *larger = MemoryContextAlloc(TopMemoryContext, capacity * sizeof(uint32));
+    if (numbers.released != NULL) pfree(numbers.released);
+    numbers.released = larger;
+    numbers.capacity = capacity;
+  }
+  return numbers.count++;
+}
+
+WasmHandle *host_new_handle(MemoryContext owner) {
+  WasmHandle *handle = MemoryContextAlloc(owner, sizeof(WasmHandle));
+  *handle = (WasmHandle){free_number(), host_instance.generation, {release, handle}};
+  MemoryContextRegisterResetCallback(owner, &handle->at_end);
+  return handle;
+}
+
+uint32 host_handle_number(const WasmHandle *handle) {
+  if (handle->generation != host_instance.generation)
+    ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
+            errmsg("a stream or an aggregate of " EXTENSION_NAME " cannot go on"),
+            errdetail("A call to the module has failed since it began, and the module's memory "
+                      "was lost with it."));
+  return handle->number;
+}

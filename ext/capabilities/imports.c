@@ -1,0 +1,49 @@
+/* What the imports share. An answer is offered to the guest as an argument is. */
+#include "capabilities.h"
+
+#include "utils/builtins.h"
+#include "utils/memutils.h"
+
+static const WasmType list_type = {KIND_LIST};
+
+MemoryContext host_begin_answer(void) {
+  if (host_current.answer_context == NULL) {
+    host_current.answer_context =
+        AllocSetContextCreate(CurrentMemoryContext, "Wasm answer", ALLOCSET_DEFAULT_SIZES);
+    host_current.first_answer_offer = host_offer_count();
+  }
+  host_withdraw_offers(host_current.first_answer_offer);
+  MemoryContextReset(host_current.answer_context);
+  return MemoryContextSwitchTo(host_current.answer_context);
+}
+
+WasmList *host_new_list(uint64 count) {
+  WasmList *list = palloc(sizeof(WasmList) + count * sizeof(WasmValue));
+  list->count = count;
+  return list;
+}
+
+WasmValue host_list_value(WasmList *list) {
+  return (WasmValue){{PointerGetDatum(list)}, &list_type};
+}
+
+WasmValue host_text_value(const char *text) {
+  return (WasmValue){{text != NULL ? CStringGetTextDatum(text) : 0, text == NULL}, &host_text_type};
+}
+
+void host_answer(uint32 slot, WasmValue value) {
+  host_put(host_slots(slot, 1), value.datum, value.type);
+}
+
+char *host_take_string(const WasmSlot *slot) {
+  const char *text = host_bytes(slot->bits, slot->length);
+  if (slot->is_null || !host_is_valid_text(text, slot->length))
+    host_refuse_result(ERRCODE_CHARACTER_NOT_IN_REPERTOIRE,
+                       "text with a NUL or an invalid byte sequence");
+  return pnstrdup(text, slot->length);
+}
+
+const WasmType *host_numbered_type(uint64 number) {
+  if (number >= host_module.type_count) host_trap(WASM_RT_TRAP_OOB);
+  return host_module.types[number];
+}

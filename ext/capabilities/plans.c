@@ -1,0 +1,77 @@
+/* Plans for the guest's statements. A prepared one is kept, and found again by its text and types.
+ */
+#include "capabilities.h"
+
+#include "common/hashfn.h"
+#include "executor/spi.h"
+#include "utils/hsearch.h"
+#include "utils/memutils.h"
+
+/* None is ever dropped, since an outer call may be running it. Further ones are not kept. */
+#define MAX_KEPT_PLANS 1000
+
+typedef struct PlanKey {
+  const char *sql;
+  const Oid *types;
+  int type_count;
+  /* The trigger, if it has transition tables. */
+  Oid trigger;
+} PlanKey;
+
+typedef struct KeptPlan {
+  PlanKey key;
+  SPIPlanPtr plan;
+} KeptPlan;
+
+static HTAB *kept_plans;
+
+static uint32 hash_key(const void *key, Size size) {
+  const char *sql = ((const PlanKey *)key)->sql;
+  return hash_bytes((const unsigned char *)sql, strlen(sql));
+}
+
+static int compare_keys(const void *first, const void *second, Size size) {
+  const PlanKey *a = first, *b = second;
+  return a->type_count != b->type_count || a->trigger != b->trigger ||
+         memcmp(a->types, b->types, a->type_count * sizeof(Oid)) != 0 ||
+         strcmp(a->sql, b->sql) != 0;
+}
+
+static SPIPlanPtr make_plan(const WasmStatement *statement) {
+  SPIPlanPtr plan = SPI_prepare_cursor(statement->sql, statement->parameter_count,
+                                       statement->parameter_types, CURSOR_OPT_PARALLEL_OK);
+  if (plan == NULL) elog(ERROR, "could not plan a query: %s", SPI_result_code_string(SPI_result));
+  if (list_length(SPI_plan_get_plan_sources(plan)) != 1)
+    ereport(ERROR, errcode(ERRCODE_SYNTAX_ERROR), errmsg("a query must be exactly one statement"));
+  return plan;
+}
+
+static void keep_plan(PlanKey key, SPIPlanPtr plan) {
+  Size size = key.type_count * sizeof(Oid);
+  key.sql = MemoryContextStrdup(TopMemoryContext, key.sql);
+  key.types = memcpy(MemoryContextAlloc(TopMemoryContext, size), key.types, size);
+  SPI_keepplan(plan);
+  ((KeptPlan *)hash_search(kept_plans, &key, HASH_ENTER, NULL))->plan = plan;
+}
+
+SPIPlanPtr host_plan_of(const WasmStatement *statement) {
+  TriggerData *event = statement->trigger;
+  bool has_tables = event != NULL && (event->tg_oldtable != NULL || event->tg_newtable != NULL);
+  if (has_tables) SPI_register_trigger_data(event);
+  if (!statement->is_prepared) return make_plan(statement);
+
+  if (kept_plans == NULL) {
+    HASHCTL shape = {.keysize = sizeof(PlanKey),
+                     .entrysize = sizeof(KeptPlan),
+                     .hash = hash_key,
+                     .match = compare_keys};
+    kept_plans = hash_create("Wasm plans", 16, &shape, HASH_ELEM | HASH_FUNCTION | HASH_COMPARE);
+  }
+  PlanKey key = {statement->sql, statement->parameter_types, statement->parameter_count,
+                 has_tables ? event->tg_trigger->tgoid : InvalidOid};
+  KeptPlan *kept = hash_search(kept_plans, &key, HASH_FIND, NULL);
+  if (kept != NULL) return kept->plan;
+  SPIPlanPtr plan = make_plan(statement);
+  if (hash_get_num_entries(kept_plans) < MAX_KEPT_PLANS) keep_plan(key, plan);
+  return plan;
+}

@@ -1,0 +1,242 @@
+/* Runs the guest's queries and cursors, through SPI. assembly/sdk/query.ts is the other side. */
+#include "capabilities.h"
+
+#include "access/htup_details.h"
+#include "access/xact.h"
+#include "catalog/pg_proc.h"
+#include "common/hashfn.h"
+#include "executor/spi.h"
+#include "utils/memutils.h"
+#include "utils/plancache.h"
+#include "utils/resowner.h"
+#include "utils/snapmgr.h"
+#include "utils/syscache.h"
+
+#define NO_TYPE UINT32_MAX
+#define MAX_PARAMETERS 1000
+
+/* As in assembly/sdk/query.ts. */
+enum { QUERY_IS_PREPARED = 1, QUERY_CATCHES = 2, QUERY_OPENS_CURSOR = 4 };
+
+typedef struct Request {
+  WasmStatement statement;
+  Datum *values;
+  char *nulls;
+  bool is_read_only;
+  /* The most rows that are wanted, or 0 for all. */
+  uint32 limit;
+  /* The name of the cursor to open or to fetch from. */
+  const char *cursor;
+
+  MemoryContext answer_context;
+  uint64 processed;
+  SPITupleTable *rows;
+  ErrorData *error;
+} Request;
+
+static uint64 cursor_count;
+
+/* The guest has only the number, and so reaches no cursor but its own. A name has 63 bytes. */
+static char *cursor_name(uint64 number) {
+  return psprintf("<%.30s %08x " UINT64_FORMAT ">", EXTENSION_NAME,
+                  hash_bytes((const unsigned char *)EXTENSION_NAME, strlen(EXTENSION_NAME)),
+                  number);
+}
+
+/* The rows must outlast the connection to SPI. */
+static void keep_rows_and_finish(Request *query) {
+  query->processed = SPI_processed;
+  query->rows = SPI_tuptable;
+  if (query->rows != NULL) MemoryContextSetParent(query->rows->tuptabcxt, query->answer_context);
+  SPI_finish();
+}
+
+static void execute(SPIPlanPtr plan, Request *query) {
+  /* A limit would stop a statement with RETURNING half done. */
+  CachedPlanSource *source = linitial(SPI_plan_get_plan_sources(plan));
+  uint32 limit = source->commandTag == CMDTAG_SELECT ? query->limit : 0;
+  int code = SPI_execute_plan(plan, query->values, query->nulls, query->is_read_only, limit);
+  if (code == SPI_ERROR_TRANSACTION || code == SPI_ERROR_COPY)
+    ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+            errmsg("a query cannot control transactions, or copy to or from the client"));
+  if (code < 0) elog(ERROR, "could not run a query: %s", SPI_result_code_string(code));
+}
+
+static void run(void *argument) {
+  Request *query = argument;
+  SPI_connect();
+  SPIPlanPtr plan = host_plan_of(&query->statement);
+  if (query->cursor != NULL)
+    SPI_cursor_open(query->cursor, plan, query->values, query->nulls, query->is_read_only);
+  else
+    execute(plan, query);
+  keep_rows_and_finish(query);
+}
+
+/* A cancel is never caught. Nor is an error that came through the module, which cannot go on. */
+static void run_and_catch(void *argument) {
+  Request *query = argument;
+  ResourceOwner owner = CurrentResourceOwner;
+  uint64 generation = host_instance.generation;
+  BeginInternalSubTransaction(NULL);
+  MemoryContextSwitchTo(query->answer_context);
+  PG_TRY();
+  {
+    run(query);
+    ReleaseCurrentSubTransaction();
+  }
+  PG_CATCH();
+  {
+    MemoryContextSwitchTo(query->answer_context);
+    query->error = CopyErrorData();
+    FlushErrorState();
+    RollbackAndReleaseCurrentSubTransaction();
+  }
+  PG_END_TRY();
+  MemoryContextSwitchTo(query->answer_context);
+  CurrentResourceOwner = owner;
+  if (query->error != NULL && (query->error->sqlerrcode == ERRCODE_QUERY_CANCELED ||
+                               !host_instance.is_ready || host_instance.generation != generation))
+    ReThrowError(query->error);
+}
+
+static Portal find_cursor(const char *name) {
+  Portal cursor = SPI_cursor_find(name);
+  if (cursor == NULL)
+    ereport(ERROR, errcode(ERRCODE_UNDEFINED_CURSOR),
+            errmsg("the cursor was closed, or its transaction has ended"));
+  return cursor;
+}
+
+static void fetch(void *argument) {
+  Request *query = argument;
+  SPI_connect();
+  SPI_cursor_fetch(find_cursor(query->cursor), true, query->limit);
+  keep_rows_and_finish(query);
+}
+
+static void close_cursor(void *name) {
+  Portal cursor = SPI_cursor_find(name);
+  if (cursor != NULL) SPI_cursor_close(cursor);
+}
+
+/* The module's own types are known by name alone. */
+static Oid oid_of(const WasmType *type) {
+  if (OidIsValid(type->oid)) return type->oid;
+  if (type->kind == KIND_ARRAY) return get_array_type(oid_of(type->parts[0]));
+  Oid oid = GetSysCacheOid2(TYPENAMENSP, Anum_pg_type_oid, CStringGetDatum(type->name),
+                            ObjectIdGetDatum(get_func_namespace(host_current.function)));
+  if (!OidIsValid(oid))
+    ereport(ERROR, errcode(ERRCODE_UNDEFINED_OBJECT),
+            errmsg("a parameter's type %s is not in the extension's schema", type->name));
+  return oid;
+}
+
+/* Each has two slots: its type's number, and its value. */
+static void take_parameters(Request *query, const WasmSlot *slots, uint32 count) {
+  Oid *types = palloc(count * sizeof(Oid));
+  query->values = palloc(count * sizeof(Datum));
+  query->nulls = palloc(count);
+  for (uint32 i = 0; i < count; i++) {
+    const WasmType *declared = host_numbered_type(slots[2 * i].bits);
+    types[i] = oid_of(declared);
+    const WasmType *type = host_try_to_bind(declared, types[i], -1)
+                               ?: host_refuse_type(declared, types[i], "A parameter");
+    NullableDatum value = host_take(&slots[2 * i + 1], type);
+    query->values[i] = value.value;
+    query->nulls[i] = value.isnull ? 'n' : ' ';
+  }
+  query->statement.parameter_count = count;
+  query->statement.parameter_types = types;
+}
+
+static WasmValue cell_of(const SPITupleTable *table, uint64 row, int column, const WasmType *type) {
+  WasmValue cell = {.type = type};
+  cell.datum.value = heap_getattr(table->vals[row], column + 1, table->tupdesc, &cell.datum.isnull);
+  return cell;
+}
+
+/* A row class takes the columns in order, and any other type the only one. */
+static WasmValue rows_of(const SPITupleTable *table, const WasmType *type) {
+  if (table == NULL) host_refuse_types("The statement gives no rows.");
+  TupleDesc columns = table->tupdesc;
+  bool is_class = type->kind == KIND_ROW;
+  WasmType row = is_class ? *type : (WasmType){.name = type->name, 1, &type};
+  host_check_columns(&row, columns);
+  const WasmType **bound = palloc(row.part_count * sizeof(WasmType *));
+  for (int i = 0; i < row.part_count; i++)
+    bound[i] = host_bind_column(row.parts[i], TupleDescAttr(columns, i));
+
+  WasmList *rows = host_new_list(table->numvals);
+  for (uint64 i = 0; i < table->numvals; i++) {
+    WasmList *cells = host_new_list(row.part_count);
+    for (int j = 0; j < row.part_count; j++) cells->values[j] = cell_of(table, i, j, bound[j]);
+    rows->values[i] = is_class ? host_list_value(cells) : cells->values[0];
+  }
+  return host_list_value(rows);
+}
+
+static WasmValue error_of(const ErrorData *error) {
+  WasmList *fields = host_new_list(4);
+  fields->values[0] = host_text_value(unpack_sql_state(error->sqlerrcode));
+  fields->values[1] = host_text_value(error->message ?: "");
+  fields->values[2] = host_text_value(error->detail ?: "");
+  fields->values[3] = host_text_value(error->hint ?: "");
+  return host_list_value(fields);
+}
+
+static Request begin_query(uint32 limit) {
+  if (!OidIsValid(host_current.function))
+    ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+            errmsg("a query cannot run in a hook, or as the module starts"));
+  if (!ActiveSnapshotSet())
+    ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+            errmsg("a query cannot run here, outside any statement"));
+  return (Request){.limit = limit, .answer_context = CurrentMemoryContext};
+}
+
+/*
+ * The slots are the statement's text, and then the parameters. The first gets the rows, or the
+ * error. It gives the count of rows or the cursor's number, or -1 for an error.
+ */
+HOST_IMPORT(uint64, query, uint32 slots, uint32 parameter_count, uint32 flags, uint32 row_type,
+            uint32 limit) {
+  MemoryContext caller = host_begin_answer();
+  Request query = begin_query(limit);
+  if (parameter_count > MAX_PARAMETERS)
+    ereport(ERROR, errcode(ERRCODE_TOO_MANY_ARGUMENTS),
+            errmsg("a query may have at most %d parameters", MAX_PARAMETERS));
+  const WasmType *row = row_type == NO_TYPE ? NULL : host_numbered_type(row_type);
+  const WasmSlot *request = host_slots(slots, 1 + 2 * parameter_count);
+  query.statement =
+      (WasmStatement){host_take_string(request),
+                      .trigger = host_current.trigger ? host_current.trigger->event : NULL,
+                      .is_prepared = flags & QUERY_IS_PREPARED};
+  take_parameters(&query, request + 1, parameter_count);
+  query.is_read_only = func_volatile(host_current.function) != PROVOLATILE_VOLATILE;
+  uint64 cursor = flags & QUERY_OPENS_CURSOR ? ++cursor_count : 0;
+  if (cursor != 0) query.cursor = cursor_name(cursor);
+
+  host_step_out(flags & QUERY_CATCHES ? run_and_catch : run, &query);
+  if (query.error != NULL)
+    host_answer(slots, error_of(query.error));
+  else if (row != NULL)
+    host_answer(slots, rows_of(query.rows, row));
+  MemoryContextSwitchTo(caller);
+  return query.error != NULL ? UINT64_MAX : cursor ?: query.processed;
+}
+
+HOST_IMPORT(void, fetch_from_cursor, uint64 cursor, uint32 count, uint32 row_type, uint32 answer) {
+  MemoryContext caller = host_begin_answer();
+  Request query = begin_query(count);
+  query.cursor = cursor_name(cursor);
+  host_step_out(fetch, &query);
+  host_answer(answer, rows_of(query.rows, host_numbered_type(row_type)));
+  MemoryContextSwitchTo(caller);
+}
+
+HOST_IMPORT(void, close_cursor, uint64 cursor) {
+  MemoryContext caller = host_begin_answer();
+  if (OidIsValid(host_current.function)) host_step_out(close_cursor, cursor_name(cursor));
+  MemoryContextSwitchTo(caller);
+}

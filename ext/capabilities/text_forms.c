@@ -1,0 +1,97 @@
+/* Types that cross as text. Their own input functions check what the guest gives. */
+#include "capabilities.h"
+
+#include "mb/pg_wchar.h"
+#include "utils/builtins.h"
+
+typedef struct TextForm {
+  Oid type;
+  Datum value;
+  char *text;
+  int32 typmod;
+} TextForm;
+
+/* Either may lead back to the module, as for an array of one of its own types. */
+static void print(void *argument) {
+  TextForm *form = argument;
+  Oid function;
+  bool is_varlena;
+  getTypeOutputInfo(form->type, &function, &is_varlena);
+  form->text = OidOutputFunctionCall(function, form->value);
+}
+
+static void parse(void *argument) {
+  TextForm *form = argument;
+  Oid function, parameter;
+  getTypeInputInfo(form->type, &function, &parameter);
+  form->value = OidInputFunctionCall(function, form->text, parameter, form->typmod);
+}
+
+static void put_text_form(WasmSlot *slot, Datum value, const WasmType *type) {
+  if (type->oid != TEXTOID) {
+    TextForm form = {type->oid, value};
+    host_step_out(print, &form);
+    value = CStringGetTextDatum(form.text);
+  }
+  host_put(slot, (NullableDatum){value}, &host_text_type);
+}
+
+static NullableDatum take_text_form(const WasmSlot *slot, const WasmType *type) {
+  NullableDatum given = host_take_part(slot, &host_text_type);
+  if (given.isnull || type->oid == TEXTOID) return given;
+  const int32 *typmod = type->conversion_data;
+  TextForm form = {type->oid, .text = TextDatumGetCString(given.value), typmod ? *typmod : -1};
+  host_step_out(parse, &form);
+  return (NullableDatum){form.value};
+}
+
+static const WasmType *bind_any(const WasmType *declared, Oid actual, int32 typmod) {
+  WasmType *type = host_copy_type(declared, actual);
+  type->conversion_data = memcpy(palloc(sizeof(typmod)), &typmod, sizeof(typmod));
+  return type;
+}
+
+const WasmConversion host_text_form = {NULL, put_text_form, take_text_form};
+const WasmConversion host_any_text_form = {bind_any, put_text_form, take_text_form};
+
+/* The guest has the label's place in its own list. */
+static void put_label(WasmSlot *slot, Datum value, const WasmType *type) {
+  const char *const *labels = type->conversion_data;
+  const char *label = DatumGetCString(DirectFunctionCall1(enum_out, value));
+  label = pg_server_to_any(label, strlen(label), PG_UTF8);
+  for (slot->bits = 0; labels[slot->bits] != NULL; slot->bits++)
+    if (strcmp(labels[slot->bits], label) == 0) return;
+  host_refuse_types(
+      psprintf("The enum %s has a label in SQL that it lacks in the module.", type->name));
+}
+
+static NullableDatum take_label(const WasmSlot *slot, const WasmType *type) {
+  if (slot->is_null) return (NullableDatum){.isnull = true};
+  const char *const *labels = type->conversion_data;
+  for (int64 i = 0; labels[i] != NULL; i++) {
+    if (i != slot->bits) continue;
+    char *label = pg_any_to_server(labels[i], strlen(labels[i]), PG_UTF8);
+    return (NullableDatum){
+        DirectFunctionCall2(enum_in, CStringGetDatum(label), ObjectIdGetDatum(type->oid))};
+  }
+  host_refuse_result(ERRCODE_INVALID_TEXT_REPRESENTATION, "a number that is not in its enum");
+}
+
+static const WasmType *bind_enum(const WasmType *declared, Oid actual, int32 typmod) {
+  return get_typtype(actual) == TYPTYPE_ENUM ? host_copy_type(declared, actual) : NULL;
+}
+
+const WasmConversion host_enum = {bind_enum, put_label, take_label};
+
+/* Its bytes mean nothing to PostgreSQL, so any will do. No other type's may come from the guest. */
+static const WasmType *bind_base_type(const WasmType *declared, Oid actual, int32 typmod) {
+  Oid input, parameter;
+  getTypeInputInfo(actual, &input, &parameter);
+  FmgrInfo function;
+  fmgr_info(input, &function);
+  if ((const void *)function.fn_addr != declared->conversion_data || get_typlen(actual) != -1)
+    return NULL;
+  return host_copy_type(&(WasmType){KIND_BYTEA}, actual);
+}
+
+const WasmConversion host_base_type = {bind_base_type};

@@ -1,0 +1,135 @@
+/* Background workers. Each calls one SQL function on a timer, in a transaction of its own. */
+#include "capabilities.h"
+
+#include "access/xact.h"
+#include "catalog/dependency.h"
+#include "catalog/pg_proc.h"
+#include "commands/extension.h"
+#include "executor/spi.h"
+#include "miscadmin.h"
+#include "pgstat.h"
+#include "postmaster/bgworker.h"
+#include "postmaster/interrupt.h"
+#include "storage/ipc.h"
+#include "storage/latch.h"
+#include "tcop/tcopprot.h"
+#include "utils/builtins.h"
+#include "utils/memutils.h"
+#include "utils/snapmgr.h"
+#include "utils/syscache.h"
+#include "utils/timestamp.h"
+
+#define RESTART_SECONDS 3
+
+static const WasmWorker *workers;
+
+void host_register_workers(const WasmWorker *all, int count) {
+  workers = all;
+  for (int i = 0; process_shared_preload_libraries_in_progress && i < count; i++) {
+    BackgroundWorker worker = {
+        .bgw_flags = BGWORKER_SHMEM_ACCESS | BGWORKER_BACKEND_DATABASE_CONNECTION,
+        .bgw_start_time = BgWorkerStart_RecoveryFinished,
+        .bgw_restart_time = RESTART_SECONDS,
+        .bgw_library_name = EXTENSION_NAME,
+        .bgw_function_name = "host_worker_main",
+        .bgw_type = EXTENSION_NAME " worker",
+        .bgw_main_arg = Int32GetDatum(i),
+    };
+    snprintf(worker.bgw_name, BGW_MAXLEN, EXTENSION_NAME " %s", all[i].function);
+    RegisterBackgroundWorker(&worker);
+  }
+}
+
+/* A function of that name that is not the extension's could be anyone's, and we may be a superuser.
+ */
+static char *statement_for(const WasmWorker *worker) {
+  Oid schema = host_extension_schema();
+  if (!OidIsValid(schema)) return NULL;
+  Oid function =
+      GetSysCacheOid3(PROCNAMEARGSNSP, Anum_pg_proc_oid, CStringGetDatum(worker->function),
+                      PointerGetDatum(buildoidvector(NULL, 0)), ObjectIdGetDatum(schema));
+  if (getExtensionOfObject(ProcedureRelationId, function) !=
+      get_extension_oid(EXTENSION_NAME, false))
+    return NULL;
+  return psprintf("SELECT %s()",
+                  quote_qualified_identifier(get_namespace_name(schema), worker->function));
+}
+
+/* Says whether the function is there. */
+static bool call_function(const WasmWorker *worker) {
+  SetCurrentStatementStartTimestamp();
+  StartTransactionCommand();
+  PushActiveSnapshot(GetTransactionSnapshot());
+  const char *sql = statement_for(worker);
+  if (sql != NULL) {
+    pgstat_report_activity(STATE_RUNNING, sql);
+    SPI_connect();
+    SPI_execute(sql, false, 0);
+    SPI_finish();
+  }
+  PopActiveSnapshot();
+  CommitTransactionCommand();
+  return sql != NULL;
+}
+
+/* An error is logged, and the next turn comes as usual. */
+static void take_turn(const WasmWorker *worker) {
+  static bool has_said_missing;
+  PG_TRY();
+  {
+    bool is_missing = !call_function(worker);
+    if (is_missing && !has_said_missing)
+      ereport(LOG, errmsg("the worker for %s waits for CREATE EXTENSION " EXTENSION_NAME
+                          " in the database \"%s\"",
+                          worker->function, worker->database->value.string));
+    has_said_missing = is_missing;
+  }
+  PG_CATCH();
+  {
+    HOLD_INTERRUPTS();
+    EmitErrorReport();
+    AbortOutOfAnyTransaction();
+    MemoryContextSwitchTo(TopMemoryContext);
+    FlushErrorState();
+    RESUME_INTERRUPTS();
+  }
+  PG_END_TRY();
+  pgstat_report_stat(true);
+  pgstat_report_activity(STATE_IDLE, NULL);
+}
+
+extern PGDLLEXPORT void host_worker_main(Datum number);
+
+void host_worker_main(Datum number) {
+  const WasmWorker *worker = &workers[DatumGetInt32(number)];
+  pqsignal(SIGHUP, SignalHandlerForConfigReload);
+  pqsignal(SIGTERM, die);
+  BackgroundWorkerUnblockSignals();
+  char *database = pstrdup(worker->database->value.string);
+  char *role = pstrdup(worker->role->value.string);
+  BackgroundWorkerInitializeConnection(database, role[0] != '\0' ? role : NULL, 0);
+  /* The database's owner can give it a path of their own. */
+  SetConfigOption("search_path", "pg_catalog, pg_temp", PGC_SUSET, PGC_S_OVERRIDE);
+
+  for (TimestampTz last_turn = 0;;) {
+    CHECK_FOR_INTERRUPTS();
+    if (ConfigReloadPending) {
+      ConfigReloadPending = false;
+      ProcessConfigFile(PGC_SIGHUP);
+      /* The server starts it again, where it now belongs. */
+      if (strcmp(database, worker->database->value.string) != 0 ||
+          strcmp(role, worker->role->value.string) != 0)
+        proc_exit(1);
+    }
+    TimestampTz now = GetCurrentTimestamp();
+    TimestampTz next_turn = TimestampTzPlusMilliseconds(last_turn, worker->interval->value.integer);
+    if (now >= next_turn) {
+      last_turn = now;
+      take_turn(worker);
+      continue;
+    }
+    (void)WaitLatch(MyLatch, WL_LATCH_SET | WL_TIMEOUT | WL_EXIT_ON_PM_DEATH,
+                    TimestampDifferenceMilliseconds(now, next_turn), PG_WAIT_EXTENSION);
+    ResetLatch(MyLatch);
+  }
+}

@@ -1,0 +1,4 @@
+/* The running call's state, which every other file may use. */
+#include "host.h"
+
+WasmCall host_current;

@@ -1,0 +1,11 @@
+// The operators that a type gets from its `compare`.
+
+/** In the order of B-tree's strategies, and then the one that it lacks. */
+export const COMPARISONS = [
+  { part: "lt", name: "<", test: "<", commutator: ">", negator: ">=", estimate: "scalarlt" },
+  { part: "le", name: "<=", test: "<=", commutator: ">=", negator: ">", estimate: "scalarle" },
+  { part: "eq", name: "=", test: "==", commutator: "=", negator: "<>", estimate: "eq" },
+  { part: "ge", name: ">=", test: ">=", commutator: "<=", negator: "<", estimate: "scalarge" },
+  { part: "gt", name: ">", test: ">", commutator: "<", negator: "<=", estimate: "scalargt" },
+  { part: "ne", name: "<>", test: "!=", commutator: "<>", negator: "=", estimate: "neq" },
+];

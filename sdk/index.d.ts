@@ -1,0 +1,311 @@
+// "pgjwt-wasm/sdk", for editors and tsc. The code is in assembly/sdk/.
+
+// Messages
+
+export enum LogLevel {
+  Debug5,
+  Debug4,
+  Debug3,
+  Debug2,
+  Debug1,
+  Log,
+  Info,
+  Notice,
+  Warning,
+  /** It ends the connection. */
+  Fatal,
+}
+
+/** Ends the call with an ERROR. The module's globals start afresh afterwards. */
+export function raise(sqlstate: string, message: string, detail?: string, hint?: string): void;
+export function log(level: LogLevel, message: string, detail?: string, hint?: string): void;
+export function notice(message: string, detail?: string, hint?: string): void;
+
+// Types
+
+/** Lets a number, a boolean or an enum be SQL's NULL: write `Nullable<i32> | null`. */
+export class Nullable<T> {
+  constructor(value: T);
+  readonly value: T;
+}
+
+export type Varchar = string;
+export type Oid = u32;
+
+/** As a result type, makes the function return a set: one row for each element. */
+export type SetOf<T> = T[];
+
+/** As a result type, makes the function return a set whose rows are made one at a time. */
+export abstract class Stream<T> {
+  abstract hasNext(): bool;
+  /** It is called once after each `hasNext` that gave true. */
+  abstract next(): T;
+  /** It is called when no more rows are wanted, unless that is because of an error. */
+  close(): void;
+}
+
+export class Numeric {
+  constructor(text: string);
+  readonly text: string;
+  toNumber(): f64;
+  toString(): string;
+}
+
+export class Inet {
+  constructor(text: string);
+  readonly text: string;
+  toString(): string;
+}
+
+export class Uuid {
+  constructor(bytes: Uint8Array);
+  static parse(text: string): Uuid | null;
+  readonly bytes: Uint8Array;
+  toString(): string;
+}
+
+/** SQL's timestamptz. */
+export class Timestamp {
+  /** Since 2000-01-01 00:00 UTC. The least and greatest i64 are the infinities. */
+  constructor(microseconds: i64);
+  static fromUnixMilliseconds(milliseconds: i64): Timestamp;
+  readonly microseconds: i64;
+  readonly isFinite: bool;
+  toUnixMilliseconds(): i64;
+}
+
+/** SQL's timestamp. */
+export class LocalTimestamp {
+  /** Since 2000-01-01 00:00. The least and greatest i64 are the infinities. */
+  constructor(microseconds: i64);
+  readonly microseconds: i64;
+  readonly isFinite: bool;
+  readonly date: CalendarDate;
+  readonly time: Time;
+}
+
+/** SQL's date. */
+export class CalendarDate {
+  /** Since 2000-01-01. The least and greatest i32 are the infinities. */
+  constructor(days: i32);
+  /** Months count from 1, and the year 0 is 1 BC. */
+  static of(year: i32, month: i32, day: i32): CalendarDate;
+  readonly days: i32;
+  readonly isFinite: bool;
+  readonly year: i32;
+  readonly month: i32;
+  readonly day: i32;
+}
+
+export class Time {
+  /** Since midnight. */
+  constructor(microseconds: i64);
+  readonly microseconds: i64;
+}
+
+export class Interval {
+  constructor(months: i32, days: i32, microseconds: i64);
+  readonly months: i32;
+  readonly days: i32;
+  readonly microseconds: i64;
+}
+
+export class Bound<T> {
+  constructor(value: T, isInclusive: bool);
+  readonly value: T;
+  readonly isInclusive: bool;
+}
+
+/** A null bound means that there is none. */
+export class Range<T> {
+  constructor(lower: Bound<T> | null, upper: Bound<T> | null, isEmpty?: bool);
+  readonly lower: Bound<T> | null;
+  readonly upper: Bound<T> | null;
+  readonly isEmpty: bool;
+}
+
+/** SQL's tstzrange, as `Range<Timestamp>` is. */
+export class TimestampRange {
+  constructor(
+    lower: Timestamp | null,
+    upper: Timestamp | null,
+    includesLower?: bool,
+    includesUpper?: bool,
+    isEmpty?: bool,
+  );
+  static empty(): TimestampRange;
+  readonly lower: Timestamp | null;
+  readonly upper: Timestamp | null;
+  readonly includesLower: bool;
+  readonly includesUpper: bool;
+  readonly isEmpty: bool;
+}
+
+// JSON
+
+/** SQL's json, exactly as it was written. */
+export class Json {
+  constructor(text: string);
+  readonly text: string;
+  toJsonb(): Jsonb;
+  toString(): string;
+}
+
+export enum JsonbKind {
+  Null,
+  Boolean,
+  Number,
+  String,
+  Array,
+  Object,
+}
+
+export class Jsonb {
+  private constructor();
+  static parse(json: string): Jsonb;
+  /** The text as a JSON string. */
+  static quote(text: string): string;
+  readonly kind: JsonbKind;
+  /** The number of elements or members; 0 for a scalar. */
+  readonly length: i32;
+  /** An array's element, or the value of an object's member. */
+  at(index: i32): Jsonb;
+  keyAt(index: i32): string;
+  /** Gives null if there is no such member, or this is no object. */
+  get(key: string): Jsonb | null;
+  asString(): string;
+  asNumber(): f64;
+  asInteger(): i64;
+  asBoolean(): bool;
+  toString(): string;
+}
+
+/** It and the builders take numbers, booleans, strings, Jsonb, Json, Numeric, builders and arrays. */
+export function toJsonb<T>(value: T): Jsonb;
+
+export class JsonbObject {
+  set<T>(key: string, value: T): JsonbObject;
+  toJsonb(): Jsonb;
+  toString(): string;
+}
+
+export class JsonbArray {
+  push<T>(value: T): JsonbArray;
+  toJsonb(): Jsonb;
+  toString(): string;
+}
+
+// Queries
+
+/** A statement that is planned each time that it runs. */
+export function query(sql: string): Query;
+/** A statement whose plan the connection keeps. */
+export function prepare(sql: string): Query;
+/** For a name that goes into a statement's text. */
+export function quoteName(name: string): string;
+
+/** It never changes, so one can serve many calls. */
+export class Query {
+  private constructor();
+  /** Gives the query with one more parameter. */
+  bind<T>(value: T): Query;
+  /** Gives the count of rows that it changed or gave. */
+  run(): i64;
+  all<Row>(): Row[];
+  first<Row>(): Row | null;
+  /** It is an error unless there is exactly one row. */
+  one<Row>(): Row;
+  /** As `run`, but an error undoes only this statement, and is given as a value. */
+  tryRun(): Outcome<i64>;
+  tryAll<Row>(): Outcome<Row[]>;
+  /** It lasts until it is closed, or the transaction ends. */
+  cursor<Row>(batchSize?: i32): Cursor<Row>;
+}
+
+export class Cursor<Row> extends Stream<Row> {
+  private constructor();
+  hasNext(): bool;
+  next(): Row;
+}
+
+export class Outcome<T> {
+  private constructor();
+  readonly error: QueryError | null;
+  /** It raises the error, if there was one. */
+  readonly value: T;
+}
+
+export class QueryError {
+  private constructor();
+  readonly sqlstate: string;
+  readonly message: string;
+  readonly detail: string;
+  readonly hint: string;
+}
+
+// Triggers
+
+/** It serves only during its call. */
+export class Trigger {
+  private constructor();
+  /** "INSERT", "UPDATE", "DELETE" or "TRUNCATE". */
+  readonly operation: string;
+  /** "BEFORE", "AFTER" or "INSTEAD OF". */
+  readonly timing: string;
+  readonly isForRow: bool;
+  readonly name: string;
+  readonly schema: string;
+  readonly table: string;
+  readonly arguments: string[];
+  readonly columns: string[];
+  readonly oldRow: TableRow | null;
+  readonly newRow: TableRow | null;
+}
+
+export class TableRow {
+  private constructor();
+  get<T>(column: string): T;
+  /** Only for the new row of a BEFORE or INSTEAD OF trigger. */
+  set<T>(column: string, value: T): void;
+  toJsonb(): Jsonb;
+}
+
+// The server
+
+/** Declare it as a constant that is marked `@sqlSetting`. */
+export class Setting<T> {
+  constructor(defaultValue: T);
+  readonly defaultValue: T;
+  readonly value: T;
+}
+
+/** A number that all connections share. It starts at 0, and a rollback does not undo its changes. */
+export class Counter {
+  constructor(name: string);
+  readonly name: string;
+  readonly value: i64;
+  /** Gives the sum. */
+  add(amount?: i64): i64;
+  /** Gives the value from before. */
+  replace(value: i64): i64;
+}
+
+export class StatementEvent {
+  private constructor();
+  /** All the text that the statement came in, other statements included. */
+  readonly sql: string;
+  /** "SELECT", "INSERT", "UPDATE", "DELETE" or "MERGE". */
+  readonly command: string;
+  /** At the end of execution, how many it changed or gave. */
+  readonly rows: i64;
+  readonly time: Timestamp;
+}
+
+export class TransactionEvent {
+  private constructor();
+  /** At an end. A transaction that was prepared is not yet committed. */
+  readonly isCommitted: bool;
+  /** 0 for a transaction, and 1 or more for a subtransaction. */
+  readonly depth: i32;
+  readonly time: Timestamp;
+}

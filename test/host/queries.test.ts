@@ -1,0 +1,131 @@
+import * as assert from "uvu/assert";
+import { fixtureSuite } from "../support/database.ts";
+
+const test = fixtureSuite("SDK queries", "queries");
+
+test.before.each(({ db }) =>
+  db.rows(`DROP TABLE IF EXISTS items; CREATE TABLE items (id int, name varchar(9), price numeric(5, 2), tags text[]);
+    INSERT INTO items VALUES (1, 'é', 1.5, '{a}'), (2, NULL, 2, '{}'), (3, 'c', 3, '{b,c}')`),
+);
+
+test("rows come typed, in a class or alone", async ({ db }) => {
+  assert.equal(await db.rows("SELECT * FROM items_from(1)"), await db.rows("TABLE items"));
+  assert.is(await db.value("SELECT (first_item('TABLE items ORDER BY id DESC')).price"), "3.00");
+  assert.is(await db.value("SELECT first_item('TABLE items LIMIT 0')"), null);
+  assert.is(await db.value("SELECT one_integer('SELECT 7')"), 7);
+  await db.rows(`CREATE TABLE "a ""b" AS SELECT`);
+  assert.is(await db.value(`SELECT count_rows('a "b')`), "1");
+});
+
+test("rows of another shape are an error that says how", async ({ db }) => {
+  for (const [sql, code, message] of [
+    ["SELECT 1 WHERE false", "P0002", /no rows/],
+    ["VALUES (1), (2)", "P0003", /more than one/],
+    ["SELECT NULL::int", "22004", /null value/],
+    ["SELECT count(*) FROM items", "42804", /"count" is bigint in SQL, and integer in the module/],
+    ["SELECT 1, 2", "42804", /2 columns/],
+    ["DELETE FROM items", "42804", /gives no rows/],
+    ["SELECT 1; SELECT 2", "42601", /exactly one statement/],
+    ["", "42601", /exactly one statement/],
+    ["SELECT $1", "42P02", /\$1/],
+    ["COMMIT", "0A000", /cannot control transactions/],
+    ["COPY items TO STDOUT", "0A000", /copy/],
+  ]) {
+    await db.fails(code, message, "SELECT one_integer($1)", sql);
+  }
+});
+
+test("parameters keep their types, and text stays text", async ({ db }) => {
+  assert.is(
+    await db.value("SELECT bound($1, '[1]')", "'); --"),
+    `("'); --",[1],t,-2,3,0.5,0.25,"{1,2}",,4000000000) {text,jsonb,boolean,smallint,bigint,real,"double precision",integer[],integer,oid}`,
+  );
+  assert.match(await db.value("SELECT bound(NULL, '[1]')"), /^\(,\[1\]/);
+});
+
+test("only a volatile function writes, and it sees its own writes", async ({ db }) => {
+  await db.fails("0A000", /not allowed in a non-volatile/, "SELECT read_sql('DELETE FROM items')");
+  assert.equal(
+    await db.row(
+      "SELECT run_sql('DELETE FROM items WHERE id < 3') a, run_sql('TABLE items') b, read_sql('TABLE items') c",
+    ),
+    { a: "2", b: "1", c: "3" },
+  );
+  await db.rows("BEGIN; ALTER FUNCTION run_sql STABLE");
+  await db.fails("0A000", /non-volatile/, "SELECT run_sql('DELETE FROM items')");
+  await db.rows("ROLLBACK");
+});
+
+test("taking the first row stops a SELECT, and lets a write finish", async ({ db }) => {
+  const endless =
+    "SELECT i, '', 1 / (2 - i)::numeric, '{}'::text[] FROM (SELECT generate_series(1, 9) i) s";
+  assert.is(await db.value("SELECT (first_item($1)).id", endless), 1);
+  await db.rows("SELECT first_item('DELETE FROM items RETURNING *')");
+  assert.equal(await db.rows("TABLE items"), []);
+});
+
+test("a failed attempt undoes only itself", async ({ db }) => {
+  const sql =
+    "SELECT try_sql('UPDATE items SET id = 6 / (3 - id)', 'DELETE FROM items WHERE id = 1')";
+  assert.is(await db.value(sql), "22012 1");
+  assert.equal(await db.column("SELECT id FROM items"), [2, 3]);
+  await db.fails("42P01", /absent/, "SELECT try_sql('SELECT', 'TABLE absent')");
+});
+
+test("a prepared plan is kept, and follows its table", async ({ db }) => {
+  await db.rows(`CREATE FUNCTION planned() RETURNS int IMMUTABLE LANGUAGE plpgsql AS $$ BEGIN RAISE NOTICE 'planned'; RETURN 1; END $$;
+    ALTER TABLE items RENAME TO stored; CREATE VIEW items AS SELECT * FROM stored WHERE id >= planned();
+    SET plan_cache_mode = force_generic_plan`);
+  db.notices.length = 0;
+  for (const id of [1, 2, 3])
+    assert.is((await db.rows("SELECT * FROM items_from($1)", id)).length, 4 - id);
+  assert.is(db.notices.length, 1);
+  await db.rows(
+    "RESET plan_cache_mode; DROP VIEW items; ALTER TABLE stored RENAME TO items; ALTER TABLE items ALTER id TYPE bigint",
+  );
+  await db.fails("42804", /"id" is bigint/, "SELECT items_from(1)");
+});
+
+test("a loop of queries needs no more memory than one, also past the limit on plans", async ({
+  db,
+}) => {
+  for (const isPrepared of [false, true, true]) {
+    assert.is(
+      await db.value("SELECT many_queries(3000, $1)", isPrepared),
+      String(3000 * 20000 + 10890),
+    );
+  }
+});
+
+test("a cursor reads more than the memory holds, and is closed when it is done with", async ({
+  db,
+}) => {
+  const open = () => db.value("SELECT count(*)::int FROM pg_cursors WHERE name LIKE '<fixture%'");
+  await db.rows("BEGIN");
+  assert.is(
+    await db.value("SELECT sum_by_cursor('SELECT generate_series(1, 3000000) * 0 + 1', 1000)"),
+    "3000000",
+  );
+  for (const count of [0, 2, 3]) {
+    assert.is(
+      (await db.rows(`SELECT stream_query('SELECT generate_series(1, ${count})')`)).length,
+      count,
+    );
+  }
+  assert.equal(
+    await db.column("SELECT stream_query('SELECT generate_series(1, 2000000000)') LIMIT 3"),
+    [1, 2, 3],
+  );
+  assert.is(await open(), 0);
+  assert.equal(await db.row("SELECT next_kept('VALUES (1), (2), (3)') a, next_kept(NULL) b"), {
+    a: 1,
+    b: 2,
+  });
+  assert.is(await open(), 1);
+  await db.rows(
+    "DECLARE left_open CURSOR FOR SELECT stream_query('SELECT generate_series(1, 9)'); FETCH left_open; COMMIT",
+  );
+  await db.fails("34000", /transaction has ended/, "SELECT next_kept(NULL)");
+});
+
+test.run();
