@@ -29,6 +29,8 @@ const SET_UP = `
   AS 'BEGIN NEW.total := NEW.price * NEW.quantity; RETURN NEW; END';
   CREATE FUNCTION plpgsql_price(wanted int) RETURNS int STABLE STRICT LANGUAGE plpgsql
   AS 'DECLARE found int; BEGIN SELECT price INTO STRICT found FROM products WHERE id = wanted; RETURN found; END';
+  CREATE FUNCTION plpgsql_latest_price(wanted int) RETURNS int STRICT LANGUAGE plpgsql
+  AS 'DECLARE found int; BEGIN SELECT price INTO STRICT found FROM products WHERE id = wanted; RETURN found; END';
   CREATE FUNCTION plpgsql_prices(count int) RETURNS bigint STABLE STRICT LANGUAGE plpgsql
   AS 'DECLARE found int; sum bigint := 0; BEGIN FOR wanted IN 1..count LOOP
     SELECT price INTO STRICT found FROM products WHERE id = wanted; sum := sum + found; END LOOP; RETURN sum; END';
@@ -54,6 +56,11 @@ const WORK: [work: string, sql: string, expected: number, target?: number][] = [
     1,
   ],
   ["Prepared query, one in each call", "SELECT sum(SIDE_price(id)) FROM products", SUM, 1],
+  [
+    "Prepared query, one in each call of a volatile function",
+    "SELECT sum(SIDE_latest_price(id)) FROM products",
+    SUM,
+  ],
   ["Prepared query, in a loop", `SELECT SIDE_prices(${ROWS})`, SUM, 1],
   [
     "Aggregate that sums squares",

@@ -84,26 +84,32 @@ export function releaseTemporaries(mark: usize): void {
   cursor = mark;
 }
 
-/** Only a call's end frees anything here. */
 @inline
 @global
-export function markKept(): i32 {
-  return 0;
+export function allocateUntilCallEnds(size: usize): usize {
+  return __alloc(size);
 }
 
 @inline
 @global
-export function releaseKept(_mark: i32): void {}
+export function markKept(): u64 {
+  return 0;
+}
+
+/** Only the end of the call frees anything. */
+@inline
+@global
+export function releaseKept(_mark: u64): void {}
 
 /** Until `resumeCall`, calls begin and end above all that the running one has. */
-export function suspendCall(): usize {
+export function suspendCall(): u64 {
   const outerStart = callStart;
   callStart = cursor;
   return outerStart;
 }
 
-export function resumeCall(outerStart: usize): void {
-  callStart = outerStart;
+export function resumeCall(outerStart: u64): void {
+  callStart = <usize>outerStart;
 }
 
 /** Whether `endCall` has anything to do. */

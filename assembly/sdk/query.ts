@@ -6,7 +6,7 @@ import { raise } from "./errors";
 import { Slot } from "./slot";
 import { encodeText, toUtf8 } from "./text";
 import { Stream } from "./types";
-import { allocateSlots, readParts, readString, writeBytes, writeInteger } from "./wire";
+import { allocateSlots, readParts, point, readString, writeInteger } from "./wire";
 
 @external("host", "query")
 declare function hostQuery(
@@ -70,20 +70,29 @@ export class Query {
   }
 
   all<Row>(): Row[] {
-    return this.take<Row>(0);
+    const mark = markKept();
+    const rows = readRows<Row>(this.ask<Row>(0));
+    releaseKept(mark);
+    return rows;
   }
 
   first<Row>(): Row | null {
-    const rows = this.take<Row>(1);
-    return rows.length > 0 ? rows[0] : null;
+    const mark = markKept();
+    const answer = this.ask<Row>(1);
+    const row = answer.length > 0 ? __readValue<Row>(readParts(answer)) : null;
+    releaseKept(mark);
+    return row;
   }
 
   /** It is an error unless there is exactly one row. */
   one<Row>(): Row {
-    const rows = this.take<Row>(2);
-    if (rows.length == 0) raise("P0002", "query returned no rows");
-    if (rows.length > 1) raise("P0003", "query returned more than one row");
-    return rows[0];
+    const mark = markKept();
+    const answer = this.ask<Row>(2);
+    if (answer.length == 0) raise("P0002", "query returned no rows");
+    if (answer.length > 1) raise("P0003", "query returned more than one row");
+    const row = __readValue<Row>(readParts(answer));
+    releaseKept(mark);
+    return row;
   }
 
   /** As `run`, but an error undoes only this statement, and is given as a value. */
@@ -119,19 +128,17 @@ export class Query {
   /** @internal Each has two slots: its type's number, and its value. */
   writeParameters(_slots: Slot): void {}
 
-  private take<Row>(limit: i32): Row[] {
-    const mark = markKept();
+  /** Gives the slot of the rows. */
+  private ask<Row>(limit: i32): Slot {
     const request = this.request();
     this.send(request, 0, __typeNumber<Row>(), limit);
-    const rows = readRows<Row>(request);
-    releaseKept(mark);
-    return rows;
+    return request;
   }
 
   /** Its first slot gets the answer. */
   private request(): Slot {
     const slots = allocateSlots(1 + 2 * this.parameterCount);
-    writeBytes(slots, this.text);
+    point(slots, this.text.start, this.text.length);
     this.writeParameters(slots.plus(1));
     return slots;
   }

@@ -77,11 +77,11 @@ export class Trigger {
   }
 
   get oldRow(): TableRow | null {
-    return this.isForRow && !this.is(Event.Insert) ? new TableRow(false) : null;
+    return this.isForRow && !this.is(Event.Insert) ? OLD_ROW : null;
   }
 
   get newRow(): TableRow | null {
-    return this.isForRow && !this.is(Event.Delete) ? new TableRow(true) : null;
+    return this.isForRow && !this.is(Event.Delete) ? NEW_ROW : null;
   }
 
   private is(operation: Event): bool {
@@ -117,6 +117,11 @@ export class TableRow {
     return readJsonb(ask(this.isNew ? Fact.NewRow : Fact.OldRow));
   }
 }
+
+@lazy
+const OLD_ROW = new TableRow(false);
+@lazy
+const NEW_ROW = new TableRow(true);
 
 function ask(fact: Fact): Slot {
   const answer = allocateSlots(1);

@@ -20,6 +20,7 @@ const enum RangeFlag {
   IncludesUpper = 4,
 }
 
+const MAX_SHORT_TEXT = 64;
 const NEEDS_NULLABLE = "The module's type for this element, field or column cannot be null.";
 
 /** A byte that UTF-8 never contains. */
@@ -45,13 +46,12 @@ export function writeParts(slot: Slot, count: i32): Slot {
 
 export function allocateSlots(count: i32): Slot {
   // Saturating makes a huge array run out of memory instead of wrapping round.
-  const bytes = Bytes.allocate(min(count, i32.MAX_VALUE / SLOT_SIZE) * SLOT_SIZE);
-  keepUntilCallEnds(bytes);
-  return changetype<Slot>(bytes.start);
+  return changetype<Slot>(allocateUntilCallEnds(min(count, i32.MAX_VALUE / SLOT_SIZE) * SLOT_SIZE));
 }
 
+/** The bytes must stay where they are until the host has read them. */
 @inline
-function point(slot: Slot, start: usize, length: i32): void {
+export function point(slot: Slot, start: usize, length: i32): void {
   writeInteger(slot, start);
   slot.length = length;
 }
@@ -135,7 +135,19 @@ export function readString(slot: Slot): string {
   return decodeText(readBytes(slot));
 }
 
+/** Short ASCII, such as a column's name, is the same in every encoding and needs no objects. */
 export function writeString(slot: Slot, text: string): void {
+  const length = text.length;
+  if (length <= MAX_SHORT_TEXT) {
+    const start = allocateUntilCallEnds(length);
+    let seen: u32 = 0;
+    for (let index = 0; index < length; index++) {
+      const unit = load<u16>(changetype<usize>(text) + 2 * index);
+      store<u8>(start + index, unit);
+      seen |= unit;
+    }
+    if (seen < 0x80) return point(slot, start, length);
+  }
   writeBytes(slot, encodeText(toUtf8(text)));
 }
 

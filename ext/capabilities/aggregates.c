@@ -8,13 +8,13 @@ static MemoryContext group_context(FunctionCallInfo fcinfo) {
 }
 
 /* The first argument's slot is null for a group that has had no row. The guest makes its state. */
-static WasmSlot *enter(FunctionCallInfo fcinfo, const WasmCallSite *site) {
+static WasmSlot *enter(FunctionCallInfo fcinfo, WasmCallSite *site) {
   WasmSlot *frame = host_enter(fcinfo, site);
   if (!PG_ARGISNULL(0)) frame[1].bits = host_handle_number((WasmHandle *)PG_GETARG_POINTER(0));
   return frame;
 }
 
-Datum host_add_to_aggregate(FunctionCallInfo fcinfo, const WasmFunction *function) {
+static pg_noinline Datum add_in_general(FunctionCallInfo fcinfo, const WasmFunction *function) {
   WasmSlot *frame = enter(fcinfo, host_call_site(fcinfo, function));
   WasmHandle *state =
       PG_ARGISNULL(0) ? host_new_handle(group_context(fcinfo)) : (WasmHandle *)PG_GETARG_POINTER(0);
@@ -24,9 +24,18 @@ Datum host_add_to_aggregate(FunctionCallInfo fcinfo, const WasmFunction *functio
   PG_RETURN_POINTER(state);
 }
 
+Datum host_add_to_aggregate(FunctionCallInfo fcinfo, const WasmFunction *function) {
+  WasmCallSite *site = fcinfo->flinfo->fn_extra;
+  if (PG_ARGISNULL(0) || !host_can_take_short_way(site)) return add_in_general(fcinfo, function);
+  uint32 number = host_handle_number((WasmHandle *)PG_GETARG_POINTER(0));
+  host_enter_short_way(fcinfo, site)[1].bits = number;
+  host_leave_short_way(host_instance.guest->call(function->number));
+  return PG_GETARG_DATUM(0);
+}
+
 Datum host_finish_aggregate(FunctionCallInfo fcinfo, const WasmFunction *function) {
   group_context(fcinfo);
-  const WasmCallSite *site = host_call_site(fcinfo, function);
+  WasmCallSite *site = host_call_site(fcinfo, function);
   const WasmSlot *frame = enter(fcinfo, site);
   host_instance.guest->call(function->number);
   NullableDatum result = host_take(frame, site->result);

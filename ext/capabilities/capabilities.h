@@ -6,6 +6,7 @@
 #include "host/host.h"
 
 #include "commands/trigger.h"
+#include "executor/spi.h"
 #include "utils/guc.h"
 
 /* imports.c: what the imports share */
@@ -42,7 +43,7 @@ typedef struct WasmHandle {
   MemoryContextCallback at_end;
 } WasmHandle;
 
-/* Both are for use within a call. */
+/* The first is for use within a call. The second raises an error if the object is gone. */
 WasmHandle *host_new_handle(MemoryContext owner);
 uint32 host_handle_number(const WasmHandle *handle);
 /* The build writes it: the guest's function that lets go of an object. */
@@ -71,13 +72,18 @@ typedef struct WasmStatement {
   const char *sql;
   int parameter_count;
   Oid *parameter_types;
-  /* A trigger's transition tables are a part of what is planned. */
+  /* The trigger, if it has transition tables. They are a part of what is planned. */
   TriggerData *trigger;
   bool is_prepared;
 } WasmStatement;
 
-/* Within SPI. */
-struct _SPI_plan *host_plan_of(const WasmStatement *statement);
+/* The first gives NULL unless the plan is kept. The second is for use within SPI. */
+SPIPlanPtr host_kept_plan(const WasmStatement *statement);
+SPIPlanPtr host_plan_of(const WasmStatement *statement);
+
+/* reading.c */
+/* Gives the rows in the current memory context, or NULL for a statement that SPI must run. */
+SPITupleTable *host_try_to_read(SPIPlanPtr kept, ParamListInfo values, uint32 limit);
 
 /* settings.c */
 typedef enum WasmSettingKind {

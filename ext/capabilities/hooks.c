@@ -46,7 +46,7 @@ static bool is_wanted(WasmMoment moment) {
 
 /* The fields are the arguments of the event's constructor, in assembly/sdk/events.ts. */
 static void call_hook(uint32 function, const WasmValue *fields, int count) {
-  WasmSlot *frame = host_begin_call(InvalidOid);
+  WasmSlot *frame = host_begin_call(NULL);
   MemoryContext caller = host_begin_answer();
   WasmList *event = host_new_list(count);
   memcpy(event->values, fields, count * sizeof(WasmValue));

@@ -10,10 +10,12 @@ MemoryContext host_begin_answer(void) {
   if (host_current.answer_context == NULL) {
     host_current.answer_context =
         AllocSetContextCreate(CurrentMemoryContext, "Wasm answer", ALLOCSET_DEFAULT_SIZES);
+    host_current.must_end = true;
     host_current.first_answer_offer = host_offer_count();
+  } else {
+    host_withdraw_offers(host_current.first_answer_offer);
+    MemoryContextReset(host_current.answer_context);
   }
-  host_withdraw_offers(host_current.first_answer_offer);
-  MemoryContextReset(host_current.answer_context);
   return MemoryContextSwitchTo(host_current.answer_context);
 }
 
@@ -40,7 +42,9 @@ char *host_take_string(const WasmSlot *slot) {
   if (slot->is_null || !host_is_valid_text(text, slot->length))
     host_refuse_result(ERRCODE_CHARACTER_NOT_IN_REPERTOIRE,
                        "text with a NUL or an invalid byte sequence");
-  return pnstrdup(text, slot->length);
+  char *string = memcpy(palloc(slot->length + 1), text, slot->length);
+  string[slot->length] = '\0';
+  return string;
 }
 
 const WasmType *host_numbered_type(uint64 number) {

@@ -3,7 +3,6 @@
 #include "capabilities.h"
 
 #include "common/hashfn.h"
-#include "executor/spi.h"
 #include "utils/hsearch.h"
 #include "utils/memutils.h"
 
@@ -24,6 +23,8 @@ typedef struct KeptPlan {
 } KeptPlan;
 
 static HTAB *kept_plans;
+/* Most often it is the one that is wanted again, and then needs no hash. */
+static KeptPlan *last_found;
 
 static uint32 hash_key(const void *key, Size size) {
   const char *sql = ((const PlanKey *)key)->sql;
@@ -46,20 +47,12 @@ static SPIPlanPtr make_plan(const WasmStatement *statement) {
   return plan;
 }
 
-static void keep_plan(PlanKey key, SPIPlanPtr plan) {
-  Size size = key.type_count * sizeof(Oid);
-  key.sql = MemoryContextStrdup(TopMemoryContext, key.sql);
-  key.types = memcpy(MemoryContextAlloc(TopMemoryContext, size), key.types, size);
-  SPI_keepplan(plan);
-  ((KeptPlan *)hash_search(kept_plans, &key, HASH_ENTER, NULL))->plan = plan;
+static PlanKey key_of(const WasmStatement *statement) {
+  return (PlanKey){statement->sql, statement->parameter_types, statement->parameter_count,
+                   statement->trigger != NULL ? statement->trigger->tg_trigger->tgoid : InvalidOid};
 }
 
-SPIPlanPtr host_plan_of(const WasmStatement *statement) {
-  TriggerData *event = statement->trigger;
-  bool has_tables = event != NULL && (event->tg_oldtable != NULL || event->tg_newtable != NULL);
-  if (has_tables) SPI_register_trigger_data(event);
-  if (!statement->is_prepared) return make_plan(statement);
-
+static void keep_plan(PlanKey key, SPIPlanPtr plan) {
   if (kept_plans == NULL) {
     HASHCTL shape = {.keysize = sizeof(PlanKey),
                      .entrysize = sizeof(KeptPlan),
@@ -67,11 +60,27 @@ SPIPlanPtr host_plan_of(const WasmStatement *statement) {
                      .match = compare_keys};
     kept_plans = hash_create("Wasm plans", 16, &shape, HASH_ELEM | HASH_FUNCTION | HASH_COMPARE);
   }
-  PlanKey key = {statement->sql, statement->parameter_types, statement->parameter_count,
-                 has_tables ? event->tg_trigger->tgoid : InvalidOid};
-  KeptPlan *kept = hash_search(kept_plans, &key, HASH_FIND, NULL);
-  if (kept != NULL) return kept->plan;
-  SPIPlanPtr plan = make_plan(statement);
-  if (hash_get_num_entries(kept_plans) < MAX_KEPT_PLANS) keep_plan(key, plan);
+  if (hash_get_num_entries(kept_plans) >= MAX_KEPT_PLANS) return;
+  Size size = key.type_count * sizeof(Oid);
+  key.sql = MemoryContextStrdup(TopMemoryContext, key.sql);
+  key.types = memcpy(MemoryContextAlloc(TopMemoryContext, size), key.types, size);
+  SPI_keepplan(plan);
+  ((KeptPlan *)hash_search(kept_plans, &key, HASH_ENTER, NULL))->plan = plan;
+}
+
+SPIPlanPtr host_kept_plan(const WasmStatement *statement) {
+  if (!statement->is_prepared || kept_plans == NULL) return NULL;
+  PlanKey key = key_of(statement);
+  if (last_found == NULL || compare_keys(&key, &last_found->key, sizeof(key)) != 0)
+    last_found = hash_search(kept_plans, &key, HASH_FIND, NULL);
+  return last_found != NULL ? last_found->plan : NULL;
+}
+
+SPIPlanPtr host_plan_of(const WasmStatement *statement) {
+  if (statement->trigger != NULL) SPI_register_trigger_data(statement->trigger);
+  SPIPlanPtr plan = host_kept_plan(statement);
+  if (plan != NULL) return plan;
+  plan = make_plan(statement);
+  if (statement->is_prepared) keep_plan(key_of(statement), plan);
   return plan;
 }

@@ -5,7 +5,6 @@
 #include "access/xact.h"
 #include "catalog/pg_proc.h"
 #include "common/hashfn.h"
-#include "executor/spi.h"
 #include "utils/memutils.h"
 #include "utils/plancache.h"
 #include "utils/resowner.h"
@@ -20,8 +19,7 @@ enum { QUERY_IS_PREPARED = 1, QUERY_CATCHES = 2, QUERY_OPENS_CURSOR = 4 };
 
 typedef struct Request {
   WasmStatement statement;
-  Datum *values;
-  char *nulls;
+  ParamListInfo values;
   bool is_read_only;
   /* The most rows that are wanted, or 0 for all. */
   uint32 limit;
@@ -55,19 +53,29 @@ static void execute(SPIPlanPtr plan, Request *query) {
   /* A limit would stop a statement with RETURNING half done. */
   CachedPlanSource *source = linitial(SPI_plan_get_plan_sources(plan));
   uint32 limit = source->commandTag == CMDTAG_SELECT ? query->limit : 0;
-  int code = SPI_execute_plan(plan, query->values, query->nulls, query->is_read_only, limit);
+  int code = SPI_execute_plan_with_paramlist(plan, query->values, query->is_read_only, limit);
   if (code == SPI_ERROR_TRANSACTION || code == SPI_ERROR_COPY)
     ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
             errmsg("a query cannot control transactions, or copy to or from the client"));
   if (code < 0) elog(ERROR, "could not run a query: %s", SPI_result_code_string(code));
 }
 
+static bool try_to_read(Request *query) {
+  if (!query->is_read_only || query->cursor != NULL || query->statement.trigger != NULL)
+    return false;
+  SPIPlanPtr plan = host_kept_plan(&query->statement);
+  query->rows = plan != NULL ? host_try_to_read(plan, query->values, query->limit) : NULL;
+  if (query->rows != NULL) query->processed = query->rows->numvals;
+  return query->rows != NULL;
+}
+
 static void run(void *argument) {
   Request *query = argument;
+  if (try_to_read(query)) return;
   SPI_connect();
   SPIPlanPtr plan = host_plan_of(&query->statement);
   if (query->cursor != NULL)
-    SPI_cursor_open(query->cursor, plan, query->values, query->nulls, query->is_read_only);
+    SPI_cursor_open_with_paramlist(query->cursor, plan, query->values, query->is_read_only);
   else
     execute(plan, query);
   keep_rows_and_finish(query);
@@ -125,7 +133,7 @@ static Oid oid_of(const WasmType *type) {
   if (OidIsValid(type->oid)) return type->oid;
   if (type->kind == KIND_ARRAY) return get_array_type(oid_of(type->parts[0]));
   Oid oid = GetSysCacheOid2(TYPENAMENSP, Anum_pg_type_oid, CStringGetDatum(type->name),
-                            ObjectIdGetDatum(get_func_namespace(host_current.function)));
+                            ObjectIdGetDatum(get_func_namespace(host_current.caller->function)));
   if (!OidIsValid(oid))
     ereport(ERROR, errcode(ERRCODE_UNDEFINED_OBJECT),
             errmsg("a parameter's type %s is not in the extension's schema", type->name));
@@ -135,16 +143,15 @@ static Oid oid_of(const WasmType *type) {
 /* Each has two slots: its type's number, and its value. */
 static void take_parameters(Request *query, const WasmSlot *slots, uint32 count) {
   Oid *types = palloc(count * sizeof(Oid));
-  query->values = palloc(count * sizeof(Datum));
-  query->nulls = palloc(count);
+  query->values = makeParamList(count);
   for (uint32 i = 0; i < count; i++) {
     const WasmType *declared = host_numbered_type(slots[2 * i].bits);
     types[i] = oid_of(declared);
     const WasmType *type = host_try_to_bind(declared, types[i], -1)
                                ?: host_refuse_type(declared, types[i], "A parameter");
     NullableDatum value = host_take(&slots[2 * i + 1], type);
-    query->values[i] = value.value;
-    query->nulls[i] = value.isnull ? 'n' : ' ';
+    query->values->params[i] =
+        (ParamExternData){value.value, value.isnull, PARAM_FLAG_CONST, types[i]};
   }
   query->statement.parameter_count = count;
   query->statement.parameter_types = types;
@@ -162,16 +169,17 @@ static WasmValue rows_of(const SPITupleTable *table, const WasmType *type) {
   TupleDesc columns = table->tupdesc;
   bool is_class = type->kind == KIND_ROW;
   WasmType row = is_class ? *type : (WasmType){.name = type->name, 1, &type};
-  host_check_columns(&row, columns);
+  if (columns->natts != row.part_count) host_check_columns(&row, columns);
   const WasmType **bound = palloc(row.part_count * sizeof(WasmType *));
   for (int i = 0; i < row.part_count; i++)
     bound[i] = host_bind_column(row.parts[i], TupleDescAttr(columns, i));
 
   WasmList *rows = host_new_list(table->numvals);
   for (uint64 i = 0; i < table->numvals; i++) {
-    WasmList *cells = host_new_list(row.part_count);
-    for (int j = 0; j < row.part_count; j++) cells->values[j] = cell_of(table, i, j, bound[j]);
-    rows->values[i] = is_class ? host_list_value(cells) : cells->values[0];
+    WasmList *cells = is_class ? host_new_list(row.part_count) : NULL;
+    WasmValue *cell = is_class ? cells->values : &rows->values[i];
+    for (int j = 0; j < row.part_count; j++) cell[j] = cell_of(table, i, j, bound[j]);
+    if (is_class) rows->values[i] = host_list_value(cells);
   }
   return host_list_value(rows);
 }
@@ -185,8 +193,18 @@ static WasmValue error_of(const ErrorData *error) {
   return host_list_value(fields);
 }
 
+static bool is_read_only(WasmCaller *caller) {
+  if (caller->volatility == 0) caller->volatility = func_volatile(caller->function);
+  return caller->volatility != PROVOLATILE_VOLATILE;
+}
+
+static TriggerData *trigger_with_tables(void) {
+  TriggerData *event = host_current.trigger != NULL ? host_current.trigger->event : NULL;
+  return event != NULL && (event->tg_oldtable != NULL || event->tg_newtable != NULL) ? event : NULL;
+}
+
 static Request begin_query(uint32 limit) {
-  if (!OidIsValid(host_current.function))
+  if (host_current.caller == NULL)
     ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
             errmsg("a query cannot run in a hook, or as the module starts"));
   if (!ActiveSnapshotSet())
@@ -208,12 +226,10 @@ HOST_IMPORT(uint64, query, uint32 slots, uint32 parameter_count, uint32 flags, u
             errmsg("a query may have at most %d parameters", MAX_PARAMETERS));
   const WasmType *row = row_type == NO_TYPE ? NULL : host_numbered_type(row_type);
   const WasmSlot *request = host_slots(slots, 1 + 2 * parameter_count);
-  query.statement =
-      (WasmStatement){host_take_string(request),
-                      .trigger = host_current.trigger ? host_current.trigger->event : NULL,
-                      .is_prepared = flags & QUERY_IS_PREPARED};
+  query.statement = (WasmStatement){host_take_string(request), .trigger = trigger_with_tables(),
+                                    .is_prepared = flags & QUERY_IS_PREPARED};
   take_parameters(&query, request + 1, parameter_count);
-  query.is_read_only = func_volatile(host_current.function) != PROVOLATILE_VOLATILE;
+  query.is_read_only = is_read_only(host_current.caller);
   uint64 cursor = flags & QUERY_OPENS_CURSOR ? ++cursor_count : 0;
   if (cursor != 0) query.cursor = cursor_name(cursor);
 
@@ -237,6 +253,6 @@ HOST_IMPORT(void, fetch_from_cursor, uint64 cursor, uint32 count, uint32 row_typ
 
 HOST_IMPORT(void, close_cursor, uint64 cursor) {
   MemoryContext caller = host_begin_answer();
-  if (OidIsValid(host_current.function)) host_step_out(close_cursor, cursor_name(cursor));
+  if (host_current.caller != NULL) host_step_out(close_cursor, cursor_name(cursor));
   MemoryContextSwitchTo(caller);
 }

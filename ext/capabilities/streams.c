@@ -8,12 +8,12 @@ typedef struct Stream {
   MemoryContext context;
   WasmHandle *handle;
   const WasmFunction *function;
-  Oid sql_function;
+  WasmCaller *caller;
 } Stream;
 
 /* Says whether it gave a row. The guest closes a stream that has no more, or that it is told to. */
 static bool step(const Stream *stream, const WasmType *type, NullableDatum *row) {
-  WasmSlot *frame = host_begin_call(stream->sql_function);
+  WasmSlot *frame = host_begin_call(stream->caller);
   frame[1] = (WasmSlot){host_handle_number(stream->handle)};
   frame[2] = (WasmSlot){.bits = row != NULL};
   host_instance.guest->call(stream->function->number + 1);
@@ -45,7 +45,7 @@ static Stream *start_stream(FunctionCallInfo fcinfo, WasmCallSite *site,
   MemoryContext context =
       AllocSetContextCreate(fcinfo->flinfo->fn_mcxt, "Wasm stream", ALLOCSET_SMALL_SIZES);
   Stream *stream = MemoryContextAlloc(context, sizeof(Stream));
-  *stream = (Stream){context, host_new_handle(context), function, fcinfo->flinfo->fn_oid};
+  *stream = (Stream){context, host_new_handle(context), function, &site->caller};
   frame->bits = stream->handle->number;
   host_instance.guest->call(function->number);
   bool has_started = !frame->is_null;

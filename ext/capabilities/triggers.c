@@ -19,7 +19,8 @@ Datum host_call_trigger(FunctionCallInfo fcinfo, const WasmFunction *function) {
     trigger.new_row = TRIGGER_FIRED_BY_INSERT(kind) ? event->tg_trigtuple : event->tg_newtuple;
   }
 
-  WasmSlot *frame = host_begin_call(fcinfo->flinfo->fn_oid);
+  WasmCaller caller = {fcinfo->flinfo->fn_oid};
+  WasmSlot *frame = host_begin_call(&caller);
   host_current.trigger = &trigger;
   frame[1] =
       (WasmSlot){kind & (TRIGGER_EVENT_OPMASK | TRIGGER_EVENT_ROW | TRIGGER_EVENT_TIMINGMASK)};

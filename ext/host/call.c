@@ -36,9 +36,10 @@ static WasmCallSite *bind_signature(FunctionCallInfo fcinfo, const WasmFunction 
                                function->returns_set ? "a set" : "one value"));
 
   WasmCallSite *site = palloc0(sizeof(WasmCallSite) + count * sizeof(WasmType *));
-  site->argument_count = count;
+  site->caller = (WasmCaller){fcinfo->flinfo->fn_oid, count};
   site->result = bind_result(fcinfo, function);
-  site->is_numbers_only = site->result->kind < KIND_TIMESTAMP;
+  site->result_kind = site->result->kind;
+  site->is_numbers_only = site->result_kind < KIND_TIMESTAMP;
   for (int i = 0; i < count; i++) {
 #ifdef HOST_HAS_CAPABILITIES
     if (IsPolymorphicType(types[i])) types[i] = get_fn_expr_argtype(fcinfo->flinfo, i);
@@ -58,15 +59,15 @@ WasmCallSite *host_call_site(FunctionCallInfo fcinfo, const WasmFunction *functi
   return caller->fn_extra;
 }
 
-WasmSlot *host_enter(FunctionCallInfo fcinfo, const WasmCallSite *site) {
-  WasmSlot *frame = host_begin_call(fcinfo->flinfo->fn_oid);
-  for (int i = 0; i < site->argument_count; i++)
+WasmSlot *host_enter(FunctionCallInfo fcinfo, WasmCallSite *site) {
+  WasmSlot *frame = host_begin_call(&site->caller);
+  for (int i = 0; i < site->caller.argument_count; i++)
     host_put(&frame[1 + i], fcinfo->args[i], site->arguments[i]);
   return frame;
 }
 
 static pg_noinline Datum call_in_general(FunctionCallInfo fcinfo, const WasmFunction *function) {
-  const WasmCallSite *site = host_call_site(fcinfo, function);
+  WasmCallSite *site = host_call_site(fcinfo, function);
   const WasmSlot *frame = host_enter(fcinfo, site);
   host_instance.guest->call(function->number);
   NullableDatum result = host_take(frame, site->result);
@@ -74,32 +75,20 @@ static pg_noinline Datum call_in_general(FunctionCallInfo fcinfo, const WasmFunc
   return host_return(fcinfo, result);
 }
 
-/* A function of numbers does so little that the general steps would be most of its cost. */
 Datum host_call(FunctionCallInfo fcinfo, const WasmFunction *function) {
-  const WasmCallSite *site = fcinfo->flinfo->fn_extra;
-  if (site == NULL || !site->is_numbers_only || !host_instance.is_ready)
-    return call_in_general(fcinfo, function);
-
-  WasmSlot *frame = host_instance.frame;
-  for (int i = 0; i < site->argument_count; i++) {
-    frame[1 + i].bits = fcinfo->args[i].value;
-    frame[1 + i].is_null = fcinfo->args[i].isnull;
-  }
-  frame->is_null = true;
-  host_instance.is_ready = false;
-  host_current.function = fcinfo->flinfo->fn_oid;
+  WasmCallSite *site = fcinfo->flinfo->fn_extra;
+  if (!host_can_take_short_way(site)) return call_in_general(fcinfo, function);
+  const WasmSlot *frame = host_enter_short_way(fcinfo, site);
   bool must_finish = host_instance.guest->call(function->number);
   fcinfo->isnull = frame->is_null != 0;
-  Datum result = host_take_number(frame, site->result->kind);
-  if (unlikely(must_finish || host_current.has_pending_error || host_current.answer_context))
-    host_end_call();
-  host_instance.is_ready = true;
+  Datum result = host_take_number(frame, site->result_kind);
+  host_leave_short_way(must_finish);
   return result;
 }
 
 void host_call_directly(const WasmFunction *function, const NullableDatum *arguments,
                         NullableDatum *columns, void *context) {
-  WasmSlot *frame = host_begin_call(InvalidOid);
+  WasmSlot *frame = host_begin_call(NULL);
   for (int i = 0; i < function->argument_count; i++)
     host_put(&frame[1 + i], arguments[i], function->arguments[i]);
   host_current.context = context;

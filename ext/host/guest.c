@@ -69,11 +69,11 @@ static void finish(void) {
   w2c_guest_finish(&module);
 }
 
-static uint32_t suspend(void) {
+static uint64_t suspend(void) {
   return w2c_guest_suspend(&module);
 }
 
-static void resume(uint32_t mark) {
+static void resume(uint64_t mark) {
   w2c_guest_resume(&module, mark);
 }
 

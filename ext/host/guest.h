@@ -23,8 +23,8 @@ typedef struct WasmGuest {
   void (*finish)(void);
   /* Between these, `finish` spares what the running call has. The second takes the first's result.
    */
-  uint32_t (*suspend)(void);
-  void (*resume)(uint32_t mark);
+  uint64_t (*suspend)(void);
+  void (*resume)(uint64_t mark);
 } WasmGuest;
 
 extern const WasmGuest host_guest_portable;

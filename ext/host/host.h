@@ -53,10 +53,17 @@ typedef struct WasmModule {
 extern const WasmModule host_module;
 
 /* state.c */
+/* The SQL function of a call. Hooks and direct calls have none. */
+typedef struct WasmCaller {
+  Oid function;
+  int argument_count;
+  /* As in pg_proc, or 0 until a query has needed it. */
+  char volatility;
+} WasmCaller;
+
 /* All that belongs to the call that the guest is running. A nested call has its own. */
 typedef struct WasmCall {
-  /* The SQL function, if it is one. */
-  Oid function;
+  WasmCaller *caller;
   /* For a direct call's imports, and for a trigger's. */
   void *context;
   struct WasmTrigger *trigger;
@@ -68,6 +75,8 @@ typedef struct WasmCall {
   /* Slots may share bytes, so a result could be far larger than the guest's memory. */
   uint64 bytes_taken;
   bool has_pending_error;
+  /* It has one of those, or an answer, so that not even a call of numbers can skip its end. */
+  bool must_end;
 } WasmCall;
 
 extern WasmCall host_current;
@@ -160,7 +169,7 @@ static inline void host_discard_instance(void) {
 }
 
 /* Between these two the guest is ours. The first gives its frame. */
-WasmSlot *host_begin_call(Oid function);
+WasmSlot *host_begin_call(WasmCaller *caller);
 void host_end_call(void);
 
 /* Within a call, does work that may call the module again. Anything that runs SQL needs this. */
@@ -169,20 +178,43 @@ void host_step_out(void (*work)(void *argument), void *argument);
 /* call.c */
 /* What one place in a query knows about the function that it calls. */
 typedef struct WasmCallSite {
+  WasmCaller caller;
   const WasmType *result;
+  WasmKind result_kind;
   /* Whether it takes and gives only what fits in a slot and needs no check. */
   bool is_numbers_only;
   /* The set that is being handed out, or null between sets. */
   void *set;
-  int argument_count;
   const WasmType *arguments[FLEXIBLE_ARRAY_MEMBER];
 } WasmCallSite;
 
 /* It raises an error unless the catalog declares the function as the module does. */
 WasmCallSite *host_call_site(FunctionCallInfo fcinfo, const WasmFunction *function);
 /* Begins the call, and puts the arguments in the frame. */
-WasmSlot *host_enter(FunctionCallInfo fcinfo, const WasmCallSite *site);
+WasmSlot *host_enter(FunctionCallInfo fcinfo, WasmCallSite *site);
 Datum host_call(FunctionCallInfo fcinfo, const WasmFunction *function);
+
+/* A function of numbers does so little that the general steps would be most of its cost. */
+static inline bool host_can_take_short_way(const WasmCallSite *site) {
+  return site != NULL && site->is_numbers_only && host_instance.is_ready;
+}
+
+static inline WasmSlot *host_enter_short_way(FunctionCallInfo fcinfo, WasmCallSite *site) {
+  WasmSlot *frame = host_instance.frame;
+  for (int i = 0; i < site->caller.argument_count; i++) {
+    frame[1 + i].bits = fcinfo->args[i].value;
+    frame[1 + i].is_null = fcinfo->args[i].isnull;
+  }
+  frame->is_null = true;
+  host_instance.is_ready = false;
+  host_current.caller = &site->caller;
+  return frame;
+}
+
+static inline void host_leave_short_way(bool must_finish) {
+  if (unlikely(must_finish | host_current.must_end)) host_end_call();
+  host_instance.is_ready = true;
+}
 
 static inline Datum host_return(FunctionCallInfo fcinfo, NullableDatum value) {
   fcinfo->isnull = value.isnull;

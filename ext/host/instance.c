@@ -47,15 +47,16 @@ void host_prepare_instance(void) {
   host_instance.is_ready = true;
 }
 
-WasmSlot *host_begin_call(Oid function) {
+WasmSlot *host_begin_call(WasmCaller *caller) {
   host_prepare_instance();
   host_instance.is_ready = false;
+  host_current.caller = NULL;
   if (unlikely(host_instance.chore != NULL)) {
     void (*chore)(void) = host_instance.chore;
     host_instance.chore = NULL;
     chore();
   }
-  host_current.function = function;
+  host_current.caller = caller;
   host_instance.frame->is_null = true;
   return host_instance.frame;
 }
@@ -72,11 +73,13 @@ void host_end_call(void) {
 #ifdef HOST_HAS_CAPABILITIES
 void host_step_out(void (*work)(void *argument), void *argument) {
   if (host_current.has_pending_error) host_raise_pending_error();
-  uint32 mark = host_instance.guest->suspend();
+  uint64 mark = host_instance.guest->suspend();
   uint64 generation = host_instance.generation;
   WasmCall outer = host_current;
   WasmSlot frame[FRAME_SLOTS];
-  memcpy(frame, host_instance.frame, sizeof(frame));
+  /* A stream's step has two arguments, whatever its function has. */
+  int count = outer.caller != NULL ? 1 + Max(outer.caller->argument_count, 2) : FRAME_SLOTS;
+  memcpy(frame, host_instance.frame, count * sizeof(WasmSlot));
 
   host_current = (WasmCall){.first_offer = host_offer_count()};
   host_instance.is_ready = true;
@@ -98,7 +101,7 @@ void host_step_out(void (*work)(void *argument), void *argument) {
             errdetail("The query called the module again. That call failed, and the module's "
                       "memory was lost with it."));
 
-  memcpy(host_instance.frame, frame, sizeof(frame));
+  memcpy(host_instance.frame, frame, count * sizeof(WasmSlot));
   host_current = outer;
   host_instance.guest->resume(mark);
 }

@@ -59,7 +59,7 @@ void host_report(uint32_t severity, uint32_t sqlstate, uint32_t message, uint32_
   take_text(report.detail, detail, detail_length);
   take_text(report.hint, hint, hint_length);
   if (severity == SEVERITY_ERROR_ON_RETURN)
-    host_current.has_pending_error = true;
+    host_current.has_pending_error = host_current.must_end = true;
   else
     send_report(severity);
 }

@@ -1,5 +1,7 @@
 // Which files of ext/capabilities/ a module needs. Its C and its imports show that.
 
+const QUERIES = /\bw2c_host_(query|fetch_from_cursor|close_cursor)\b/;
+
 /** What each defines for the generated C, or for the module to import. */
 const PROVIDERS: Record<string, RegExp> = {
   "aggregates.c": /\bhost_add_to_aggregate\b/,
@@ -7,8 +9,9 @@ const PROVIDERS: Record<string, RegExp> = {
   "counters.c": /\bw2c_host_(find|change)_counter\b/,
   "handles.c": /\bhost_drop_function\b/,
   "hooks.c": /\bhost_install_hooks\b/,
-  "plans.c": /\bw2c_host_(query|fetch_from_cursor|close_cursor)\b/,
-  "queries.c": /\bw2c_host_(query|fetch_from_cursor|close_cursor)\b/,
+  "plans.c": QUERIES,
+  "queries.c": QUERIES,
+  "reading.c": QUERIES,
   "settings.c": /\b(host_define_settings|w2c_host_read_setting)\b/,
   "streams.c": /\bhost_call_for_stream\b/,
   "text_forms.c": /&host_((any_)?text_form|enum|base_type)\b/,

@@ -29,8 +29,8 @@ export function runtimePrelude(sources: Sources): string {
     import { FRAME, Slot } ${from("sdk/slot")}
     export function begin(): usize { endStartup(); return FRAME; }
     export function finish(): void { endCall(); }
-    export function suspend(): usize { return suspendCall(); }
-    export function resume(mark: usize): void { resumeCall(mark); }
+    export function suspend(): u64 { return suspendCall(); }
+    export function resume(mark: u64): void { resumeCall(mark); }
     @global function __abort(message: string | null = null, file: string | null = null,
       line: u32 = 0, column: u32 = 0): void { abortToHost(message, file, line); }
     @global @inline function __getPlace(): u32 { return getPlace(); }

@@ -56,6 +56,35 @@ test("only a volatile function writes, and it sees its own writes", async ({ db 
   await db.rows("ROLLBACK");
 });
 
+test("a kept plan that is run again to read has the same rights, limits and rows", async ({
+  db,
+}) => {
+  const twice = async (sql) => {
+    const attempt = () => db.value("SELECT read_prepared($1)", sql).catch(({ code }) => code);
+    const first = await attempt();
+    assert.is(await attempt(), first, sql);
+    return first;
+  };
+  assert.is(await twice("SELECT sum_down(i) FROM generate_series(1, 6) i"), "1,3,6,10,15,21");
+  for (const sql of [
+    "SELECT id FROM items FOR UPDATE",
+    "WITH gone AS (DELETE FROM items RETURNING id) TABLE gone",
+    "DELETE FROM items RETURNING id",
+    "SELECT 1 INTO made",
+  ]) {
+    assert.is(await twice(sql), "0A000");
+  }
+  await db.rows(`CREATE ROLE reader; GRANT SELECT (id) ON items TO reader;
+    ALTER TABLE items ENABLE ROW LEVEL SECURITY; CREATE POLICY odd ON items USING (id % 2 = 1)`);
+  const both = async () => [
+    await twice("SELECT id FROM items"),
+    await twice("SELECT price FROM items LIMIT 1"),
+  ];
+  assert.equal(await both(), ["1,2,3", "1.50"]);
+  await db.rows("SET ROLE reader");
+  assert.equal(await both().finally(() => db.rows("RESET ROLE")), ["1,3", "42501"]);
+});
+
 test("taking the first row stops a SELECT, and lets a write finish", async ({ db }) => {
   const endless =
     "SELECT i, '', 1 / (2 - i)::numeric, '{}'::text[] FROM (SELECT generate_series(1, 9) i) s";

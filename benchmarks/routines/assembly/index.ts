@@ -15,6 +15,11 @@ export function wasmPrice(id: i32): i32 {
   return PRICE.bind(id).one<i32>();
 }
 
+@sql
+export function wasmLatestPrice(id: i32): i32 {
+  return wasmPrice(id);
+}
+
 @sql({ volatility: "stable" })
 export function wasmPrices(count: i32): i64 {
   let sum: i64 = 0;
