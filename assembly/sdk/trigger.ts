@@ -57,23 +57,23 @@ export class Trigger {
   }
 
   get name(): string {
-    return readString(ask(Fact.Name));
+    return ask<string>(Fact.Name, readString);
   }
 
   get schema(): string {
-    return readString(ask(Fact.Schema));
+    return ask<string>(Fact.Schema, readString);
   }
 
   get table(): string {
-    return readString(ask(Fact.Table));
+    return ask<string>(Fact.Table, readString);
   }
 
   get arguments(): string[] {
-    return readStrings(ask(Fact.Arguments));
+    return ask<string[]>(Fact.Arguments, readStrings);
   }
 
   get columns(): string[] {
-    return readStrings(ask(Fact.Columns));
+    return ask<string[]>(Fact.Columns, readStrings);
   }
 
   get oldRow(): TableRow | null {
@@ -114,7 +114,7 @@ export class TableRow {
   }
 
   toJsonb(): Jsonb {
-    return readJsonb(ask(this.isNew ? Fact.NewRow : Fact.OldRow));
+    return ask<Jsonb>(this.isNew ? Fact.NewRow : Fact.OldRow, readJsonb);
   }
 }
 
@@ -123,10 +123,13 @@ const OLD_ROW = new TableRow(false);
 @lazy
 const NEW_ROW = new TableRow(true);
 
-function ask(fact: Fact): Slot {
+function ask<T>(fact: Fact, read: (answer: Slot) => T): T {
+  const mark = markKept();
   const answer = allocateSlots(1);
   hostFact(fact, answer);
-  return answer;
+  const value = read(answer);
+  releaseKept(mark);
+  return value;
 }
 
 function readStrings(slot: Slot): string[] {

@@ -275,3 +275,18 @@ export function writeTimestampRange(slot: Slot, range: TimestampRange): void {
   if (range.lower) writeTimestamp(parts, range.lower!);
   if (range.upper) writeTimestamp(parts.plus(1), range.upper!);
 }
+
+@external("host", "set_answer_aside")
+declare function setAnswerAside(): bool;
+
+@external("host", "take_answer_back")
+declare function takeAnswerBack(wasSetAside: bool): void;
+
+/** `fromBytes` is the project's own, and must not disturb the reading of the values round this one. */
+export function readOwnType<T>(slot: Slot, fromBytes: (bytes: Uint8Array) => T): T {
+  const bytes = readUint8Array(slot);
+  const wasSetAside = setAnswerAside();
+  const value = fromBytes(bytes);
+  takeAnswerBack(wasSetAside);
+  return value;
+}

@@ -10,10 +10,14 @@
 #include "executor/executor.h"
 #include "miscadmin.h"
 #include "optimizer/planner.h"
+#include "storage/ipc.h"
 #include "storage/lwlock.h"
 #include "utils/timestamp.h"
 
 #define MAX_WAITING 4096
+
+/* Its header needs those of Kerberos, which a build may lack. */
+extern bool pq_is_reading_msg(void);
 
 typedef struct WaitingEvent {
   WasmMoment moment;
@@ -35,12 +39,16 @@ static planner_hook_type next_planner;
 static ExecutorStart_hook_type next_executor_start;
 static ExecutorEnd_hook_type next_executor_end;
 
+/* A backend has transactions of its own as it starts, while it waits for its client, and as it
+ * ends. */
+static bool is_users_work(void) {
+  return IsNormalProcessingMode() && !pq_is_reading_msg() && !proc_exit_inprogress &&
+         !IsParallelWorker() && (MyBackendType == B_BACKEND || MyBackendType == B_BG_WORKER);
+}
+
 static bool is_wanted(WasmMoment moment) {
-  if (!IsNormalProcessingMode() || IsParallelWorker() ||
-      (MyBackendType != B_BACKEND && MyBackendType != B_BG_WORKER))
-    return false;
   for (int i = 0; i < hook_count; i++)
-    if (hooks[i].moment == moment) return true;
+    if (hooks[i].moment == moment) return is_users_work();
   return false;
 }
 
@@ -104,6 +112,7 @@ static void note_start(void) {
 }
 
 static void deliver_waiting(void) {
+  if (!is_users_work()) return;
   note_start();
   while (delivered_count < waiting_count) {
     WaitingEvent event = waiting[delivered_count++];

@@ -19,6 +19,39 @@ MemoryContext host_begin_answer(void) {
   return MemoryContextSwitchTo(host_current.answer_context);
 }
 
+typedef struct EarlierAnswer {
+  MemoryContext context;
+  uint32 first_offer;
+  struct EarlierAnswer *next;
+} EarlierAnswer;
+
+/* A type's fromBytes runs in the middle of reading, and may itself call an import. */
+uint32 w2c_host_set_answer_aside(struct w2c_host *host);
+uint32 w2c_host_set_answer_aside(struct w2c_host *host) {
+  MemoryContext context = host_current.answer_context;
+  if (context == NULL) return false;
+  EarlierAnswer *earlier = MemoryContextAlloc(context, sizeof(EarlierAnswer));
+  *earlier =
+      (EarlierAnswer){context, host_current.first_answer_offer, host_current.earlier_answers};
+  host_current.earlier_answers = earlier;
+  host_current.answer_context = NULL;
+  return true;
+}
+
+HOST_IMPORT(void, take_answer_back, uint32 was_set_aside) {
+  if (host_current.answer_context != NULL) {
+    host_withdraw_offers(host_current.first_answer_offer);
+    MemoryContextDelete(host_current.answer_context);
+    host_current.answer_context = NULL;
+  }
+  EarlierAnswer *earlier = host_current.earlier_answers;
+  if (!was_set_aside || earlier == NULL) return;
+  host_current.answer_context = earlier->context;
+  host_current.first_answer_offer = earlier->first_offer;
+  host_current.earlier_answers = earlier->next;
+  pfree(earlier);
+}
+
 WasmList *host_new_list(uint64 count) {
   WasmList *list = palloc(sizeof(WasmList) + count * sizeof(WasmValue));
   list->count = count;

@@ -5,6 +5,7 @@
 #include "access/xact.h"
 #include "catalog/pg_proc.h"
 #include "common/hashfn.h"
+#include "miscadmin.h"
 #include "utils/memutils.h"
 #include "utils/plancache.h"
 #include "utils/resowner.h"
@@ -198,6 +199,7 @@ static bool is_read_only(WasmCaller *caller) {
   return caller->volatility != PROVOLATILE_VOLATILE;
 }
 
+/* A cursor does not get them, since it could outlast them. */
 static TriggerData *trigger_with_tables(void) {
   TriggerData *event = host_current.trigger != NULL ? host_current.trigger->event : NULL;
   return event != NULL && (event->tg_oldtable != NULL || event->tg_newtable != NULL) ? event : NULL;
@@ -207,6 +209,10 @@ static Request begin_query(uint32 limit) {
   if (host_current.caller == NULL)
     ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
             errmsg("a query cannot run in a hook, or as the module starts"));
+  /* As when an index calls a type's compare. A query could release that lock, or wait for it. */
+  if (InterruptHoldoffCount > 0)
+    ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+            errmsg("a query cannot run while the server has a page locked"));
   if (!ActiveSnapshotSet())
     ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
             errmsg("a query cannot run here, outside any statement"));
@@ -226,8 +232,10 @@ HOST_IMPORT(uint64, query, uint32 slots, uint32 parameter_count, uint32 flags, u
             errmsg("a query may have at most %d parameters", MAX_PARAMETERS));
   const WasmType *row = row_type == NO_TYPE ? NULL : host_numbered_type(row_type);
   const WasmSlot *request = host_slots(slots, 1 + 2 * parameter_count);
-  query.statement = (WasmStatement){host_take_string(request), .trigger = trigger_with_tables(),
-                                    .is_prepared = flags & QUERY_IS_PREPARED};
+  query.statement =
+      (WasmStatement){host_take_string(request),
+                      .trigger = flags & QUERY_OPENS_CURSOR ? NULL : trigger_with_tables(),
+                      .is_prepared = flags & QUERY_IS_PREPARED};
   take_parameters(&query, request + 1, parameter_count);
   query.is_read_only = is_read_only(host_current.caller);
   uint64 cursor = flags & QUERY_OPENS_CURSOR ? ++cursor_count : 0;
@@ -253,6 +261,7 @@ HOST_IMPORT(void, fetch_from_cursor, uint64 cursor, uint32 count, uint32 row_typ
 
 HOST_IMPORT(void, close_cursor, uint64 cursor) {
   MemoryContext caller = host_begin_answer();
-  if (host_current.caller != NULL) host_step_out(close_cursor, cursor_name(cursor));
+  if (host_current.caller != NULL && InterruptHoldoffCount == 0)
+    host_step_out(close_cursor, cursor_name(cursor));
   MemoryContextSwitchTo(caller);
 }

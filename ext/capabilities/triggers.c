@@ -156,11 +156,13 @@ HOST_IMPORT(void, trigger_set, uint32 is_new, uint32 slots, uint32 type) {
   MemoryContext caller = host_begin_answer();
   const WasmSlot *change = host_slots(slots, 2);
   Form_pg_attribute column = find_column(&change[0]);
+  /* A domain's check can run anything, after which the table's descriptor may be another. */
+  int number = column->attnum;
   NullableDatum value = host_take(&change[1], host_bind_column(host_numbered_type(type), column));
   MemoryContextSwitchTo(caller);
 
-  trigger->new_row = heap_modify_tuple_by_cols(row, table_columns(), 1, &(int){column->attnum},
-                                               &value.value, &value.isnull);
+  trigger->new_row =
+      heap_modify_tuple_by_cols(row, table_columns(), 1, &number, &value.value, &value.isnull);
   if (trigger->is_changed) heap_freetuple(row);
   trigger->is_changed = true;
 }

@@ -72,6 +72,7 @@ typedef struct WasmCall {
   /* The last answer to an import, which lasts until the next one. */
   MemoryContext answer_context;
   uint32 first_answer_offer;
+  struct EarlierAnswer *earlier_answers;
   /* Slots may share bytes, so a result could be far larger than the guest's memory. */
   uint64 bytes_taken;
   bool has_pending_error;

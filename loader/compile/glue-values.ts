@@ -27,7 +27,7 @@ export function reader(code: GlueCode, type: ValueType): string {
         return "return <i32>slot.bits;";
       case "base":
         return type.definition.hasBytes
-          ? `return ${spelled}.fromBytes(wire.readUint8Array(slot));`
+          ? `return wire.readOwnType<${spelled}>(slot, (bytes) => ${spelled}.fromBytes(bytes));`
           : `return ${jsonReader(code, rowOf(type.definition.json!))}(wire.readJsonb(slot), "The value", false);`;
       case "box":
         return `return new ${spelled}(${reader(code, type.inner)}(slot));`;

@@ -131,16 +131,21 @@ class FunctionMarker {
 
   private markReturn(statement: as.ReturnStatement): as.Statement[] {
     const { value, range } = statement;
-    if (value && !this.returnsVoid) {
-      if (this.returnType)
-        statement.value = call("__leave", [value, callersPlace(statement)], range, this.returnType);
-      return [statement];
-    }
-    statement.value = null;
-    return [
+    const { returnType } = this;
+    const withNothing = [
       ...(value ? [as.Node.createExpressionStatement(value)] : []),
       setPlace(callersPlace(statement)),
-      statement,
+      as.Node.createReturnStatement(null, range),
+    ];
+    if (!value || this.returnsVoid) return withNothing;
+    if (!returnType) return [statement];
+    // An alias or a type parameter may be void too. Only one of the branches is compiled.
+    const leave = call("__leave", [value, callersPlace(statement)], range, returnType);
+    const [ifVoid, otherwise] = [withNothing, [as.Node.createReturnStatement(leave, range)]].map(
+      (statements) => as.Node.createBlockStatement(statements, range),
+    );
+    return [
+      as.Node.createIfStatement(call("isVoid", [], range, returnType), ifVoid, otherwise, range),
     ];
   }
 }
@@ -154,6 +159,9 @@ function hasTrap(node: as.Node): boolean {
 function markFunctions(node: as.Node, fileNumber: number): void {
   for (const child of childrenOf(node)) markFunctions(child, fileNumber);
   if (!(node instanceof as.FunctionDeclaration) || !(node.body instanceof as.BlockStatement))
+    return;
+  // Where it is inlined it may have to be a constant. A trap in it names its caller's line.
+  if (node.decorators?.some(({ decoratorKind }) => decoratorKind === as.DecoratorKind.Inline))
     return;
   const { returnType } = node.signature;
   const isStated = !as.isTypeOmitted(returnType) && !node.is(as.CommonFlags.Constructor);

@@ -40,7 +40,7 @@ export function translateToC(wasm: Uint8Array, interruptLoops: boolean): FileTre
   const folder = temporaryDirectory(join(tmpdir(), "pgjwt-wasm-c-"));
   writeFileSync(join(folder.path, "guest.wasm"), wasm);
   const args = [WASM2C, "guest.wasm", "--module-name=guest", "--output=guest.inc.c"];
-  execFileSync(process.execPath, args, { cwd: folder.path });
+  execFileSync(process.execPath, args, { cwd: folder.path, stdio: "pipe" });
   const read = (name: string): string => readFileSync(join(folder.path, name), "utf8");
   const files = {
     "guest.inc": rewriteC(read("guest.inc.c"), interruptLoops),

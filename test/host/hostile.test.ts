@@ -6,7 +6,7 @@ import { image, IMPORT, slotAt, SOUND_CALLS } from "../support/import-calls.ts";
 import { randomJson } from "../support/random-json.ts";
 import { seeded } from "../support/random.ts";
 
-const test = fixtureSuite("a hostile guest", "hostile", { compile: { development: true } });
+const test = fixtureSuite("a hostile guest", "hostile");
 const END = 64 << 20;
 const bytes = (hex) => Buffer.from(hex.replaceAll(" ", ""), "hex");
 

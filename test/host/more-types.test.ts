@@ -165,6 +165,18 @@ test("compare and hash give operators, sorting, joins, indexes and groups", asyn
   );
 });
 
+test("a type's own code may run queries while values are read, but not under an index's lock", async ({
+  db,
+}) => {
+  assert.is(await db.value("SELECT join_unruly('r', '{n,a,r,b}')"), "r narb");
+  await db.rows("CREATE TABLE unruly_ones (u unruly); CREATE INDEX ON unruly_ones (u)");
+  await db.fails("0A000", /page locked/, "INSERT INTO unruly_ones VALUES ('q'), ('q')");
+  const endless =
+    "TRUNCATE unruly_ones; SET LOCAL statement_timeout = 50; INSERT INTO unruly_ones VALUES ('l'), ('l')";
+  await db.fails("57014", /statement timeout/, endless);
+  await db.rows("TRUNCATE unruly_ones; INSERT INTO unruly_ones VALUES ('b'), ('a')");
+});
+
 test("values of its own types survive compression and a dump", async ({ db }) => {
   await db.rows(
     `CREATE TABLE kept AS SELECT '${JSON.stringify(PARCEL)}'::parcel p, repeat('é', 100000)::word w`,

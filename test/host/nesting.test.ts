@@ -25,8 +25,8 @@ const FAULTS = [
   ],
 ];
 
-for (const [name, options] of [["queries"], ["arena", { compile: { development: true } }]]) {
-  const test = fixtureSuite(`nested calls, in fixture_${name}`, name, options);
+for (const name of ["queries", "arena"]) {
+  const test = fixtureSuite(`nested calls, in fixture_${name}`, name);
   const assertSound = async (db) => assert.is(await db.value(nest(2, "SELECT 0")), "2(1(0))");
 
   test("each call keeps its memory, its arguments and the globals", async ({ db }) => {

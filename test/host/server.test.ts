@@ -66,6 +66,17 @@ test("every level of message has its detail and its hint", async ({ db }) => {
   assert.is(await db.value("SELECT 1"), 1);
 });
 
+test("hooks stay out of the transaction in which a backend ends", async ({ db }) => {
+  const pid = await db.another(async (session) => {
+    await session.rows(`LOAD 'fixture_server'; CREATE TEMP TABLE t (); ${set("hooks", "count")}`);
+    return session.value("SELECT pg_backend_pid()");
+  });
+  await eventually("it has ended", () =>
+    db.value("SELECT count(*) = 0 FROM pg_stat_activity WHERE pid = $1", pid),
+  );
+  assert.is(await db.value("SELECT count_up('beforeCommit', 0)"), "2");
+});
+
 test("counters are shared, lose no addition, and outlast a rollback", async ({ db }) => {
   const add = () =>
     db.another((other) =>
@@ -84,7 +95,7 @@ test("counters are shared, lose no addition, and outlast a rollback", async ({ d
     /limit of 128/,
     "SELECT count_up(i::text) FROM generate_series(1, 127) i",
   );
-  assert.is(await db.value("SELECT count_up('126')"), "2");
+  assert.is(await db.value("SELECT count_up('100')"), "2");
 });
 
 /** Gives the events from the end of the transaction before `statements` to the start of the one after. */

@@ -93,6 +93,11 @@ test("one prepared query serves the transition tables of any table", async ({ db
       CREATE TRIGGER t AFTER INSERT ON ${name} REFERENCING NEW TABLE added EXECUTE FUNCTION show_added()`);
     assert.equal(await heard(db, `INSERT INTO ${name} VALUES ${values}`), [expected]);
   }
+  // A cursor could outlast the table.
+  await db.rows(
+    "CREATE TRIGGER u AFTER INSERT ON words REFERENCING NEW TABLE added EXECUTE FUNCTION open_added()",
+  );
+  await db.fails("42P01", /"added"/, "INSERT INTO words VALUES ('two')");
 });
 
 test("a trigger and its rows serve only in their call", async ({ db }) => {

@@ -10,7 +10,7 @@ import { run } from "../../loader/system/programs.ts";
 import { scratchFolder } from "../support/cli.ts";
 import { extensionBuild, project } from "../support/database.ts";
 
-const IS_ARITHMETIC = /^(lanes_|has_lanes$|clear$|ARITH)/;
+const IS_ARITHMETIC = /^(lanes_\w+|has_lanes|clear|add|mac|merge|shift|low)$/;
 
 async function buildError(source, settings = {}) {
   const root = scratchFolder();

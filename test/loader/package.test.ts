@@ -99,8 +99,9 @@ test("the source archive passes make, make install and make installcheck without
       [`PG_CONFIG=${cluster.installation.pgConfig}`, "includedir_server=headers", ...args],
       options,
     );
-  await make("-j2");
-  await make("install", `DESTDIR=${join(cluster.folder, "tree")}`);
+  // The other tests have the optimised build, which takes four times as long.
+  await make("-j2", "DEVELOPMENT=yes");
+  await make("install", "DEVELOPMENT=yes", `DESTDIR=${join(cluster.folder, "tree")}`);
   assert.match(await make("installcheck"), /All 1 tests passed/);
   cluster.dispose();
 });

@@ -64,7 +64,7 @@ test("a cancel ends a long call from inside the module", async ({ db }) => {
 });
 
 test("a trap, and the module running out of memory", async () => {
-  await installFixture("jwt-faults", { compile: { development: true } });
+  await installFixture("jwt-faults");
   const db = await newDatabase({ setUp: "CREATE EXTENSION fixture_jwt_faults" });
   const large = JSON.stringify({
     keys: KEYS.map(({ jwk }) => jwk),

@@ -46,14 +46,18 @@ function fixtureProject(name) {
   return loadProject(`${project.root}/test/host/fixtures/${name}`);
 }
 
+/** What these show does not depend on the optimisers, which would double the time of their suites. */
+const UNOPTIMISED = ["arena", "hostile", "jwt-faults", "server"];
+
 export async function buildFixture(name, options) {
+  options ??= UNOPTIMISED.includes(name) ? { compile: { development: true } } : {};
   const buildDirectory = `${project.buildDirectory}/fixtures/${name}`;
   return build({ ...fixtureProject(name), buildDirectory }, await installation(), options);
 }
 
 /** Builds another extension, and makes it available on the shared cluster. */
-export async function installFixture(name, options) {
-  installFiles(await buildFixture(name, options), (await sharedCluster()).tree);
+export async function installFixture(name) {
+  installFiles(await buildFixture(name), (await sharedCluster()).tree);
 }
 
 export class Session {
@@ -168,9 +172,9 @@ export async function eventually(what, condition) {
 }
 
 /** A suite whose database has a fixture's extension. */
-export function fixtureSuite(title, name, options) {
+export function fixtureSuite(title, name) {
   return sqlSuite(title, async () => {
-    await installFixture(name, options);
+    await installFixture(name);
     return newDatabase({ setUp: `CREATE EXTENSION fixture_${name}` });
   });
 }

@@ -1,11 +1,11 @@
 // Images for call_import, in the hostile fixture's assembly/imports.ts.
 
 const BASE = 32 << 20;
-const SLOTS_OFFSET = 96;
+const SLOTS_OFFSET = 160;
 const TEXTS_OFFSET = 512;
 
 export const IMPORT = Object.fromEntries(
-  "none query fetchRows closeCursor fact get set setting findCounter changeCounter fetch report place"
+  "none query fetchRows closeCursor fact get set setting findCounter changeCounter fetch report place aside back"
     .split(" ")
     .map((name, number) => [name, number]),
 );
@@ -69,7 +69,13 @@ export const SOUND_CALLS = [
     ],
     ["n", 5],
   ),
-  image([[IMPORT.setting, 0, first], fetchAnswer]),
+  image([
+    [IMPORT.setting, 0, first],
+    [IMPORT.aside],
+    [IMPORT.fact, 4, slotAt(1)],
+    [IMPORT.back, 1],
+    fetchAnswer,
+  ]),
   image(
     [
       [IMPORT.findCounter, first],
