@@ -1,5 +1,5 @@
 // `npm run test:releases`: builds 0.1.0's own library from the git history, and updates a database
-// under a connection that still has it loaded.
+// under a connection that still has it loaded. It also builds 0.1.0's projects with today's tool.
 
 import { symlinkSync } from "node:fs";
 import { tmpdir } from "node:os";
@@ -7,7 +7,7 @@ import { dirname, join } from "node:path";
 import * as assert from "uvu/assert";
 import { installFiles } from "../loader/postgres/install.ts";
 import { cacheFolder } from "../loader/project.ts";
-import { temporaryDirectory } from "../loader/system/cleanup.ts";
+import { remove, temporaryDirectory } from "../loader/system/cleanup.ts";
 import { run } from "../loader/system/programs.ts";
 import { runMain, step } from "../loader/system/report.ts";
 import { extensionBuild, project, Session, sharedCluster } from "./support/database.ts";
@@ -17,7 +17,10 @@ import { tokenFor, VISIBLE_OWNERS } from "./support/tenants.ts";
 
 const COMMIT = "2f0aacfb0fde66cfce586f1279dc39027976c1a9";
 
-async function buildRelease({ pgConfig }) {
+const tool = (root, cwd, ...args) =>
+  run(process.execPath, [join(root, "bin/pgjwt-wasm.js"), ...args], { cwd });
+
+async function unpackRelease() {
   const root = temporaryDirectory(join(tmpdir(), "pgjwt-wasm-release-")).path;
   const archive = join(root, "release.tar");
   await run("git", ["archive", `--output=${archive}`, COMMIT], { cwd: project.root });
@@ -25,20 +28,43 @@ async function buildRelease({ pgConfig }) {
   symlinkSync(join(project.root, "node_modules"), join(root, "node_modules"));
   await run("mkdir", ["-p", join(root, "build"), cacheFolder()]);
   symlinkSync(cacheFolder(), join(root, "build/cache"));
-  const library = await run(
-    process.execPath,
-    ["bin/pgjwt-wasm.js", "build", "--pg-config", pgConfig],
-    { cwd: root },
-  );
+  return root;
+}
+
+async function assertProjectsStillBuild(root) {
+  await tool(root, root, "new", "template");
+  for (const folder of [
+    "template",
+    "benchmarks/trivial",
+    "test/host/fixtures/types",
+    "test/host/fixtures/faults",
+  ]) {
+    const cwd = join(root, folder);
+    const outcomes = [];
+    for (const version of [root, project.root]) {
+      remove(join(cwd, "build"));
+      const library = await tool(version, cwd, "build");
+      const symbols = await run("nm", ["--dynamic", "--defined-only", "--just-symbols", library]);
+      outcomes.push([symbols, await tool(version, cwd, "schema")]);
+    }
+    assert.equal(outcomes[1], outcomes[0], folder);
+  }
+  console.log("0.1.0's projects build unchanged, with the same SQL and the same symbols.");
+}
+
+async function buildRelease(root, { pgConfig }) {
+  const library = await tool(root, root, "build", "--pg-config", pgConfig);
   const recorded = join(project.root, "test/upgrade/pgjwt_wasm--0.1.0.sql");
   await run("cmp", [recorded, join(dirname(library), "pgjwt_wasm--0.1.0.sql")]);
   return { library, scripts: [] };
 }
 
 await runMain(async () => {
+  const root = await unpackRelease();
+  await step("Building 0.1.0's projects", () => assertProjectsStillBuild(root));
   const cluster = await sharedCluster();
   installFiles(
-    await step("Building 0.1.0", () => buildRelease(cluster.installation)),
+    await step("Building 0.1.0", () => buildRelease(root, cluster.installation)),
     cluster.tree,
   );
   const db = await storedBy(cluster, "0.1.0");
