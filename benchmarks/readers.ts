@@ -17,10 +17,18 @@ const FILTERS: [condition: string, reader: string][] = [
 
 export async function filteredScans(bench: Bench): Promise<Row[]> {
   const { client, issueFor } = await notesDatabase(bench, "scans", SCANNED_ROWS);
-  await client.query("SELECT jwt_login($1, local => false)", [issueFor(7).token]);
+  await client.end();
+  const { token } = issueFor(7);
+  // Where a connection's memory happens to lie moves all its scans alike, so each has a new one.
   const perRow = (filter: string) => async () => {
-    const sql = `SELECT count(*) FROM notes WHERE ${filter}`;
-    return (1000 * (await timeQuery(client, sql, [], SCANNED_ROWS / USERS))) / SCANNED_ROWS;
+    const own = await bench.cluster.connect("scans");
+    await own.query("SELECT jwt_login($1, local => false)", [token]);
+    const scan = (): Promise<number> =>
+      timeQuery(own, `SELECT count(*) FROM notes WHERE ${filter}`, [], SCANNED_ROWS / USERS);
+    await scan();
+    const elapsed = await scan();
+    await own.end();
+    return (1000 * elapsed) / SCANNED_ROWS;
   };
   const rows: Row[] = [];
   for (const [condition, reader] of FILTERS) {
@@ -32,7 +40,6 @@ export async function filteredScans(bench: Bench): Promise<Row[]> {
     const work = `Scan filtered by ${reader} / inside (SELECT …)`;
     rows.push({ work, unit: "ns/row", target: 1.5, ...result });
   }
-  await client.end();
   return rows;
 }
 
