@@ -22,6 +22,7 @@ import { drawChart, figure, printRows, printTable, verdict } from "./report.ts";
 import { requests } from "./requests.ts";
 import { cancelDelays, scaling } from "./scaling.ts";
 import { againstPlpgsql, developmentBuild } from "./sdk.ts";
+import { signing } from "./signing.ts";
 import * as verification from "./verification.ts";
 
 const SET_UP = `
@@ -30,6 +31,8 @@ const SET_UP = `
   CREATE FUNCTION native_verify(token text, public_key text, algorithm text)
     RETURNS TABLE (header jsonb, payload jsonb, valid boolean)
     LANGUAGE c IMMUTABLE STRICT PARALLEL SAFE COST 1000 ROWS 1 AS 'native_baseline';
+  CREATE FUNCTION native_sign(payload jsonb, private_key text, algorithm text) RETURNS text
+    LANGUAGE c IMMUTABLE STRICT PARALLEL SAFE AS 'native_baseline';
   CREATE FUNCTION native_add_one(integer) RETURNS integer
     LANGUAGE c IMMUTABLE STRICT PARALLEL SAFE AS 'native_baseline'`;
 
@@ -79,6 +82,7 @@ await runMain(async () => {
   }
   againstNative.push(...(await part("the first call", () => verification.firstCall(bench))));
   const parallel = await part("a parallel scan", () => verification.parallelScan(bench));
+  const signed = await part("signing", () => signing(bench));
 
   const others = await part("jwt_validate", () => verification.fullPolicy(bench));
   for (const alg of ["EdDSA", "ES256"]) {
@@ -113,6 +117,7 @@ await runMain(async () => {
     `\n${cpus().length} × ${cpus()[0].model}; PostgreSQL ${version}; Node ${process.version}`,
   );
   printRows("Against the native baseline", "Baseline", [...againstNative, ...parallel]);
+  printRows("Signing", "Baseline", signed);
   printRows("Identity", "Reference", identity);
   printRows("Other costs", "Reference", others);
   printRows("Your own extension", "Reference", sdk);

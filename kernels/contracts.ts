@@ -97,6 +97,7 @@ export function takesWeights(product: ProductName, weights: Record<string, numbe
 /** The weights of each kind of point between formulas, in the order in which memory holds them. */
 export const POINT_WEIGHTS = {
   jacobian: { X: 4, Y: 1, Z: 1 },
+  projective: { X: 1, Y: 1, Z: 1 },
   affine: { x: 1, y: 1 },
   extended: { X: 1, Y: 1, Z: 1, T: 1 },
   niels: { yPlusX: 2, yMinusX: 2, xy2d: 1 },

@@ -82,22 +82,27 @@ export function decodeBase64Url(text: Bytes): Bytes | null {
 
 /** For keys: takes either alphabet, padding, white space, and `\n`, `\r` and `\t` written out. */
 export function decodeLooseBase64(text: Bytes): Bytes | null {
+  return decodeBase64ByOutline(text, text);
+}
+
+/** `outline` is `text`, but for any symbols in place of its own. No branch depends on those. */
+export function decodeBase64ByOutline(text: Bytes, outline: Bytes): Bytes | null {
   const bytes = Bytes.allocate(text.length);
   let length = 0;
   let pending = 0;
   let pendingBits = 0;
   let padded = false;
   for (let index = 0; index < text.length; index++) {
-    const symbol = text.at(index);
+    const symbol = outline.at(index);
     const sextet = sextetOf(symbol);
     if (sextet < 0) {
       if (symbol == Char.Equals) padded = true;
-      else if (symbol == Char.Backslash) index += isEscapedSpace(text, index + 1) ? 1 : 0;
+      else if (symbol == Char.Backslash) index += isEscapedSpace(outline, index + 1) ? 1 : 0;
       else if (!isFiller(symbol)) return null;
       continue;
     }
     if (padded) return null;
-    pending = (pending << 6) | sextet;
+    pending = (pending << 6) | (text == outline ? sextet : sextetOf(text.at(index)));
     pendingBits += 6;
     if (pendingBits >= 8) {
       pendingBits -= 8;

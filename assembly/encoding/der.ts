@@ -7,6 +7,7 @@ export const enum Tag {
   OctetString = 0x04,
   ObjectId = 0x06,
   Sequence = 0x30,
+  Implicit1 = 0x81,
   Context0 = 0xa0,
   Context1 = 0xa1,
   Context2 = 0xa2,
@@ -16,14 +17,15 @@ export const enum Tag {
 /**
  * Reads a run of DER values. After a fault every read gives nothing and `failed` is set on this
  * reader and those it came from, so a structure can be read straight through and checked once.
+ * Of `B` it needs a length, slices, and the bytes of tags and lengths.
  */
-export class DerReader {
+export class DerReader<B = Bytes> {
   failed: bool = false;
   private position: i32 = 0;
 
   constructor(
-    private readonly bytes: Bytes,
-    private readonly parent: DerReader | null = null,
+    private readonly bytes: B,
+    private readonly parent: DerReader<B> | null = null,
   ) {}
 
   get nextTag(): i32 {
@@ -33,7 +35,7 @@ export class DerReader {
   }
 
   /** Gives the contents of the next value, which must have this tag. */
-  read(tag: Tag): Bytes {
+  read(tag: Tag): B {
     const bytes = this.bytes;
     let at = this.position + 1;
     if (this.nextTag != tag || at >= bytes.length) return this.fail();
@@ -49,12 +51,12 @@ export class DerReader {
     return bytes.slice(at, at + length);
   }
 
-  enter(tag: Tag): DerReader {
-    return new DerReader(this.read(tag), this);
+  enter(tag: Tag): DerReader<B> {
+    return new DerReader<B>(this.read(tag), this);
   }
 
   /** The contents of a BIT STRING of whole bytes. */
-  readBits(): Bytes {
+  readBits(): B {
     const contents = this.read(Tag.BitString);
     return contents.length > 0 && contents.at(0) == 0 ? contents.slice(1) : this.fail();
   }
@@ -63,7 +65,7 @@ export class DerReader {
     if (this.position != this.bytes.length) this.fail();
   }
 
-  private fail(): Bytes {
+  private fail(): B {
     this.failed = true;
     if (this.parent) this.parent!.fail();
     return this.bytes.slice(0, 0);

@@ -91,7 +91,7 @@ function explainSignature(keys: Key[], algorithm: Algorithm, signature: Bytes): 
 }
 
 function isDerSignature(signature: Bytes): bool {
-  const numbers = new DerReader(signature).enter(Tag.Sequence);
+  const numbers = new DerReader<Bytes>(signature).enter(Tag.Sequence);
   numbers.read(Tag.Integer);
   numbers.read(Tag.Integer);
   return !numbers.failed;

@@ -3,11 +3,12 @@
 
 import { Bytes } from "../encoding/bytes";
 import { freeTables } from "../math/hot-tables";
-import { Region } from "../runtime/arena";
+import { Region, wipeWhenCallEnds } from "../runtime/arena";
 import { KeyType } from "../signature/algorithms";
-import { MAX_DOCUMENT_SIZE, readKeyDocument } from "./document";
+import { readKeyDocument } from "./document";
+import { MAX_DOCUMENT_SIZE } from "./document-reader";
 import { KeyDraft } from "./draft";
-import { TOO_LARGE } from "./faults";
+import { KEY_AS_SECRET, PRIVATE_KEY, TOO_LARGE } from "./faults";
 import { KEY_FOOTPRINT, screenDraft } from "./key";
 import { KeySet } from "./key-set";
 
@@ -44,7 +45,15 @@ export function keySetFor(document: Bytes, isJsonb: bool): KeySet {
   const bucket = (<i32>document.hash()) & (BUCKET_COUNT - 1);
   entry = BUCKETS[bucket];
   while (entry && !entry.isFor(document, isJsonb)) entry = entry.next;
-  if (!entry) entry = addEntry(bucket, document, isJsonb);
+  if (!entry) {
+    const drafts = readKeyDocument(document, isJsonb);
+    for (let index = 0; index < drafts.length; index++) screenDraft(drafts[index]);
+    if (mayHoldPrivateKey(drafts)) {
+      wipeWhenCallEnds();
+      return new KeySet(drafts);
+    }
+    entry = addEntry(bucket, document, isJsonb, drafts);
+  }
   latest = entry;
   return entry.keys;
 }
@@ -53,13 +62,17 @@ export function oversizedKeySet(): KeySet {
   return new KeySet([KeyDraft.refused(TOO_LARGE)]);
 }
 
-function addEntry(bucket: i32, document: Bytes, isJsonb: bool): Entry {
-  const drafts = readKeyDocument(document, isJsonb);
+/** A document in which no key could be read may be a private one that was damaged on its way. */
+function mayHoldPrivateKey(drafts: KeyDraft[]): bool {
+  return (
+    drafts.some((draft) => draft.fault == PRIVATE_KEY || draft.fault == KEY_AS_SECRET) ||
+    drafts.every((draft) => !draft.first)
+  );
+}
+
+function addEntry(bucket: i32, document: Bytes, isJsonb: bool, drafts: KeyDraft[]): Entry {
   let footprint = SET_FOOTPRINT + document.length;
-  for (let index = 0; index < drafts.length; index++) {
-    screenDraft(drafts[index]);
-    footprint += footprintOf(drafts[index]);
-  }
+  for (let index = 0; index < drafts.length; index++) footprint += footprintOf(drafts[index]);
   if (REGION.available < <usize>footprint) {
     REGION.clear();
     BUCKETS.fill(null);

@@ -30,7 +30,7 @@ const enum PointForm {
 /** Tells the forms apart by their structure. Gives null if the bytes are none of them. */
 export function readDerKey(der: Bytes): KeyDraft | null {
   const draft = new KeyDraft();
-  const document = new DerReader(der);
+  const document = new DerReader<Bytes>(der);
   const outer = document.enter(Tag.Sequence);
   document.expectEnd();
   if (outer.nextTag == Tag.Integer) {
@@ -67,22 +67,52 @@ function readCertificate(draft: KeyDraft, body: DerReader): void {
 }
 
 function readPublicKeyInfo(draft: KeyDraft, algorithm: DerReader, rest: DerReader): void {
-  const oid = algorithm.read(Tag.ObjectId);
+  const isKnown = readKeyType(draft, algorithm);
   const key = rest.readBits();
   rest.expectEnd();
+  if (isKnown) readPublicNumbers(draft, key, rest);
+}
+
+/** Reads an AlgorithmIdentifier. Says whether the type is supported. */
+export function readKeyType(draft: KeyDraft, algorithm: DerReader): bool {
+  const oid = algorithm.read(Tag.ObjectId);
   if (oid.equals(OID_RSA) || oid.equals(OID_RSA_PSS)) {
-    const wrapper = new DerReader(key, rest);
+    draft.type = KeyType.Rsa;
+    if (oid.equals(OID_RSA_PSS)) restrictToPss(draft, algorithm);
+  } else if (oid.equals(OID_EC)) {
+    return readCurve(draft, algorithm);
+  } else if (oid.equals(OID_ED25519)) {
+    draft.type = KeyType.Ed25519;
+  } else {
+    draft.refuse(faults.UNKNOWN_TYPE);
+    return false;
+  }
+  return true;
+}
+
+export function readCurve(draft: KeyDraft, parameters: DerReader): bool {
+  const curve = parameters.nextTag == Tag.ObjectId ? parameters.read(Tag.ObjectId) : null;
+  if (curve && curve.equals(OID_P256)) draft.type = KeyType.P256;
+  else if (curve && curve.equals(OID_P384)) draft.type = KeyType.P384;
+  else if (curve && curve.equals(OID_P521)) draft.type = KeyType.P521;
+  else {
+    draft.refuse(faults.UNKNOWN_CURVE);
+    return false;
+  }
+  return true;
+}
+
+/** For a draft whose type is known. `parent` fails if they are not well formed. */
+export function readPublicNumbers(draft: KeyDraft, key: Bytes, parent: DerReader): void {
+  if (draft.type == KeyType.Rsa) {
+    const wrapper = new DerReader<Bytes>(key, parent);
     const numbers = wrapper.enter(Tag.Sequence);
     wrapper.expectEnd();
     readRsaNumbers(draft, numbers.read(Tag.Integer), numbers);
-    if (oid.equals(OID_RSA_PSS)) restrictToPss(draft, algorithm);
-  } else if (oid.equals(OID_EC)) {
-    readEcPoint(draft, algorithm, key);
-  } else if (oid.equals(OID_ED25519)) {
-    draft.type = KeyType.Ed25519;
+  } else if (draft.type == KeyType.Ed25519) {
     draft.first = key;
   } else {
-    draft.refuse(faults.UNKNOWN_TYPE);
+    readEcPoint(draft, key);
   }
 }
 
@@ -123,14 +153,7 @@ function readSmallInteger(reader: DerReader, tag: Tag, byDefault: i32): i32 {
 }
 
 /** SEC 1, section 2.3.4. */
-function readEcPoint(draft: KeyDraft, algorithm: DerReader, point: Bytes): KeyDraft {
-  if (algorithm.nextTag != Tag.ObjectId) return draft.refuse(faults.UNKNOWN_CURVE);
-  const curve = algorithm.read(Tag.ObjectId);
-  if (curve.equals(OID_P256)) draft.type = KeyType.P256;
-  else if (curve.equals(OID_P384)) draft.type = KeyType.P384;
-  else if (curve.equals(OID_P521)) draft.type = KeyType.P521;
-  else return draft.refuse(faults.UNKNOWN_CURVE);
-
+function readEcPoint(draft: KeyDraft, point: Bytes): void {
   const form = point.length > 0 ? point.at(0) : 0;
   if (form == PointForm.EvenY || form == PointForm.OddY) {
     draft.first = point.slice(1);
@@ -141,5 +164,4 @@ function readEcPoint(draft: KeyDraft, algorithm: DerReader, point: Bytes): KeyDr
   } else {
     draft.refuse(faults.OFF_CURVE);
   }
-  return draft;
 }

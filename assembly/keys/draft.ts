@@ -1,3 +1,5 @@
+import { SecretBytes } from "../constant-time/bytes";
+import { RsaFactors } from "../constant-time/rsa";
 import { Bytes } from "../encoding/bytes";
 import { AlgorithmSet, EVERY_ALGORITHM, KeyType } from "../signature/algorithms";
 import { KeyFault } from "./faults";
@@ -12,6 +14,9 @@ export class KeyDraft {
   /** An RSA exponent or a y coordinate. Null for a compressed point, which gives `isYOdd`. */
   second: Bytes | null = null;
   isYOdd: bool = false;
+  /** Only a reader of private documents sets these: d or a seed, and an RSA key's two primes. */
+  privateNumber: SecretBytes | null = null;
+  factors: RsaFactors | null = null;
   /** What the document allows, whether or not the key's type can do it. */
   algorithms: AlgorithmSet = EVERY_ALGORITHM;
   mayVerify: bool = true;
@@ -31,4 +36,20 @@ export class KeyDraft {
     if (!this.fault) this.fault = fault;
     return this;
   }
+
+  /** For two of one type. A point may be compressed in either. */
+  statesSameKeyAs(other: KeyDraft): bool {
+    if (!isSameNumber(this.first, other.first)) return false;
+    if (this.second && other.second) return isSameNumber(this.second, other.second);
+    return this.type == KeyType.Ed25519 || this.hasOddY == other.hasOddY;
+  }
+
+  private get hasOddY(): bool {
+    const y = this.second;
+    return y ? y.length > 0 && (y.at(y.length - 1) & 1) != 0 : this.isYOdd;
+  }
+}
+
+function isSameNumber(a: Bytes | null, b: Bytes | null): bool {
+  return a != null && b != null && a.withoutLeadingZeros().equals(b.withoutLeadingZeros());
 }

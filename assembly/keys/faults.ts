@@ -16,19 +16,19 @@ export class KeyFault {
   ) {}
 }
 
-function notAKey(detail: string): KeyFault {
+export function notAKey(detail: string): KeyFault {
   return new KeyFault(FaultKind.NotAKey, detail);
 }
 
-function unsupported(detail: string): KeyFault {
+export function unsupported(detail: string): KeyFault {
   return new KeyFault(FaultKind.Unsupported, detail);
 }
 
-function otherPurpose(detail: string): KeyFault {
+export function otherPurpose(detail: string): KeyFault {
   return new KeyFault(FaultKind.OtherPurpose, detail);
 }
 
-function malformed(detail: string): KeyFault {
+export function malformed(detail: string): KeyFault {
   return new KeyFault(FaultKind.Malformed, detail);
 }
 
@@ -68,7 +68,7 @@ export const BROKEN_PEM = notAKey(
 export const PARAMETERS = notAKey("The PEM block holds parameters, not a key.");
 
 export const PRIVATE_KEY = unsupported(
-  "This is a private key, which the database must not hold. Pass its public key (openssl pkey -pubout).",
+  "This is a private key, and verifying needs only its public key. Pass that (jwt_public_keys(), or openssl pkey -pubout).",
 );
 export const SSH_KEY = unsupported(
   "This is an SSH key. Convert it to a PEM public key (ssh-keygen -e -m PKCS8).",

@@ -12,6 +12,11 @@ import { findKeyAlgorithm } from "./key-algorithm";
 
 export function readJwk(jwk: JsonValue): KeyDraft {
   const draft = member(jwk, "d") ? KeyDraft.refused(faults.PRIVATE_KEY) : readMaterial(jwk);
+  return readPurpose(draft, jwk);
+}
+
+/** The members that name a key, and say what it may be used for. */
+export function readPurpose(draft: KeyDraft, jwk: JsonValue): KeyDraft {
   const id = jwk.getString("kid");
   if (id && id.length > 0) draft.id = id;
 
@@ -39,9 +44,7 @@ function explainUse(use: JsonValue): faults.KeyFault {
 
 function readMaterial(jwk: JsonValue): KeyDraft {
   const draft = new KeyDraft();
-  const type = member(jwk, "kty");
-  const curve = member(jwk, "crv");
-  if (isType(type, "oct")) {
+  if (isSecretJwk(jwk)) {
     draft.type = KeyType.Secret;
     // What is dropped from a pasted public key as filler would silently shorten a secret.
     const text = jwk.getString("k");
@@ -50,6 +53,22 @@ function readMaterial(jwk: JsonValue): KeyDraft {
   }
   if (!member(jwk, "n") && !member(jwk, "x") && member(jwk, "x5c")) return readCertificate(jwk);
 
+  if (readJwkType(draft, jwk).fault) return draft;
+  const first = number(jwk, draft.type == KeyType.Rsa ? "n" : "x");
+  const second = number(jwk, draft.type == KeyType.Rsa ? "e" : "y");
+  if (!first || (!second && draft.type != KeyType.Ed25519)) return draft.refuse(faults.BROKEN_JWK);
+  draft.first = first;
+  draft.second = second;
+  return draft;
+}
+
+export function isSecretJwk(jwk: JsonValue): bool {
+  return isType(member(jwk, "kty"), "oct");
+}
+
+export function readJwkType(draft: KeyDraft, jwk: JsonValue): KeyDraft {
+  const type = member(jwk, "kty");
+  const curve = member(jwk, "crv");
   if (isType(type, "RSA")) draft.type = KeyType.Rsa;
   else if (!isType(type, "EC") && !isType(type, "OKP")) return draft.refuse(faults.UNKNOWN_TYPE);
   else if (isType(type, "OKP") && isText(curve, "Ed25519")) draft.type = KeyType.Ed25519;
@@ -57,12 +76,6 @@ function readMaterial(jwk: JsonValue): KeyDraft {
   else if (isType(type, "EC") && isText(curve, "P-384")) draft.type = KeyType.P384;
   else if (isType(type, "EC") && isText(curve, "P-521")) draft.type = KeyType.P521;
   else return draft.refuse(faults.UNKNOWN_CURVE);
-
-  const first = number(jwk, draft.type == KeyType.Rsa ? "n" : "x");
-  const second = number(jwk, draft.type == KeyType.Rsa ? "e" : "y");
-  if (!first || (!second && draft.type != KeyType.Ed25519)) return draft.refuse(faults.BROKEN_JWK);
-  draft.first = first;
-  draft.second = second;
   return draft;
 }
 
@@ -75,7 +88,7 @@ function readCertificate(jwk: JsonValue): KeyDraft {
   return draft ? draft : KeyDraft.refused(faults.BROKEN_DER);
 }
 
-function member(jwk: JsonValue, name: string): JsonValue | null {
+export function member(jwk: JsonValue, name: string): JsonValue | null {
   const value = jwk.get(name);
   if (!value || value.type == JsonType.Null) return null;
   const isEmpty = value.isString ? value.bytes.length == 0 : value.isContainer && value.count == 0;
@@ -87,7 +100,7 @@ function isType(type: JsonValue | null, name: string): bool {
   return isText(type, name) || isText(type, `${name}-HSM`);
 }
 
-function number(jwk: JsonValue, name: string): Bytes | null {
+export function number(jwk: JsonValue, name: string): Bytes | null {
   const text = jwk.getString(name);
   return text ? decodeLooseBase64(text) : null;
 }

@@ -1,6 +1,6 @@
 import { Bytes } from "../encoding/bytes";
 import { Algorithm, ALGORITHMS, AlgorithmSet } from "../signature/algorithms";
-import { MAX_KEYS } from "./document";
+import { MAX_KEYS } from "./document-reader";
 import { KeyDraft } from "./draft";
 import { FaultKind, KeyFault } from "./faults";
 import { Key } from "./key";

@@ -118,10 +118,7 @@ export class Key {
 
     const digits = exponentBytes.withoutLeadingZeros();
     if (digits.length > 8) return this.refuse(faults.RSA_LONG_EXPONENT);
-    let exponent: u64 = 0;
-    for (let index = 0; index < digits.length; index++) {
-      exponent = (exponent << 8) | digits.at(index);
-    }
+    const exponent = toInteger(digits);
     if ((exponent & 1) == 0 || exponent == 1) return this.refuse(faults.RSA_BAD_EXPONENT);
     return new RsaVerifier(MontgomeryModulus.fromBytesVartime(modulus), exponent);
   }
@@ -147,7 +144,14 @@ export class Key {
   }
 }
 
-function typeNameOf(type: KeyType): string {
+/** Of at most eight big-endian bytes, but for leading zeros. */
+export function toInteger(digits: Bytes): u64 {
+  let integer: u64 = 0;
+  for (let index = 0; index < digits.length; index++) integer = (integer << 8) | digits.at(index);
+  return integer;
+}
+
+export function typeNameOf(type: KeyType): string {
   if (type == KeyType.Rsa) return "RSA";
   if (type == KeyType.Ed25519) return "OKP";
   return type == KeyType.Secret ? "oct" : "EC";

@@ -1,7 +1,8 @@
 // What happens to a key on its way through editors, shells and configuration files.
+// `Text` is `Bytes` or `SecretText`.
 
 import { Char } from "../encoding/ascii";
-import { Bytes, isWhiteSpace } from "../encoding/bytes";
+import { isWhiteSpace } from "../encoding/bytes";
 import { PEM_BEGIN } from "../encoding/pem";
 import { KeyFault } from "./faults";
 import * as faults from "./faults";
@@ -23,7 +24,7 @@ const KEY_FILE_ENDINGS: StaticArray<string> = [
 /** Old DOS tools end a file with this. */
 const END_OF_FILE: u32 = 0x1a;
 
-export function trimPasted(text: Bytes): Bytes {
+export function trimPasted<Text>(text: Text): Text {
   let from = 0;
   let to = text.length;
   for (let skip = 1; skip > 0 && from < to; from += skip) skip = fillerAt(text, from);
@@ -32,31 +33,31 @@ export function trimPasted(text: Bytes): Bytes {
 }
 
 /** The length of the white space or byte order mark at `offset`, if any. */
-function fillerAt(text: Bytes, offset: i32): i32 {
+function fillerAt<Text>(text: Text, offset: i32): i32 {
   for (let index = 0; index < BYTE_ORDER_MARKS.length; index++) {
     if (text.hasAt(offset, BYTE_ORDER_MARKS[index])) return BYTE_ORDER_MARKS[index].length;
   }
   return isWhiteSpace(text.at(offset)) ? 1 : 0;
 }
 
-export function isQuoted(text: Bytes): bool {
+export function isQuoted<Text>(text: Text): bool {
   if (text.length < 2 || text.at(0) != text.at(text.length - 1)) return false;
   const quote = text.at(0);
   return quote == Char.Quote || quote == Char.Apostrophe || quote == Char.Backtick;
 }
 
-export function looksLikeJson(text: Bytes): bool {
+export function looksLikeJson<Text>(text: Text): bool {
   return text.startsWith("{") || text.startsWith("[") || text.startsWith('"');
 }
 
 /** A note such as "[production]" may open a text. In JSON, a quote would come before the block. */
-export function hasPemAfterNote(text: Bytes): bool {
+export function hasPemAfterNote<Text>(text: Text): bool {
   let start = text.find(PEM_BEGIN);
-  while (start > 0 && text.at(start - 1) == Char.Minus) start--;
+  while (start > 0 && text.hasAt(start - 1, "-")) start--;
   return start > 0 && text.at(start - 1) != Char.Quote;
 }
 
-export function isSshKey(text: Bytes): bool {
+export function isSshKey<Text>(text: Text): bool {
   for (let index = 0; index < SSH_MARKS.length; index++) {
     if (text.includes(SSH_MARKS[index])) return true;
   }
@@ -64,7 +65,7 @@ export function isSshKey(text: Bytes): bool {
 }
 
 /** Names what was given in place of a key. */
-export function explainNonKey(text: Bytes): KeyFault {
+export function explainNonKey<Text>(text: Text): KeyFault {
   if (text.length == 0) return faults.EMPTY;
   if (isSshKey(text)) return faults.SSH_KEY;
   if (text.includes('"kty"')) return faults.TEXT_AROUND_JSON;

@@ -18,6 +18,16 @@ export class Niels {
     return 3 * <i32>offsetof<Element>();
   }
 
+  @inline
+  get yPlusX(): Element {
+    return coordinate(this, 0);
+  }
+
+  @inline
+  get yMinusX(): Element {
+    return coordinate(this, 1);
+  }
+
   /** y + x for a sign of 1, and y - x for -1. Negating a point swaps them. */
   @inline
   yPlusXVartime(sign: i32): Element {
@@ -34,8 +44,8 @@ export class Niels {
   setFrom(point: Extended, inverseOfZ: Element): void {
     const x = point.X * inverseOfZ;
     const y = point.Y * inverseOfZ;
-    this.yPlusXVartime(1).setSum(y, x);
-    this.yPlusXVartime(-1).setDifference(y, x);
+    this.yPlusX.setSum(y, x);
+    this.yMinusX.setDifference(y, x);
     this.xy2d.multiply(x * y, twoD());
   }
 }
@@ -61,8 +71,8 @@ export class ProjectiveNiels {
   /** 1M */
   @noinline
   setFrom(point: Extended): void {
-    this.scaled.yPlusXVartime(1).setSum(point.Y, point.X);
-    this.scaled.yPlusXVartime(-1).setDifference(point.Y, point.X);
+    this.scaled.yPlusX.setSum(point.Y, point.X);
+    this.scaled.yMinusX.setDifference(point.Y, point.X);
     this.scaled.xy2d.multiply(point.T, twoD());
     this.Z.set(point.Z);
   }
@@ -123,21 +133,16 @@ export class Extended {
     for (; times > 0; times--) this.double(times == 1);
   }
 
-  /** Section 3.1, for Z2 = 1: 7M. `sign` is 1 to add and -1 to subtract. */
+  /** 7M */
+  @noinline
+  addEntry(entry: Niels): void {
+    this.addParts(entry.yPlusX, entry.yMinusX, entry.xy2d, 1);
+  }
+
+  /** 7M. `sign` is 1 to add and -1 to subtract. */
   @noinline
   addEntryVartime(entry: Niels, sign: i32): void {
-    const A = (this.Y - this.X) * entry.yPlusXVartime(-sign);
-    const B = (this.Y + this.X) * entry.yPlusXVartime(sign);
-    const C = (this.T * entry.xy2d).times(sign);
-    const D = this.Z.times(2);
-    const E = B - A;
-    const H = B + A;
-    const F = D - C;
-    const G = D + C;
-    this.T.multiply(E, H);
-    this.X.multiply(E, F);
-    this.Y.multiply(G, H);
-    this.Z.multiply(F, G);
+    this.addParts(entry.yPlusXVartime(sign), entry.yPlusXVartime(-sign), entry.xy2d, sign);
   }
 
   /** Section 3.1: 8M. Z1 is read only for D = 2 Z1 Z2. */
@@ -153,5 +158,22 @@ export class Extended {
     const prepared = changetype<ProjectiveNiels>(memory.data(4 * offsetof<Element>(), 8));
     prepared.setFrom(other);
     this.addProjectiveVartime(prepared, 1);
+  }
+
+  /** Section 3.1, for Z2 = 1. `sign` is a factor of `xy2d`. */
+  @inline
+  private addParts(yPlusX: Element, yMinusX: Element, xy2d: Element, sign: i32): void {
+    const A = (this.Y - this.X) * yMinusX;
+    const B = (this.Y + this.X) * yPlusX;
+    const C = (this.T * xy2d).times(sign);
+    const D = this.Z.times(2);
+    const E = B - A;
+    const H = B + A;
+    const F = D - C;
+    const G = D + C;
+    this.T.multiply(E, H);
+    this.X.multiply(E, F);
+    this.Y.multiply(G, H);
+    this.Z.multiply(F, G);
   }
 }

@@ -39,7 +39,7 @@ export class MontgomeryModulus extends Modulus {
     limbBits: i32,
     limbCount: i32,
     /** R^2 mod n. For a key it is found on first use, as most keys of a large set are never used. */
-    protected readonly rSquared: Montgomery,
+    readonly rSquared: Montgomery,
     private hasRSquared: bool,
   ) {
     super(value, bitLength, limbBits, limbCount);

@@ -17,6 +17,11 @@ import {
 /** It has twice the operands' limbs. */
 const PRODUCT = changetype<Natural>(memory.data(2 * MAX_LIMBS * LIMB_SIZE, 8));
 
+/** For after products of secrets. */
+export function wipeProducts(): void {
+  PRODUCT.setSmall(0, 2 * MAX_LIMBS);
+}
+
 /** Sets the column's sum to that of a[i] * b[k - i], for `from <= i < end` and both in range. */
 @inline
 function findColumn(a: Natural, b: Natural, count: i32, k: i32, from: i32, end: i32): void {

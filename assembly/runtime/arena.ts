@@ -2,7 +2,7 @@
 // What module-level code allocates is permanent. Anything else must not outlive its call.
 
 import { AL_MASK, BLOCK, BLOCK_OVERHEAD, OBJECT, OBJECT_OVERHEAD, TOTAL_OVERHEAD } from "rt/common";
-import { discardPages, markAccessible } from "./host";
+import { discardPages, markAccessible, noteSecrets } from "./host";
 
 const PAGE_SIZE: usize = 0x10000;
 /** A call's pages past this size go back to the system, so that one big input leaves no mark. */
@@ -14,6 +14,7 @@ let cursor: usize = firstBlockAfter(__heap_base);
 let limit: usize = <usize>memory.size() * PAGE_SIZE;
 let callStart: usize = 0;
 let highWater: usize = 0;
+let hasSecrets = false;
 
 @inline
 function firstBlockAfter(address: usize): usize {
@@ -118,8 +119,24 @@ export function hasGarbage(): bool {
   return max(cursor, highWater) > callStart;
 }
 
+/** All that the call allocates is then zeroed when it ends, by an error too. It may run no query. */
+export function wipeWhenCallEnds(): void {
+  if (!hasSecrets) noteSecrets(true);
+  hasSecrets = true;
+}
+
+function wipeCall(): void {
+  const size = highWater - callStart;
+  if (isDefined(CHECKED_BUILD)) markAccessible(callStart, size, true);
+  memory.fill(callStart, 0, size);
+  if (isDefined(CHECKED_BUILD)) markAccessible(callStart, size, false);
+  hasSecrets = false;
+  noteSecrets(false);
+}
+
 export function endCall(): void {
   releaseTemporaries(callStart);
+  if (hasSecrets) wipeCall();
   if (highWater - callStart > RETAINED_SIZE + PAGE_SIZE) {
     const first = (callStart + RETAINED_SIZE) & ~(PAGE_SIZE - 1);
     discardPages(first, (highWater - first + PAGE_SIZE - 1) & ~(PAGE_SIZE - 1));

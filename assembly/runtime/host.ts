@@ -56,6 +56,18 @@ export declare function markAccessible(start: usize, length: usize, accessible: 
 @external("host", "constants")
 export declare function readConstants(target: usize, offset: i32, length: i32): void;
 
+/** While it has some, an error makes the host wipe the memory at once. */
+@external("host", "secrets")
+export declare function noteSecrets(hasSecrets: bool): void;
+
+/** Gives `value` back. A checker of constant time takes it for public from then on. */
+@external("host", "disclose")
+export declare function discloseToHost(reason: i32, value: u64): u64;
+
+/** Gives `value` back, and no compiler can tell anything about it. */
+@external("host", "opaque")
+export declare function opaque(value: i64): i64;
+
 /** The line of the project's source that is running. loader/compile/places.ts adds the calls. */
 @external("host", "get_place")
 export declare function getPlace(): u32;

@@ -2,19 +2,11 @@
 // works out what the padding must be, and compares all of it.
 
 import { Bytes } from "../encoding/bytes";
-import { digest, Hash, HashName } from "../hash/sha2";
+import { digest, HashName } from "../hash/sha2";
 import { MontgomeryModulus } from "../math/montgomery";
 import { Algorithm } from "./algorithms";
+import { applyMgf1, encodePkcs1, hashWithSalt, PSS_TRAILER } from "./rsa-padding";
 import { jwkNumber, Verifier } from "./verifier";
-
-/** DigestInfo up to the digest, with its two lengths and the hash's number left as zero. */
-const DIGEST_INFO_SIZE = 19;
-const DIGEST_INFO = memory.data<u8>([
-  0x30, 0, 0x30, 0x0d, 0x06, 0x09, 0x60, 0x86, 0x48, 0x01, 0x65, 0x03, 0x04, 0x02, 0, 0x05, 0x00,
-  0x04, 0,
-]);
-const PSS_TRAILER: u32 = 0xbc;
-const EIGHT_ZEROS = memory.data(8);
 
 export class RsaVerifier extends Verifier {
   constructor(
@@ -49,22 +41,6 @@ export class RsaVerifier extends Verifier {
   }
 }
 
-/** 00 01 FF…FF 00 DigestInfo (section 9.2) */
-function encodePkcs1(length: i32, hashed: Bytes): Bytes {
-  const encoded = Bytes.allocate(length);
-  const info = length - hashed.length - DIGEST_INFO_SIZE;
-  memory.fill(encoded.start, 0xff, info);
-  encoded.set(0, 0x00);
-  encoded.set(1, 0x01);
-  encoded.set(info - 1, 0x00);
-  encoded.write(info, new Bytes(DIGEST_INFO, DIGEST_INFO_SIZE));
-  encoded.set(info + 1, DIGEST_INFO_SIZE - 2 + hashed.length);
-  encoded.set(info + 14, hashed.length / 16 - 1); // SHA-256 is 1, SHA-384 is 2, SHA-512 is 3
-  encoded.set(info + 18, hashed.length);
-  encoded.write(info + DIGEST_INFO_SIZE, hashed);
-  return encoded;
-}
-
 /** Section 9.1.2, with a salt as long as the digest, as RFC 7518 requires. Unmasks in place. */
 function isPssEncoding(number: Bytes, bits: i32, name: HashName, hashed: Bytes): bool {
   // The encoding has one bit less than the modulus, which can make it a whole byte shorter.
@@ -79,18 +55,5 @@ function isPssEncoding(number: Bytes, bits: i32, name: HashName, hashed: Bytes):
 
   const saltStart = block.length - hashed.length;
   if (!block.slice(0, saltStart).withoutLeadingZeros().is("\x01")) return false;
-  const expected = Hash.begin(name).update(new Bytes(EIGHT_ZEROS, 8)).update(hashed);
-  return expected.update(block.slice(saltStart)).finish().equals(claimed);
-}
-
-function applyMgf1(block: Bytes, name: HashName, seed: Bytes): void {
-  const input = Bytes.allocate(seed.length + 4);
-  input.write(0, seed);
-  for (let counter = 0, at = 0; at < block.length; counter++) {
-    store<u32>(input.end - 4, bswap<u32>(counter));
-    const mask = digest(name, input);
-    for (let index = 0; index < mask.length && at < block.length; index++, at++) {
-      block.set(at, block.at(at) ^ mask.at(index));
-    }
-  }
+  return hashWithSalt(name, hashed, block.slice(saltStart)).equals(claimed);
 }

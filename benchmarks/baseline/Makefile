@@ -1,5 +1,5 @@
 MODULE_big = native_baseline
-OBJS = baseline.o signatures.o
+OBJS = baseline.o signatures.o signing.o
 PG_CFLAGS = -Wno-declaration-after-statement $(EXTRA_CFLAGS)
 PG_CPPFLAGS = $(CRYPTO_CPPFLAGS)
 SHLIB_LINK = $(CRYPTO_LIBS)

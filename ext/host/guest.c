@@ -42,6 +42,19 @@ WASM_IMPORT void w2c_host_constants(struct w2c_host *host, uint32_t target, uint
   memcpy(WASM_ADDRESS(target), (const uint8_t *)host_constants + offset, length);
 }
 
+WASM_IMPORT void w2c_host_secrets(struct w2c_host *host, uint32_t has_secrets) {
+  host_note_secrets(has_secrets);
+}
+
+WASM_IMPORT uint64_t w2c_host_disclose(struct w2c_host *host, uint32_t reason, uint64_t value) {
+  return host_disclose(reason, value);
+}
+
+WASM_IMPORT uint64_t w2c_host_opaque(struct w2c_host *host, uint64_t value) {
+  __asm__("" : "+r"(value));
+  return value;
+}
+
 WASM_IMPORT uint32_t w2c_host_get_place(struct w2c_host *host) {
   return host_place;
 }
@@ -77,4 +90,8 @@ static void resume(uint64_t mark) {
   w2c_guest_resume(&module, mark);
 }
 
-const WasmGuest WASM_GUEST = {instantiate, call, finish, suspend, resume};
+static void clear_sums(void) {
+  memset(wide_sums, 0, sizeof(wide_sums));
+}
+
+const WasmGuest WASM_GUEST = {instantiate, call, finish, suspend, resume, clear_sums};

@@ -25,6 +25,8 @@ typedef struct WasmGuest {
    */
   uint64_t (*suspend)(void);
   void (*resume)(uint64_t mark);
+  /* Those of wide.h, which are outside the memory. */
+  void (*clear_sums)(void);
 } WasmGuest;
 
 extern const WasmGuest host_guest_portable;
@@ -68,6 +70,8 @@ int32_t host_recode(bool to_database, uint32_t source, uint32_t length, uint32_t
                     uint32_t capacity);
 void host_discard(uint32_t start, uint32_t length);
 void host_mark(uint32_t start, uint32_t length, bool accessible);
+void host_note_secrets(bool has_secrets);
+uint64_t host_disclose(uint32_t reason, uint64_t value);
 
 #pragma GCC visibility pop
 

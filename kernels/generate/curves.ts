@@ -84,10 +84,18 @@ export function generateCurves(): { source: string; constants: Uint8Array } {
     ),
     `export const EDWARDS_D = ${staticLimbs(typeOf(field), encode(field, d))};`,
     `export const ROOT_OF_MINUS_ONE = ${staticLimbs(typeOf(field), encode(field, rootOfMinusOne))};`,
-    // It is spelt out in the code, where the prover need not trust memory to have kept it.
+    // These are spelt out in the code, where the prover need not trust memory to have kept them.
     `@inline export function twoD(): ${typeOf(field)} {`,
     `const constant = temporary<${typeOf(field)}>();`,
     storeLimbs(field, "constant", (i) => twoD[i]),
+    `return constant; }`,
+    `@inline export function threeB<E>(): E {`,
+    `const constant = temporary<E>();`,
+    WEIERSTRASS_CURVES.map(({ field, b }) => [
+      `if (constant instanceof ${typeOf(field)}) {`,
+      storeLimbs(field, "constant", (i) => encode(field, 3n * b)[i]),
+      `}`,
+    ]),
     `return constant; }`,
   );
   return { source, constants: new Uint8Array(BigUint64Array.from(tables.flat()).buffer) };

@@ -27,6 +27,7 @@ function exportMethod(name: string, method: string, types: string[]): Code {
 
 export function generateProved(): string {
   return render(
+    `import { Projective } from "../constant-time/projective";`,
     `import { Extended, Niels, ProjectiveNiels } from "../math/extended";`,
     `import { Affine, Jacobian } from "../math/jacobian";`,
     `import { ${FIELDS.map(typeOf).join()} } from "./fields";`,
@@ -47,17 +48,21 @@ export function generateProved(): string {
       MONTGOMERY.lanes.limbCounts.map((count) => `multiplyInLanes${count}`),
     ),
     WEIERSTRASS_CURVES.map(({ field }) => {
-      const [jacobian, affine] = ["Jacobian", "Affine"].map((form) => `${form}<${typeOf(field)}>`);
+      const [jacobian, affine, projective] = ["Jacobian", "Affine", "Projective"].map(
+        (form) => `${form}<${typeOf(field)}>`,
+      );
       return [
         exportMethod(`double${field.name}`, "double", [jacobian]),
         exportMethod(`add${field.name}`, "addVartime", [jacobian, jacobian]),
         exportMethod(`addAffine${field.name}`, "addEntryVartime", [jacobian, affine, "i32"]),
+        exportMethod(`addComplete${field.name}`, "addEntry", [projective, affine]),
         exportMethod(`makeAffine${field.name}`, "setFrom", [affine, jacobian, typeOf(field)]),
       ];
     }),
     exportMethod("doubleExtended", "double", ["Extended", "bool"]),
     exportMethod("addExtended", "addVartime", ["Extended", "Extended"]),
     exportMethod("addNiels", "addEntryVartime", ["Extended", "Niels", "i32"]),
+    exportMethod("addSecretNiels", "addEntry", ["Extended", "Niels"]),
     exportMethod("addProjectiveNiels", "addProjectiveVartime", [
       "Extended",
       "ProjectiveNiels",

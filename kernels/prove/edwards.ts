@@ -114,6 +114,7 @@ export function edwardsObligations(): Obligation[] {
     doubleExtended: proveDouble,
     addExtended: proveAddition(extended, extendedForm(x2, y2, z2)),
     addNiels: proveAddition(niels, nielsForm(x2, y2, lift(1n)), [1, -1]),
+    addSecretNiels: proveAddition(niels, nielsForm(x2, y2, lift(1n))),
     addProjectiveNiels: proveAddition(projectiveNiels, nielsForm(x2, y2, z2), [1, -1]),
     makeNiels: proveConversion(niels, nielsForm(x, y, lift(1n)), true),
     makeProjectiveNiels: proveConversion(projectiveNiels, nielsForm(x1, y1, z1), false),

@@ -2,6 +2,7 @@ import { sourceTree } from "../../loader/compile/source-tree.ts";
 import { loadProject, TOOL_ROOT } from "../../loader/project.ts";
 import { MONTGOMERY } from "../contracts.ts";
 import { range } from "../numbers.ts";
+import { completeObligations } from "./complete.ts";
 import { edwardsObligations } from "./edwards.ts";
 import { fieldObligations } from "./fields.ts";
 import { WasmModule } from "./module.ts";
@@ -21,6 +22,7 @@ export function obligations(isSample: boolean): Obligation[] {
   return [
     ...fieldObligations(),
     ...weierstrassObligations(),
+    ...completeObligations(),
     ...edwardsObligations(),
     ...montgomeryObligations(
       isSample ? SAMPLED_COUNTS : range(1, MONTGOMERY.looped.maxLimbCount + 1),

@@ -11,13 +11,23 @@ import { lift, type Polynomial } from "./polynomial.ts";
 
 const { jacobian, affine } = POINT_WEIGHTS;
 
-/** Affine, or undefined for the identity. */
-type Point = { x: Polynomial; y: Polynomial } | undefined;
+export interface Point {
+  x: Polynomial;
+  y: Polynomial;
+}
+
+/** Undefined for the identity. */
+type AnyPoint = Point | undefined;
 
 const FIRST = { x: x1, y: y1 };
 const SECOND = { x: x2, y: y2 };
 
-function placeJacobian(formula: Formula, point: Point, z: Polynomial, isResult: boolean): number {
+function placeJacobian(
+  formula: Formula,
+  point: AnyPoint,
+  z: Polynomial,
+  isResult: boolean,
+): number {
   const meanings: Coordinates = point
     ? { X: point.x.times(z.power(2)), Y: point.y.times(z.power(3)), Z: z }
     : {};
@@ -47,7 +57,15 @@ function demandPoint(
   formula.demandEqual(Y.times(d.power(3)), y.times(Z.power(3)), "y is not the group law's");
 }
 
-/** With the slope rise / run: x3 = slope^2 - x1 - otherX, and y3 = slope (x1 - x3) - y1. */
+/**
+ * With the slope rise / run: x3 = slope^2 - x1 - otherX, and y3 = slope (x1 - x3) - y1.
+ * Gives x3 run^2 and y3 run^3.
+ */
+export function thirdPoint(rise: Polynomial, run: Polynomial, otherX: Polynomial): Point {
+  const x = rise.power(2).minus(x1.plus(otherX).times(run.power(2)));
+  return { x, y: rise.times(x1.times(run.power(2)).minus(x)).minus(y1.times(run.power(3))) };
+}
+
 function demandThirdPoint(
   formula: Formula,
   address: number,
@@ -55,8 +73,7 @@ function demandThirdPoint(
   run: Polynomial,
   otherX: Polynomial,
 ): void {
-  const x = rise.power(2).minus(x1.plus(otherX).times(run.power(2)));
-  const y = rise.times(x1.times(run.power(2)).minus(x)).minus(y1.times(run.power(3)));
+  const { x, y } = thirdPoint(rise, run, otherX);
   demandPoint(formula, address, x, y, run);
 }
 
@@ -65,7 +82,7 @@ function demandDoubled(formula: Formula, address: number): void {
   demandThirdPoint(formula, address, x1.power(2).minus(1n).times(3n), y1.times(2n), x1);
 }
 
-function demandSum(formula: Formula, address: number, first: Point, second: Point): void {
+function demandSum(formula: Formula, address: number, first: AnyPoint, second: AnyPoint): void {
   if (!first || !second) {
     const only = first ?? second;
     return only

@@ -61,6 +61,19 @@ CREATE FUNCTION jwt_has_claim(value text, VARIADIC path text[]) RETURNS boolean
 LANGUAGE c STABLE PARALLEL SAFE AS 'MODULE_PATHNAME';
 COMMENT ON FUNCTION jwt_has_claim(text, text[]) IS 'Whether a verified claim is the value, or an array that holds it.';
 
+CREATE FUNCTION "jwt_public_keys"("keys" text)
+RETURNS jsonb
+LANGUAGE c IMMUTABLE STRICT PARALLEL SAFE COST 10000 AS 'MODULE_PATHNAME', 'wasm_jwtPublicKeys';
+COMMENT ON FUNCTION @extschema@."jwt_public_keys"(text) IS 'Gives the public halves of private keys as a JWKS, ready to publish or to trust.';
+
+CREATE FUNCTION "jwt_public_keys"("keys" jsonb)
+RETURNS jsonb
+LANGUAGE c IMMUTABLE STRICT PARALLEL SAFE COST 10000 AS 'MODULE_PATHNAME', 'wasm_jwtPublicKeysJsonb';
+COMMENT ON FUNCTION @extschema@."jwt_public_keys"(jsonb) IS 'Gives the public halves of private keys as a JWKS, ready to publish or to trust.';
+
+COMMENT ON FUNCTION @extschema@."jwt_sign"(jsonb, text, text, jsonb) IS 'Signs a payload with a private key, or with an HMAC secret from jwt_secret.';
+COMMENT ON FUNCTION @extschema@."jwt_sign"(jsonb, jsonb, text, jsonb) IS 'Signs a payload with a private key, or with an HMAC secret from jwt_secret.';
+
 -- jwt_doctor(), and one function for each kind of problem that it finds. A detail that ends in SQL
 -- can be run as it stands.
 

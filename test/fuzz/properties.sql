@@ -72,6 +72,32 @@ CREATE FUNCTION jwk(input bytea) RETURNS boolean LANGUAGE sql STABLE AS $$
   FROM to_text(input) t, to_json_or_null(t) j
 $$;
 
+-- A document signs only for a public half that it gives, and that holds no secret. Text and DER
+-- share the target, as any bytes are tried as both.
+CREATE FUNCTION private_key(input bytea) RETURNS boolean LANGUAGE plpgsql STABLE AS $$
+DECLARE
+  document text := CASE WHEN substr(input, 1, 1) = '0' THEN encode(input, 'base64') ELSE to_text(input) END;
+  published jsonb;
+  token text;
+  alg text;
+BEGIN
+  BEGIN
+    published := jwt_public_keys(document);
+  EXCEPTION WHEN invalid_parameter_value THEN NULL;
+  END;
+  IF published @? '$.keys[*].keyvalue() ? (!(@.key like_regex "^(kty|crv|n|e|x|y|kid|use|alg)$"))'
+    OR EXISTS (SELECT FROM jwt_inspect_keys(published) WHERE NOT usable) THEN RETURN false; END IF;
+  FOREACH alg IN ARRAY '{PS256, ES256, ES384, ES512, EdDSA}'::text[] LOOP
+    BEGIN
+      token := jwt_sign('{}', document, alg);
+      IF jsonb_array_length(published->'keys') <= 16 AND NOT (SELECT valid FROM jwt_verify(token, published, alg))
+        THEN RETURN false; END IF;
+    EXCEPTION WHEN invalid_parameter_value THEN NULL;
+    END;
+  END LOOP;
+  RETURN true;
+END $$;
+
 CREATE FUNCTION has_one_of(claim jsonb, choices jsonb) RETURNS boolean LANGUAGE plpgsql IMMUTABLE AS $$
 BEGIN
   IF jsonb_typeof(choices) = 'array' THEN

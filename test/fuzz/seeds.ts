@@ -3,6 +3,7 @@
 import { certificate, name } from "../support/der.ts";
 import { SOUND_CALLS } from "../support/import-calls.ts";
 import { ASYMMETRIC, jwks, keyFor, pem } from "../support/keys.ts";
+import { derForms, privateJwk, privatePem, serviceAccount } from "../support/private-keys.ts";
 import { randomJson } from "../support/random-json.ts";
 import { seeded, times } from "../support/random.ts";
 
@@ -85,6 +86,16 @@ export const SEEDS = {
     ),
     jwks(keys[6].jwk, keys[9].jwk, { kty: "EC", x5c: [ders[19].toString("base64")] }),
     JSON.stringify({ k: pems[19], realm: "r" }),
+  ],
+  private_key: () => [
+    ...[0, 6, 7, 8, 9].flatMap((id) => [
+      ...derForms(keys[id]).flatMap(([label, der]) => [der, pem(label, der)]),
+      JSON.stringify({ ...privateJwk(keys[id]), kid: "k", key_ops: ["sign"], ext: true }),
+    ]),
+    jwks(privateJwk(keys[6]), keys[9].jwk, secret.jwk),
+    JSON.stringify(serviceAccount(keys[9])).replace("signer", "\\ud83d\\ude00"),
+    JSON.stringify(JSON.stringify({ k: privatePem(keys[9]) })),
+    btoa(privatePem(keys[9])),
   ],
   policy: () => [
     JSON.stringify([POLICY, CLAIMS]),

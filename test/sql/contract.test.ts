@@ -24,6 +24,7 @@ jwt_inspect_trust_file(contents bytea) TABLE(issuer text, keys text, policy json
 jwt_secret(secret text, allow_short boolean DEFAULT false) text ${STRICT}
 jwt_secret(secret bytea, allow_short boolean DEFAULT false) text ${STRICT}
 jwt_sign(payload jsonb, key KEY, algorithm text DEFAULT 'HS256'::text, header jsonb DEFAULT '{}'::jsonb) text ${STRICT}
+jwt_public_keys(keys KEY) jsonb ${STRICT}
 jwt_trust(issuer text, keys KEY, policy jsonb, jwks_uri text DEFAULT NULL::text) void closed
 jwt_distrust(issuer text) boolean closed
 jwt_revoke(issuer text, jti text DEFAULT NULL::text, subject text DEFAULT NULL::text, until timestamp with time zone DEFAULT 'infinity'::timestamp with time zone) void closed

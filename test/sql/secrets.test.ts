@@ -151,7 +151,8 @@ test("jwt_sign refuses what it cannot sign", async ({ db }) => {
       alg,
       header,
     );
-  for (const alg of ["RS256", "none"]) await refuses(/must be HS256/, {}, key.text, alg);
+  await refuses(/must be one of RS256, .*HS512/, {}, key.text, "none");
+  await refuses(/HMAC secret, and RS256 needs a private key/, {}, key.text, "RS256");
   await refuses(/payload must be a JSON object/, "[]", key.text);
   await refuses(/header must be a JSON object/, {}, key.text, "HS256", "1");
   await refuses(/alg differs/, {}, key.text, "HS256", { alg: "none" });

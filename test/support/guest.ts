@@ -38,6 +38,8 @@ export async function newGuest(imports = {}) {
         target,
       ),
     discard() {},
+    opaque: (value) => value,
+    disclose: (_reason, value) => value,
     recode: () => -2,
     report(_severity, _sqlstate, message, messageLength, detail, detailLength) {
       throw new Error(`${text(message, messageLength)} ${text(detail, detailLength)}`);

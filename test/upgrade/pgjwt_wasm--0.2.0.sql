@@ -96,12 +96,22 @@ COMMENT ON FUNCTION @extschema@."jwt_secret"(bytea, boolean) IS 'Turns an HMAC s
 CREATE FUNCTION "jwt_sign"("payload" jsonb, "key" text, "algorithm" text DEFAULT 'HS256', "header" jsonb DEFAULT '{}')
 RETURNS text
 LANGUAGE c IMMUTABLE STRICT PARALLEL SAFE COST 200 AS 'MODULE_PATHNAME', 'wasm_jwtSign';
-COMMENT ON FUNCTION @extschema@."jwt_sign"(jsonb, text, text, jsonb) IS 'Signs a payload with an HMAC secret from jwt_secret.';
+COMMENT ON FUNCTION @extschema@."jwt_sign"(jsonb, text, text, jsonb) IS 'Signs a payload with a private key, or with an HMAC secret from jwt_secret.';
 
 CREATE FUNCTION "jwt_sign"("payload" jsonb, "key" jsonb, "algorithm" text DEFAULT 'HS256', "header" jsonb DEFAULT '{}')
 RETURNS text
 LANGUAGE c IMMUTABLE STRICT PARALLEL SAFE COST 200 AS 'MODULE_PATHNAME', 'wasm_jwtSignJsonb';
-COMMENT ON FUNCTION @extschema@."jwt_sign"(jsonb, jsonb, text, jsonb) IS 'Signs a payload with an HMAC secret from jwt_secret.';
+COMMENT ON FUNCTION @extschema@."jwt_sign"(jsonb, jsonb, text, jsonb) IS 'Signs a payload with a private key, or with an HMAC secret from jwt_secret.';
+
+CREATE FUNCTION "jwt_public_keys"("keys" text)
+RETURNS jsonb
+LANGUAGE c IMMUTABLE STRICT PARALLEL SAFE COST 10000 AS 'MODULE_PATHNAME', 'wasm_jwtPublicKeys';
+COMMENT ON FUNCTION @extschema@."jwt_public_keys"(text) IS 'Gives the public halves of private keys as a JWKS, ready to publish or to trust.';
+
+CREATE FUNCTION "jwt_public_keys"("keys" jsonb)
+RETURNS jsonb
+LANGUAGE c IMMUTABLE STRICT PARALLEL SAFE COST 10000 AS 'MODULE_PATHNAME', 'wasm_jwtPublicKeysJsonb';
+COMMENT ON FUNCTION @extschema@."jwt_public_keys"(jsonb) IS 'Gives the public halves of private keys as a JWKS, ready to publish or to trust.';
 
 CREATE FUNCTION "_jwt_check_trust"("keys" text, "policy" jsonb)
 RETURNS void

@@ -3,7 +3,7 @@
 import { Char, hexDigitValue, isDigit } from "../ascii";
 import { Bytes, bytesBelow, bytesEqualTo, HIGH_BITS } from "../bytes";
 import { toDatabaseEncoding } from "../database-encoding";
-import { isSurrogate, sequenceLength, writeCodePoint } from "../utf8";
+import { isSurrogate, joinSurrogates, sequenceLength, writeCodePoint } from "../utf8";
 import { JsonType } from "./layout";
 import { NUMERIC_OVERHEAD, writeNumeric } from "./numeric";
 import { MAX_JSON_DEPTH, Node } from "./tape";
@@ -221,8 +221,8 @@ export class JsonParser {
     if (isSurrogate(codePoint)) {
       const continues = this.peek(at) == Char.Backslash && this.peek(at + 1) == Char.U;
       const low = continues ? this.codeUnit(at + 2) : -1;
-      if (codePoint >= 0xdc00 || (low & ~0x3ff) != 0xdc00) return this.fail(JsonFault.SURROGATE);
-      codePoint = 0x10000 + ((codePoint & 0x3ff) << 10) + (low & 0x3ff);
+      codePoint = joinSurrogates(codePoint, low);
+      if (codePoint < 0) return this.fail(JsonFault.SURROGATE);
       at += 6;
     }
     this.spill = writeCodePoint(this.spill, codePoint);

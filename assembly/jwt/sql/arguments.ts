@@ -3,8 +3,12 @@
 import { Bytes } from "../../encoding/bytes";
 import { fromDatabaseEncoding } from "../../encoding/database-encoding";
 import { keySetFor, oversizedKeySet } from "../../keys/cache";
-import { MAX_DOCUMENT_SIZE } from "../../keys/document";
+import { MAX_DOCUMENT_SIZE } from "../../keys/document-reader";
+import { KeyDraft } from "../../keys/draft";
+import { TOO_LARGE } from "../../keys/faults";
 import { KeySet } from "../../keys/key-set";
+import { readPrivateDocument } from "../../keys/private/document";
+import { wipeWhenCallEnds } from "../../runtime/arena";
 import { Jsonb } from "../../sdk/jsonb";
 import { Deferred, Utf8 } from "../../sdk/types";
 import { Algorithm, findAlgorithm } from "../../signature/algorithms";
@@ -47,16 +51,27 @@ export class Keys {
   }
 
   fetch(): KeySet {
-    const text = this.text;
-    const size = text ? text.byteLength : this.json!.byteLength;
-    if (size > MAX_DOCUMENT_SIZE) return oversizedKeySet();
-    if (text) return keySetFor(text.fetch().bytes, false);
-    return keySetFor(this.json!.fetch().value.toJsonb(), true);
+    const document = this.fetchDocument();
+    return document ? keySetFor(document, !this.text) : oversizedKeySet();
+  }
+
+  /** Nothing of them is kept once the call has ended. */
+  fetchPrivate(): KeyDraft[] {
+    wipeWhenCallEnds();
+    const document = this.fetchDocument();
+    return document ? readPrivateDocument(document, !this.text) : [KeyDraft.refused(TOO_LARGE)];
   }
 
   /** Raises an error if the document has no usable key. */
   fetchUsable(): KeySet {
     return requireUsable(this.fetch());
+  }
+
+  /** Gives null if it is too large. */
+  private fetchDocument(): Bytes | null {
+    const text = this.text;
+    if ((text ? text.byteLength : this.json!.byteLength) > MAX_DOCUMENT_SIZE) return null;
+    return text ? text.fetch().bytes : this.json!.fetch().value.toJsonb();
   }
 }
 

@@ -5,6 +5,7 @@ import { isUtf8 } from "../../encoding/utf8";
 import { HashName } from "../../hash/sha2";
 import { LONG_SECRET, SHORT_SECRET } from "../../keys/faults";
 import { MAX_SECRET_SIZE, secretFault } from "../../keys/key";
+import { wipeWhenCallEnds } from "../../runtime/arena";
 import { Deferred, Utf8 } from "../../sdk/types";
 import { badCall } from "../bad-call";
 import { Text } from "./arguments";
@@ -18,6 +19,8 @@ function checkSize(size: i32): void {
 }
 
 function toJwk(secret: Bytes, allowShort: bool): Utf8 {
+  // It may be a private key, given by mistake.
+  wipeWhenCallEnds();
   const fault = secretFault(secret);
   if (fault) invalidSecret(fault.detail);
   if (secret.length < HashName.Sha256 && !allowShort) invalidSecret(SHORT_SECRET.detail);

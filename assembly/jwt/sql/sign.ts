@@ -1,5 +1,3 @@
-// Signing, with HMAC only: the database holds no private keys.
-
 import { Char } from "../../encoding/ascii";
 import { encodeBase64Url } from "../../encoding/base64";
 import { BytesBuilder } from "../../encoding/builder";
@@ -8,23 +6,22 @@ import { fromDatabaseEncoding } from "../../encoding/database-encoding";
 import { JsonFault, JsonParser } from "../../encoding/json/parser";
 import { printJson, printJsonString } from "../../encoding/json/printer";
 import { JsonValue } from "../../encoding/json/value";
-import { SHORT_SECRET } from "../../keys/faults";
-import { Key } from "../../keys/key";
-import { KeySet } from "../../keys/key-set";
+import { wipeWhenCallEnds } from "../../runtime/arena";
 import { raise } from "../../sdk/errors";
 import { Utf8 } from "../../sdk/types";
-import { Algorithm, findAlgorithm, KeyType } from "../../signature/algorithms";
-import { SecretVerifier } from "../../signature/secret";
-import { badCall } from "../bad-call";
+import {
+  Algorithm,
+  algorithmNames,
+  EVERY_ALGORITHM,
+  findAlgorithm,
+  KeyType,
+} from "../../signature/algorithms";
+import { cannotSign, choosePrivateKey, chooseSecret } from "../signing-key";
 import { MAX_TOKEN_SIZE, TOKEN_TOO_LARGE } from "../token";
 import { fetchAlgorithm, Json, Keys, Text } from "./arguments";
 
 /** jsonb takes up to six times the room of its text, as in [0,0,0]. */
 const MAX_JSONB_SIZE = 6 * MAX_TOKEN_SIZE;
-
-function cannotSign(detail: string): void {
-  badCall("cannot sign the token", detail);
-}
 
 function checkSize(size: i32, limit: i32): void {
   if (size > limit) raise("54000", "cannot sign the token", TOKEN_TOO_LARGE.detail);
@@ -37,26 +34,22 @@ function fetchObject(json: Json, name: string): JsonValue {
   return value;
 }
 
-/** The first secret that may sign, and has the header's kid if both have one. */
-function chooseKey(keys: KeySet, algorithm: Algorithm, keyId: Bytes | null): Key {
-  const fault = keys.fault;
-  let detail = `No key is a secret that may sign ${algorithm.name} with this kid. Make one with jwt_secret().`;
-  if (fault) detail = fault.detail;
-  for (let index = 0; index < keys.keys.length; index++) {
-    const key = keys.keys[index];
-    const id = key.id;
-    if (keyId && id && !id.equals(keyId)) continue;
-    if (key.signs & algorithm.bit) return key;
-    if (key.tooShortFor & algorithm.bit) detail = SHORT_SECRET.detail;
-  }
-  cannotSign(detail);
-  return unreachable();
+/** Of an algorithm's two names, the one that the header or else the argument has. */
+function spell(algorithm: Algorithm, argument: Text, header: JsonValue): string {
+  const otherName = algorithm.otherName;
+  if (!otherName) return algorithm.name;
+  const given = header.getString("alg") || argument.fetch().bytes;
+  return given.is(otherName, true) ? otherName : algorithm.name;
 }
 
-function printHeader(header: JsonValue, algorithm: Algorithm, key: Key): BytesBuilder {
-  const text = new BytesBuilder().ascii(`{"alg":"${algorithm.name}"`);
+function printHeader(
+  header: JsonValue,
+  algorithm: Algorithm,
+  alg: string,
+  id: Bytes | null,
+): BytesBuilder {
+  const text = new BytesBuilder().ascii(`{"alg":"${alg}"`);
   if (!header.get("typ")) text.ascii(',"typ":"JWT"');
-  const id = key.id;
   if (id && !header.get("kid")) printJsonString(text.ascii(',"kid":'), id);
   for (let index = 0; index < header.count && text.length <= MAX_TOKEN_SIZE; index++) {
     const name = header.keyAt(index);
@@ -83,25 +76,33 @@ function encodePart(printed: BytesBuilder, name: string): Bytes {
 
 function sign(payloadJson: Json, keys: Keys, name: Text, headerJson: Json): Utf8 {
   const algorithm = fetchAlgorithm(name);
-  if (!algorithm || algorithm.keyType != KeyType.Secret) {
-    cannotSign("The algorithm must be HS256, HS384 or HS512.");
+  if (!algorithm) {
+    cannotSign(`The algorithm must be one of ${algorithmNames(EVERY_ALGORITHM).join(", ")}.`);
+    return unreachable();
   }
+  // Even for HMAC: it is the default, so a private key often comes with it by mistake.
+  wipeWhenCallEnds();
   const header = fetchObject(headerJson, "header");
   const payload = new BytesBuilder();
   printJson(payload, fetchObject(payloadJson, "payload"), MAX_TOKEN_SIZE);
-  const key = chooseKey(keys.fetch(), algorithm!, header.getString("kid"));
+  const keyId = header.getString("kid");
+  const key =
+    algorithm.keyType == KeyType.Secret
+      ? chooseSecret(keys.fetch(), algorithm, keyId)
+      : choosePrivateKey(keys.fetchPrivate(), algorithm, keyId);
 
+  const printedHeader = printHeader(header, algorithm, spell(algorithm, name, header), key.id);
   const token = new BytesBuilder()
-    .bytes(encodePart(printHeader(header, algorithm!, key), "header"))
+    .bytes(encodePart(printedHeader, "header"))
     .byte(Char.Dot)
     .bytes(encodePart(payload, "payload"));
-  const signature = (<SecretVerifier>key.verifier!).sign(algorithm!, token.finish());
+  const signature = key.sign(algorithm, token.finish());
   token.byte(Char.Dot).bytes(encodeBase64Url(signature));
   checkSize(token.length, MAX_TOKEN_SIZE);
   return new Utf8(token.finish());
 }
 
-/** Signs a payload with an HMAC secret from jwt_secret. */
+/** Signs a payload with a private key, or with an HMAC secret from jwt_secret. */
 @sql({
   volatility: "immutable",
   parallel: "safe",

@@ -92,8 +92,9 @@ export function timesTurnedHot(encoded: Bytes, uses: i32): i32 {
 /** Reads more text than the key cache has room for. */
 export function overflowKeyCache(): void {
   const document = Bytes.allocate(64 << 10);
+  memory.fill(document.start, 0x20, document.length);
   for (let count = 0; count < 100; count++) {
-    memory.fill(document.start, <u8>(count + 1), document.length);
+    document.write(count, Bytes.fromString(` {"kty": "oct", "k": "AA"}`));
     keySetFor(document, false);
   }
 }

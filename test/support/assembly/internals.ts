@@ -19,6 +19,7 @@ import {
 
 export * from "./arithmetic";
 export * from "./curves";
+export * from "./secrets";
 export { logIn } from "./logins";
 export { decodeBase64Url, decodeLooseBase64, encodeBase64Url, isUtf8 };
 

@@ -1,0 +1,52 @@
+// A private JSON Web Key (RFC 7518, 6.2.2 and 6.3.2; RFC 8037, 2).
+
+import { SecretBytes } from "../../constant-time/bytes";
+import { Redactor } from "../../constant-time/json";
+import { RsaFactors } from "../../constant-time/rsa";
+import { JsonValue } from "../../encoding/json/value";
+import { KeyType } from "../../signature/algorithms";
+import { KeyDraft } from "../draft";
+import { isSecretJwk, member, number, readJwk, readJwkType, readPurpose } from "../jwk";
+import { BROKEN_JWK } from "./faults";
+
+/** It reads a public key too. Of an HMAC secret it gives only the type. */
+export function readPrivateJwk(jwk: JsonValue, redactor: Redactor): KeyDraft {
+  const draft = new KeyDraft();
+  if (isSecretJwk(jwk)) draft.type = KeyType.Secret;
+  else if (!member(jwk, "d")) return readJwk(jwk);
+  else if (!readJwkType(draft, jwk).fault && !readNumbers(draft, jwk, redactor)) {
+    draft.refuse(BROKEN_JWK);
+  }
+  return readPurpose(draft, jwk);
+}
+
+/** Says whether all are there that must be, and each one is base64. */
+function readNumbers(draft: KeyDraft, jwk: JsonValue, redactor: Redactor): bool {
+  draft.privateNumber = secretNumber(jwk, "d", redactor);
+  if (!draft.privateNumber) return false;
+  if (draft.type != KeyType.Rsa) {
+    if (!member(jwk, "x") && !member(jwk, "y")) return true;
+    draft.first = number(jwk, "x");
+    if (draft.type != KeyType.Ed25519) draft.second = number(jwk, "y");
+    return draft.first != null && (draft.second != null || draft.type == KeyType.Ed25519);
+  }
+
+  draft.first = number(jwk, "n");
+  draft.second = number(jwk, "e");
+  if (!draft.first || !draft.second) return false;
+  // With no primes, or more than two, d alone is used.
+  if (member(jwk, "oth") || (!member(jwk, "p") && !member(jwk, "q"))) return true;
+  const p = secretNumber(jwk, "p", redactor);
+  const q = secretNumber(jwk, "q", redactor);
+  const dP = secretNumber(jwk, "dp", redactor);
+  const dQ = secretNumber(jwk, "dq", redactor);
+  const qInv = secretNumber(jwk, "qi", redactor);
+  if (p && q && dP && dQ && qInv) draft.factors = new RsaFactors(p, q, dP, dQ, qInv);
+  return draft.factors != null;
+}
+
+function secretNumber(jwk: JsonValue, name: string, redactor: Redactor): SecretBytes | null {
+  const value = member(jwk, name);
+  const text = value && value.isString ? redactor.restore(value.bytes) : null;
+  return text ? text.decodeBase64() : null;
+}

@@ -1,0 +1,100 @@
+// Checks a private draft's numbers, and pairs its signer with the public key that they give.
+
+import { ecdsaSigner } from "../../constant-time/ecdsa";
+import { ed25519Signer } from "../../constant-time/ed25519";
+import { rsaSigner } from "../../constant-time/rsa";
+import { CurveSigner, Signer } from "../../constant-time/signer";
+import { encodeBase64Url } from "../../encoding/base64";
+import { BytesBuilder } from "../../encoding/builder";
+import { Bytes } from "../../encoding/bytes";
+import * as curves from "../../generated/curves";
+import { P256Element, P384Element, P521Element } from "../../generated/fields";
+import { Algorithm, KeyType } from "../../signature/algorithms";
+import { Verifier } from "../../signature/verifier";
+import { keySetFor } from "../cache";
+import { KeyDraft } from "../draft";
+import { KeyFault } from "../faults";
+import { toInteger, typeNameOf } from "../key";
+import { MISMATCH, OUT_OF_RANGE } from "./faults";
+
+/** It lasts until the key cache is next used. Only its public half is in there. */
+export class KeyPair {
+  private constructor(
+    private readonly signer: Signer,
+    readonly verifier: Verifier,
+  ) {}
+
+  /** Gives null, and the draft a fault, if the key is not sound. */
+  static of(draft: KeyDraft): KeyPair | null {
+    let signer: Signer | null = null;
+    if (draft.type != KeyType.Rsa) signer = derivePublicKey(draft);
+    if (draft.fault) return null;
+    const key = keySetFor(publicJwkOf(draft), false).keys[0];
+    const fault = key.fault;
+    if (fault) return refuse(draft, fault);
+    if (!signer) signer = rsaSignerOf(draft);
+    return signer ? new KeyPair(signer, key.verifier!) : refuse(draft, MISMATCH);
+  }
+
+  /** Gives null for a signature that does not verify, as one can give the key away. */
+  sign(algorithm: Algorithm, message: Bytes): Bytes | null {
+    const signature = this.signer.sign(algorithm, message);
+    return this.verifier.verify(algorithm, message, signature) ? signature : null;
+  }
+}
+
+function refuse(draft: KeyDraft, fault: KeyFault): KeyPair | null {
+  draft.refuse(fault);
+  return null;
+}
+
+function rsaSignerOf(draft: KeyDraft): Signer | null {
+  const n = draft.first!.withoutLeadingZeros();
+  return rsaSigner(n, toInteger(draft.second!), draft.privateNumber!, draft.factors);
+}
+
+function curveSignerOf(draft: KeyDraft): CurveSigner | null {
+  const number = draft.privateNumber!;
+  switch (draft.type) {
+    case KeyType.P256:
+      return ecdsaSigner<P256Element>(curves.P256_ORDER, curves.P256_GENERATOR, number);
+    case KeyType.P384:
+      return ecdsaSigner<P384Element>(curves.P384_ORDER, curves.P384_GENERATOR, number);
+    case KeyType.P521:
+      return ecdsaSigner<P521Element>(curves.P521_ORDER, curves.P521_GENERATOR, number);
+    default:
+      return ed25519Signer(number);
+  }
+}
+
+/** Puts it in the draft, in place of any that was stated there. */
+function derivePublicKey(draft: KeyDraft): CurveSigner | null {
+  const signer = curveSignerOf(draft);
+  if (!signer) {
+    draft.refuse(OUT_OF_RANGE);
+    return null;
+  }
+  const numbers = signer.publicNumbers();
+  const derived = new KeyDraft();
+  derived.first = numbers[0];
+  if (numbers.length > 1) derived.second = numbers[1];
+  if (draft.first && !draft.statesSameKeyAs(derived)) draft.refuse(MISMATCH);
+  draft.first = derived.first;
+  draft.second = derived.second;
+  return signer;
+}
+
+function publicJwkOf(draft: KeyDraft): Bytes {
+  const isRsa = draft.type == KeyType.Rsa;
+  const jwk = new BytesBuilder().ascii('{"kty":"').ascii(typeNameOf(draft.type));
+  if (!isRsa) jwk.ascii('","crv":"').ascii(curveNameOf(draft.type));
+  jwk.ascii(isRsa ? '","n":"' : '","x":"').bytes(encodeBase64Url(draft.first!));
+  const second = draft.second;
+  if (second) jwk.ascii(isRsa ? '","e":"' : '","y":"').bytes(encodeBase64Url(second));
+  return jwk.ascii('"}').finish();
+}
+
+function curveNameOf(type: KeyType): string {
+  if (type == KeyType.Ed25519) return "Ed25519";
+  return type == KeyType.P256 ? "P-256" : type == KeyType.P384 ? "P-384" : "P-521";
+}

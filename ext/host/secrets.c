@@ -1,0 +1,55 @@
+/*
+ * A guest that has secrets wipes its own memory when its call ends. The rest is done here: the
+ * stack and the sums, and all the memory if the call is cut short.
+ */
+#include "host.h"
+
+#include "access/xact.h"
+
+/* Several times what a guest's arithmetic takes. */
+#define STACK_WIPED (32 * 1024)
+
+/* How far the stack may hold secrets, or 0 if the guest has none. */
+static uintptr_t stack_end;
+
+static pg_noinline void wipe_host_state(void) {
+  uintptr_t here = (uintptr_t)__builtin_frame_address(0);
+  if (here > stack_end) explicit_bzero(__builtin_alloca(here - stack_end), here - stack_end);
+  host_instance.guest->clear_sums();
+  stack_end = 0;
+}
+
+/* Every error leads to a rollback, so no call need watch for one. */
+static void wipe_after_error(void) {
+  if (stack_end == 0) return;
+  host_discard_instance();
+  host_clear_memory();
+  wipe_host_state();
+}
+
+static void at_transaction_end(XactEvent event, void *unused) {
+  if (event == XACT_EVENT_ABORT || event == XACT_EVENT_PARALLEL_ABORT) wipe_after_error();
+}
+
+static void at_subtransaction_end(SubXactEvent event, SubTransactionId own, SubTransactionId parent,
+                                  void *unused) {
+  if (event == SUBXACT_EVENT_ABORT_SUB) wipe_after_error();
+}
+
+void host_note_secrets(bool has_secrets) {
+  static bool is_watching;
+  if (!is_watching) {
+    RegisterXactCallback(at_transaction_end, NULL);
+    RegisterSubXactCallback(at_subtransaction_end, NULL);
+    is_watching = true;
+  }
+  if (has_secrets)
+    stack_end = (uintptr_t)__builtin_frame_address(0) - STACK_WIPED;
+  else if (stack_end != 0)
+    wipe_host_state();
+}
+
+/* A checker of constant time links its own in place of this. */
+uint64_t host_disclose(uint32_t reason, uint64_t value) {
+  return value;
+}
