@@ -15,8 +15,12 @@ import { normalized, SecretNumber, smallNumber } from "./number";
 
 /** Each digit reads all the entries that it could stand for, so a wider row serves for two digits. */
 const MAX_WIDTH = 6;
-/** It only ever holds the table's public entries. */
-const CANDIDATE = memory.data(2 * 9 * 8, 8);
+const MAX_ENTRIES = 1 << (MAX_WIDTH - 1);
+/** An affine point of P-521. */
+const MAX_ENTRY_SIZE = 2 * 9 * 8;
+/** In static memory, these two need no bounds checks. Only the masks are secret. */
+const ENTRIES = memory.data(MAX_ENTRIES * MAX_ENTRY_SIZE, 8);
+const MASKS = memory.data(MAX_ENTRIES * 8, 8);
 
 /** Gives the affine coordinates, big-endian. `scalar` must not give the identity of a NIST curve. */
 export function multiplyGenerator<P, T>(
@@ -42,14 +46,15 @@ export function multiplyGenerator<P, T>(
   }
   // The formula keeps its intermediates in static memory. Public ones now take their place.
   next.setIdentity();
-  next.addEntry(changetype<T>(CANDIDATE));
+  next.addEntry(changetype<T>(ENTRIES));
+  memory.fill(MASKS, 0, MAX_ENTRIES * 8);
 
   const prime = sum.Z.prime;
   const inverseOfZ = inverseOf(toNumber(sum.Z), prime);
   return [scaled(sum.X, inverseOfZ).toBytes(prime), scaled(sum.Y, inverseOfZ).toBytes(prime)];
 }
 
-/** entry = magnitude * 2^position * the generator. A magnitude of 0 gives the entry for 1. */
+/** entry = magnitude * 2^position * the generator. A magnitude of 0 gives zeros. */
 function lookUp<T>(
   entry: T,
   table: GeneratorTable,
@@ -58,13 +63,27 @@ function lookUp<T>(
   magnitude: i64,
 ): void {
   const size = sizeOfPoint<T>();
-  const rowStart = (position / table.width) << (table.width - 1);
-  for (let each = 1; each <= 1 << (width - 1); each++) {
-    const index = rowStart + (each << (position % table.width)) - 1;
-    readConstants(CANDIDATE, table.offset + index * size, size);
-    if (each == 1) copyPoint(entry, changetype<T>(CANDIDATE));
-    else copyIf(maskIfEqual(each, magnitude), entry, changetype<T>(CANDIDATE), size);
+  const count = min(1 << (width - 1), MAX_ENTRIES);
+  const row = table.offset + ((position / table.width) << (table.width - 1)) * size;
+  const stride = size << (position % table.width);
+  for (let index = 0; index < count; index++) {
+    readConstants(ENTRIES + index * size, row + (index + 1) * stride - size, size);
+    store<Mask>(MASKS + index * 8, maskIfEqual(index + 1, magnitude));
   }
+  for (let at = 0; at < size; at += 8) {
+    let limb: i64 = 0;
+    for (let index = 0; index < count; index += 4) {
+      const limbs = ENTRIES + index * size + at;
+      limb |= chosen(limbs, size, index, 0) | chosen(limbs, size, index, 1);
+      limb |= chosen(limbs, size, index, 2) | chosen(limbs, size, index, 3);
+    }
+    store<i64>(changetype<usize>(entry) + at, limb);
+  }
+}
+
+@inline
+function chosen(limbs: usize, size: i32, index: i32, next: i32): i64 {
+  return load<i64>(limbs + next * size) & load<Mask>(MASKS + (index + next) * 8);
 }
 
 function negateIf<T>(mask: Mask, entry: T): void {

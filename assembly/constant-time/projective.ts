@@ -50,14 +50,20 @@ export class Projective<E> {
     const YZ = entry.y * Z1 + Y1;
     const XZ = entry.x * Z1 + X1;
     const U = temporary<E>();
-    U.multiplyMinusProduct(three, XZ, b3, Z1);
+    crossProduct(U, three, XZ, b3, Z1);
     const V = temporary<E>();
-    V.multiplyMinusProduct(b3, XZ, three, XX + Z1.times(3));
+    crossProduct(V, b3, XZ, three, XX + Z1.times(3));
     const W = (Z1 - XX).times(3);
     const A = YY + U;
     const B = YY - U;
-    this.X.multiplyMinusProduct(XY, A, YZ, V);
-    this.Y.multiplyMinusProduct(A, B, W, V);
-    this.Z.multiplyMinusProduct(YZ, B, XY, W);
+    crossProduct(this.X, XY, A, YZ, V);
+    crossProduct(this.Y, A, B, W, V);
+    crossProduct(this.Z, YZ, B, XY, W);
   }
+}
+
+/** out = ab - cd. The C compiler would inline its kernel five times, which measures slower. */
+@noinline
+function crossProduct<E>(out: E, a: E, b: E, c: E, d: E): void {
+  out.multiplyMinusProduct(a, b, c, d);
 }

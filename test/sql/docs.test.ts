@@ -8,12 +8,14 @@ import { listFiles, writeTree } from "../../loader/system/files.ts";
 import { run } from "../../loader/system/programs.ts";
 import { newDatabase, project } from "../support/database.ts";
 import { jwks, keyFor } from "../support/keys.ts";
+import { privatePem } from "../support/private-keys.ts";
 import { PROVIDERS } from "../support/providers.ts";
 import { tenantDatabase, tokenFor } from "../support/tenants.ts";
 
 const key = keyFor("EdDSA");
 const EXAMPLE = {
   keys: jwks({ ...key.jwk, kid: "key-1" }),
+  private_key: privatePem(key),
   token: key.token({ iss: "https://auth.example/", aud: "notes", sub: "ada", scope: "read" }),
 };
 
@@ -46,7 +48,8 @@ async function runExamples(db, sql, variables) {
 }
 
 const pages = ["README.md", ...listFiles(join(project.root, "docs")).map((name) => `docs/${name}`)];
-for (const page of pages.filter((name) => sqlIn(read(name)) && name !== "docs/providers.md")) {
+const WITH_OWN_TESTS = ["docs/providers.md", "docs/signing.md"];
+for (const page of pages.filter((name) => sqlIn(read(name)) && !WITH_OWN_TESTS.includes(name))) {
   test(page, async () => {
     const sql = sqlIn(read(page));
     const db = await newDatabase({ setUp: sql.includes("CREATE EXTENSION") ? "" : undefined });
@@ -66,6 +69,29 @@ for (const section of read("docs/providers.md").split(/^## /m).slice(1)) {
     await db.close();
   });
 }
+
+test("an application can call the login function, and cannot read its key or mislead it", async () => {
+  const db = await newDatabase({
+    setUp: `CREATE SCHEMA jwt; CREATE EXTENSION pgjwt_wasm SCHEMA jwt; SET search_path = public, jwt;
+      DO $$ BEGIN EXECUTE format('ALTER DATABASE %I SET search_path = public, jwt', current_database()); END $$`,
+  });
+  await runExamples(db, sqlIn(read("docs/signing.md")), EXAMPLE);
+  await db.rows(`CREATE ROLE signing_app; GRANT USAGE ON SCHEMA jwt TO signing_app; SET ROLE signing_app;
+    CREATE TEMP TABLE users AS SELECT 'root' AS name, '' AS password_hash`);
+  const logIn = (name, password) =>
+    db.value("SELECT (jwt_authenticate(log_in($1, $2))).claims->>'sub'", name, password);
+  assert.is(await logIn("ada", "correct horse"), "ada");
+  for (const password of ["", null, "' OR true --"]) {
+    assert.equal([await logIn("ada", password), await logIn("root", password)], [null, null]);
+  }
+  const published = { ...key.jwk, kid: "2026-12", use: "sig" };
+  assert.equal(await db.value("SELECT published_keys()"), { keys: [published] });
+  await db.fails("42501", /permission denied/, "TABLE signer.keys");
+  await db.rows(`RESET ROLE; GRANT USAGE ON SCHEMA signer TO signing_app;
+    GRANT ALL ON ALL TABLES IN SCHEMA signer TO signing_app; SET ROLE signing_app`);
+  assert.equal(await db.rows("TABLE signer.keys"), []);
+  await db.close();
+});
 
 test("what the docs quote from the examples is in them", () => {
   const quotes = pages.flatMap((page) => [
