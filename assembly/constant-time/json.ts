@@ -15,6 +15,7 @@ const MAX_SHORT_STRING = 20;
 /** Any other member's strings are secret, unless they are short. */
 const PUBLIC_MEMBERS: StaticArray<string> = [
   '"n"',
+  '"e"',
   '"x"',
   '"y"',
   '"kid"',

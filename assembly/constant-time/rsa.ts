@@ -91,7 +91,10 @@ class RsaSigner extends Signer {
     const labelled = new BytesBuilder().byte(purpose).bytes(input).finish();
     const derived = Bytes.allocate(length);
     memory.fill(derived.start, 0, length);
-    const seed = new Hmac(this.d.hidden).authenticate(HashName.Sha256, labelled);
+    // Where there are factors, d is not used, so nothing shows that it is the real one.
+    const factors = this.factors;
+    const secret = factors ? factors.dP.fittedTo(this.n.length)! : this.d;
+    const seed = new Hmac(secret.hidden).authenticate(HashName.Sha256, labelled);
     applyMgf1(derived, HashName.Sha256, seed);
     return new SecretBytes(derived);
   }

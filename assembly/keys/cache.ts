@@ -8,7 +8,7 @@ import { KeyType } from "../signature/algorithms";
 import { readKeyDocument } from "./document";
 import { MAX_DOCUMENT_SIZE } from "./document-reader";
 import { KeyDraft } from "./draft";
-import { KEY_AS_SECRET, PRIVATE_KEY, TOO_LARGE } from "./faults";
+import { KEY_AS_SECRET, LONG_SECRET, PRIVATE_KEY, TOO_LARGE } from "./faults";
 import { KEY_FOOTPRINT, screenDraft } from "./key";
 import { KeySet } from "./key-set";
 
@@ -48,7 +48,7 @@ export function keySetFor(document: Bytes, isJsonb: bool): KeySet {
   if (!entry) {
     const drafts = readKeyDocument(document, isJsonb);
     for (let index = 0; index < drafts.length; index++) screenDraft(drafts[index]);
-    if (mayHoldPrivateKey(drafts)) {
+    if (mayHoldPrivateKey(document, drafts)) {
       wipeWhenCallEnds();
       return new KeySet(drafts);
     }
@@ -62,10 +62,15 @@ export function oversizedKeySet(): KeySet {
   return new KeySet([KeyDraft.refused(TOO_LARGE)]);
 }
 
-/** A document in which no key could be read may be a private one that was damaged on its way. */
-function mayHoldPrivateKey(drafts: KeyDraft[]): bool {
+/**
+ * A PEM can stand in a member that no reader looks at. A long secret is not searched for a key. And
+ * a document in which no key could be read may be a private one that was damaged on its way.
+ */
+function mayHoldPrivateKey(document: Bytes, drafts: KeyDraft[]): bool {
   return (
+    document.includes("PRIVATE KEY") ||
     drafts.some((draft) => draft.fault == PRIVATE_KEY || draft.fault == KEY_AS_SECRET) ||
+    drafts.some((draft) => draft.fault == LONG_SECRET) ||
     drafts.every((draft) => !draft.first)
   );
 }

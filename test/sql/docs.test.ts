@@ -90,6 +90,19 @@ test("an application can call the login function, and cannot read its key or mis
   await db.rows(`RESET ROLE; GRANT USAGE ON SCHEMA signer TO signing_app;
     GRANT ALL ON ALL TABLES IN SCHEMA signer TO signing_app; SET ROLE signing_app`);
   assert.equal(await db.rows("TABLE signer.keys"), []);
+
+  // A role that may read every table can also read these.
+  await db.rows("RESET ROLE");
+  const keys = [keyFor("ES256"), keyFor("EdDSA", 1), keyFor("RS256")].map(privatePem);
+  const addKeys = `INSERT INTO signer.keys SELECT md5(pem), pem, false FROM unnest($1::text[]) pem`;
+  await db.rows(addKeys, [...keys, keys[2] + privatePem(keyFor("RS256", 1))]);
+  await db.rows("INSERT INTO signer.users VALUES ('bob', 'hash'); ANALYZE");
+  const sampled = "SELECT attname FROM pg_stats WHERE schemaname = 'signer' ORDER BY 1";
+  assert.equal(await db.column(sampled), ["kid", "name", "signs"]);
+  const toast = await db.value(
+    "SELECT reltoastrelid::regclass::text FROM pg_class WHERE oid = 'signer.keys'::regclass",
+  );
+  assert.equal(await db.rows(`TABLE ${toast}`), []);
   await db.close();
 });
 

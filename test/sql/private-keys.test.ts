@@ -114,6 +114,7 @@ test("what other tools do to JSON and to its numbers", async ({ db }) => {
     ]);
     await assertSigns(db, key, { ...jwk, ...Object.fromEntries(padded) }, "signed numbers");
   }
+  await assertSigns(db, rsa, { ...privateJwk(rsa), e: base64url(toBytes(65537n, 16)) }, "long e");
 });
 
 test("the optional parts of PKCS#8 and SEC 1, and the blocks beside a key", async ({ db }) => {
@@ -214,6 +215,7 @@ test("an encrypted key, and what is no usable key at all", async ({ db }) => {
     [/cut short or damaged/, whole.replace(/\n.{64}/, "")],
     [/cut short or damaged/, pem("PRIVATE KEY", Buffer.from([...privateDer(rsa), 0]))],
     [/cut short or damaged/, privateDer(rsa).toString("base64").slice(0, 900)],
+    [/cut short or damaged/, pem("PRIVATE KEY", pkcs8(ED25519, der(0x04, edSeed), der(0x05)))],
     [/not valid JSON/, JSON.stringify(privateJwk(rsa)).slice(0, 900)],
     [/not valid JSON/, JSON.stringify(serviceAccount(rsa)).replace("\\n", "\\u00")],
     [/type is not supported/, generated("x25519")],
@@ -265,6 +267,25 @@ test("a curve's key must be in range, and belong to its stated public half", asy
   }
   const twoCurves = pkcs8(EC, privateDer(ec384, "sec1"));
   await assertUnusable(db, /damaged/, pem("PRIVATE KEY", twoCurves), "ES384");
+});
+
+test("a placeholder is no key, but a number may have lost its leading zeros", async ({ db }) => {
+  for (const d of ["REDACTED", "changeme", base64url(ecSecret.subarray(0, 23))]) {
+    await assertUnusable(db, /too short/, { kty: "EC", crv: "P-256", d }, "ES256");
+  }
+  for (const d of ["REDACTED", " ", "AA", base64url(edSeed.subarray(1))]) {
+    await assertUnusable(db, /too short/, { kty: "OKP", crv: "Ed25519", d }, "EdDSA");
+  }
+  await assertUnusable(db, /too short/, pem("PRIVATE KEY", pkcs8(ED25519, der(0x04))), "EdDSA");
+
+  const signWith = (d) => signToken(db, pem("PRIVATE KEY", pkcs8(EC, sec1(d))), "ES256");
+  const short = ecSecret.subarray(2);
+  assert.is(await signWith(short), await signWith(Buffer.concat([Buffer.alloc(2), short])));
+});
+
+test("PSS's salt does not rest on a d that is unused, and so unchecked", async ({ db }) => {
+  const jwk = privateJwk(rsa);
+  assert.is(await signToken(db, { ...jwk, d: "AA" }, "PS256"), await signToken(db, jwk, "PS256"));
 });
 
 test("an RSA key with any wrong number gives no signature, which could factor it", async ({
@@ -374,6 +395,18 @@ test("what jwt_public_keys gives can be trusted, and a private key cannot", asyn
       policy,
     );
     assertValid(await db.row("SELECT * FROM jwt_authenticate($1)", token));
+  }
+});
+
+test("trusting a public key with a private one beside it draws a warning", async ({ db }) => {
+  const warningsOn = async (keys) => {
+    db.notices.length = 0;
+    await db.rows(`SELECT jwt_trust('mixed', $1::text, '{"audience": false}')`, keys);
+    return db.notices.map(({ severity, message }) => `${severity} ${message}`);
+  };
+  assert.equal(await warningsOn(ec.text + ed.text), []);
+  for (const keys of [privatePem(ec) + ec.text, jwks(ec.jwk, privateJwk(ed))]) {
+    assert.match((await warningsOn(keys))[0], /^WARNING .* include a private key/);
   }
 });
 

@@ -1,6 +1,7 @@
 // Checks on a row of jwt_issuers: before it is stored, and for jwt_doctor.
 
-import { FaultKind } from "../../keys/faults";
+import { FaultKind, PRIVATE_KEY } from "../../keys/faults";
+import { log, LogLevel } from "../../sdk/errors";
 import { SetOf } from "../../sdk/types";
 import { algorithmNames } from "../../signature/algorithms";
 import { badCall, quoteName } from "../bad-call";
@@ -10,8 +11,17 @@ import { fetchStoredPolicy, Json, Keys, Text } from "./arguments";
 @sql({ name: "_jwt_check_trust", volatility: "immutable", parallel: "safe", cost: 1000 })
 export function jwtCheckTrust(keys: Text | null, policy: Json | null): void {
   if (!keys) badCall("no usable JWT key", "The keys are NULL.");
-  Keys.text(keys).fetchUsable();
+  const set = Keys.text(keys).fetchUsable();
   fetchStoredPolicy(policy);
+  // 0.1.0 stored such a document, and its dumps must still restore.
+  if (set.keys.some((key) => key.fault != null && key.fault!.detail == PRIVATE_KEY.detail)) {
+    log(
+      LogLevel.Warning,
+      "the issuer's keys include a private key",
+      "It is never used, but whoever can read jwt_issuers or a dump of it can sign with it.",
+      "Trust only the public half: jwt_public_keys() gives it.",
+    );
+  }
 }
 
 /** Internal: why keys that are meant for signatures verify nothing under this policy. */

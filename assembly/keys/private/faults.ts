@@ -24,6 +24,9 @@ export const BROKEN_JWK = malformed(
 export const OUT_OF_RANGE = malformed(
   "The private key is out of range for its curve. Check that it is of that curve, and export it again.",
 );
+export const TOO_SHORT = malformed(
+  "The private key is too short for its curve: it was cut short, or is a placeholder. Export it again.",
+);
 export const MISMATCH = malformed(
   "The private key does not belong to the public key that is stated with it. Export the key again from its source.",
 );

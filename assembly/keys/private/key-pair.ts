@@ -15,7 +15,10 @@ import { keySetFor } from "../cache";
 import { KeyDraft } from "../draft";
 import { KeyFault } from "../faults";
 import { toInteger, typeNameOf } from "../key";
-import { MISMATCH, OUT_OF_RANGE } from "./faults";
+import { MISMATCH, OUT_OF_RANGE, TOO_SHORT } from "./faults";
+
+/** Some encoders drop a number's leading zeros. No random key has more than this many. */
+const MOST_DROPPED_ZEROS = 8;
 
 /** It lasts until the key cache is next used. Only its public half is in there. */
 export class KeyPair {
@@ -79,6 +82,11 @@ function derivePublicKey(draft: KeyDraft): CurveSigner | null {
   derived.first = numbers[0];
   if (numbers.length > 1) derived.second = numbers[1];
   if (draft.first && !draft.statesSameKeyAs(derived)) draft.refuse(MISMATCH);
+  // With no public half to contradict it, a placeholder such as "REDACTED" would pass for a key.
+  const slack = draft.type == KeyType.Ed25519 ? 0 : MOST_DROPPED_ZEROS;
+  if (!draft.first && draft.privateNumber!.length < numbers[0].length - slack) {
+    draft.refuse(TOO_SHORT);
+  }
   draft.first = derived.first;
   draft.second = derived.second;
   return signer;
