@@ -3,7 +3,7 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
 import type { Build } from "../loader/compile/build.ts";
-import { make } from "../loader/compile/make.ts";
+import { makeWithPgxs } from "../loader/compile/make.ts";
 import { serverHeaders } from "../loader/postgres/prerequisites.ts";
 import { cacheFolder } from "../loader/project.ts";
 import { unpackPackages } from "../loader/system/apt.ts";
@@ -38,7 +38,7 @@ export async function buildNative(
       CRYPTO_LIBS: `-l:libcrypto.so.3 .crypto/lib/${triplet}/libsodium.so.23 -Wl,-rpath,'$$ORIGIN'`,
     };
   }
-  await make({
+  await makeWithPgxs({
     title: `Compiling ${name}`,
     folder,
     files,

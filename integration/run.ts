@@ -1,27 +1,20 @@
 // `npm run test:integration`: the packed client, and the docs' recipes, with the real libraries and
 // servers. Those are large, so they have a package of their own, which only this installs.
 
-import { mkdirSync, readdirSync } from "node:fs";
-import { tmpdir } from "node:os";
+import { readdirSync } from "node:fs";
 import { join } from "node:path";
 import { installDependencies } from "../bin/install-dependencies.js";
 import { TOOL_ROOT } from "../loader/project.ts";
-import { remove, temporaryDirectory } from "../loader/system/cleanup.ts";
 import { run, runInForeground } from "../loader/system/programs.ts";
 import { runMain, step } from "../loader/system/report.ts";
+import { installPacked } from "./install-packed.ts";
 
 const cwd = join(TOOL_ROOT, "integration");
 
-async function installClient() {
-  const folder = temporaryDirectory(join(tmpdir(), "pgjwt-wasm-client-")).path;
-  await run("npm", ["pack", "./client", "--pack-destination", folder], { cwd: TOOL_ROOT });
-  const target = join(cwd, "node_modules/pgjwt-wasm-client");
-  remove(target);
-  mkdirSync(target);
-  await run("tar", ["-xzf", join(folder, readdirSync(folder)[0]), "--strip-components=1"], {
-    cwd: target,
-  });
-}
+const installClient = () =>
+  installPacked(join(cwd, "node_modules/pgjwt-wasm-client"), (folder) =>
+    run("npm", ["pack", "./client", "--pack-destination", folder], { cwd: TOOL_ROOT }),
+  );
 
 await runMain(async () => {
   installDependencies(new URL("./", import.meta.url));

@@ -2,7 +2,7 @@
 
 import { generateKeyPairSync, type KeyObject, sign } from "node:crypto";
 import { build } from "./compile/build.ts";
-import { selectInstallation } from "./postgres/installation.ts";
+import { selectOrFetchInstallation } from "./postgres/fetch-server.ts";
 import { startThrowawayCluster } from "./postgres/throwaway.ts";
 import { loadProject, TOOL_ROOT } from "./project.ts";
 import { runMain, UserError } from "./system/report.ts";
@@ -75,7 +75,7 @@ function sampleTokens(): Record<string, string> {
 }
 
 await runMain(async () => {
-  const built = await build(loadProject(TOOL_ROOT), await selectInstallation());
+  const built = await build(loadProject(TOOL_ROOT), await selectOrFetchInstallation());
   const cluster = await startThrowawayCluster([built]);
   const variables = Object.entries(sampleTokens()).map(([name, value]) => `--set=${name}=${value}`);
 

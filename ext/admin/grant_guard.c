@@ -8,8 +8,8 @@
 #include "commands/event_trigger.h"
 #include "executor/spi.h"
 #include "lib/stringinfo.h"
+#include "miscadmin.h"
 #include "utils/builtins.h"
-#include "utils/formatting.h"
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
 
@@ -77,8 +77,8 @@ static char *join(List *texts) {
 }
 
 static char *spell_privilege(const AccessPriv *privilege) {
-  const char *name = privilege->priv_name != NULL ? privilege->priv_name : "all";
-  char *keyword = asc_toupper(name, strlen(name));
+  char *keyword = pstrdup(privilege->priv_name != NULL ? privilege->priv_name : "all");
+  for (char *letter = keyword; *letter != '\0'; letter++) *letter = pg_toupper(*letter);
   List *columns = NIL;
   for (int i = 0; i < list_length(privilege->cols); i++)
     columns = lappend(columns,
@@ -87,8 +87,8 @@ static char *spell_privilege(const AccessPriv *privilege) {
 }
 
 static char *spell_role(const RoleSpec *role) {
-  bool is_public = role->roletype == ROLESPEC_PUBLIC;
-  return pstrdup(is_public ? "PUBLIC" : quote_identifier(get_rolespec_name(role)));
+  if (role->roletype == ROLESPEC_PUBLIC) return pstrdup("PUBLIC");
+  return pstrdup(quote_identifier(GetUserNameFromId(get_rolespec_oid(role, false), false)));
 }
 
 static void warn(const GrantStmt *grant, List *names) {

@@ -10,6 +10,7 @@
 #include "catalog/indexing.h"
 #include "catalog/pg_proc.h"
 #include "utils/array.h"
+#include "utils/datum.h"
 #include "utils/rel.h"
 #include "utils/syscache.h"
 
@@ -44,22 +45,35 @@ Acl *jwt_read_privileges(ObjectAddress object) {
 }
 
 /* ACL_DAT does not compile without a warning about signs. */
-static const AclItem *items_of(const Acl *acl) {
-  return (const AclItem *)((const char *)acl + ARR_OVERHEAD_NONULLS(1));
+static AclItem *items_of(const Acl *acl) {
+  return (AclItem *)((char *)acl + ARR_OVERHEAD_NONULLS(1));
 }
 
-static Acl *intersect(const Acl *acl, const Acl *allowed, Oid owner) {
-  Acl *common = make_empty_acl();
-  for (int i = 0; i < ACL_NUM(acl); i++) {
-    for (int j = 0; j < ACL_NUM(allowed); j++) {
-      AclItem item = items_of(acl)[i];
-      const AclItem *limit = &items_of(allowed)[j];
-      item.ai_privs &= limit->ai_privs;
-      if (item.ai_grantee == limit->ai_grantee && item.ai_grantor == limit->ai_grantor)
-        common = aclupdate(common, &item, ACL_MODECHG_ADD, owner, DROP_RESTRICT);
-    }
+static AclMode allowance_for(AclItem item, const Acl *allowed) {
+  AclMode allowance = ACL_NO_RIGHTS;
+  for (int i = 0; i < ACL_NUM(allowed); i++) {
+    const AclItem *limit = &items_of(allowed)[i];
+    if (item.ai_grantee == limit->ai_grantee && item.ai_grantor == limit->ai_grantor)
+      allowance |= limit->ai_privs;
   }
+  return allowance;
+}
+
+static Acl *intersect(const Acl *acl, const Acl *allowed) {
+  Acl *common = DatumGetAclPCopy(PointerGetDatum(acl));
+  int count = 0;
+  for (int i = 0; i < ACL_NUM(acl); i++) {
+    AclItem item = items_of(acl)[i];
+    item.ai_privs &= allowance_for(item, allowed);
+    if (item.ai_privs != ACL_NO_RIGHTS) items_of(common)[count++] = item;
+  }
+  ACL_NUM(common) = count;
+  SET_VARSIZE(common, ACL_N_SIZE(count));
   return common;
+}
+
+static bool is_same_acl(const Acl *a, const Acl *b) {
+  return datumIsEqual(PointerGetDatum(a), PointerGetDatum(b), false, -1);
 }
 
 bool jwt_limit_privileges(ObjectAddress object, Oid owner, const Acl *allowed) {
@@ -67,12 +81,12 @@ bool jwt_limit_privileges(ObjectAddress object, Oid owner, const Acl *allowed) {
   Acl *before = privileges_in(row);
   if (before == NULL) return false;
   Acl *defaults = acldefault(row.type, owner);
-  Acl *after = intersect(before, allowed != NULL ? allowed : defaults, owner);
-  if (aclequal(before, after)) return false;
+  Acl *after = intersect(before, allowed != NULL ? allowed : defaults);
+  if (is_same_acl(before, after)) return false;
 
   Relation catalog = table_open(row.catalog, RowExclusiveLock);
   Datum value = PointerGetDatum(after);
-  bool is_null = allowed == NULL && aclequal(after, defaults);
+  bool is_null = allowed == NULL && is_same_acl(after, defaults);
   HeapTuple changed = heap_modify_tuple_by_cols(row.tuple, RelationGetDescr(catalog), 1,
                                                 &row.column, &value, &is_null);
   CatalogTupleUpdate(catalog, &changed->t_self, changed);

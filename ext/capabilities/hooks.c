@@ -160,9 +160,17 @@ static void tell_of_statement(WasmMoment moment, const char *sql, CmdType comman
   pfree(DatumGetPointer(fields[1].datum.value));
 }
 
-static PlannedStmt *on_planning(Query *query, const char *sql, int options, ParamListInfo values) {
+#if PG_VERSION_NUM >= 190000
+#define PLANNER_PARAMETERS int options, ParamListInfo values, ExplainState *explain
+#define PLANNER_ARGUMENTS options, values, explain
+#else
+#define PLANNER_PARAMETERS int options, ParamListInfo values
+#define PLANNER_ARGUMENTS options, values
+#endif
+
+static PlannedStmt *on_planning(Query *query, const char *sql, PLANNER_PARAMETERS) {
   tell_of_statement(MOMENT_PLANNING_START, sql, query->commandType, 0);
-  PlannedStmt *plan = (next_planner ?: standard_planner)(query, sql, options, values);
+  PlannedStmt *plan = (next_planner ?: standard_planner)(query, sql, PLANNER_ARGUMENTS);
   tell_of_statement(MOMENT_PLANNING_END, sql, plan->commandType, 0);
   return plan;
 }

@@ -1,7 +1,8 @@
 /* The door for OAuth: a validator module, for oauth_validator_libraries. */
 #include "admission.h"
 
-#if PG_VERSION_NUM >= 180000
+/* PGlite has no connections to open. */
+#if PG_VERSION_NUM >= 180000 && !defined(__wasm__)
 #include "libpq/oauth.h"
 
 static bool validate(const ValidatorModuleState *state, const char *token, const char *role,

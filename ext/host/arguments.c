@@ -78,6 +78,11 @@ void host_put(WasmSlot *slot, NullableDatum value, const WasmType *type) {
     return offer(slot, datum, type, ((WasmList *)DatumGetPointer(datum))->count);
   case KIND_CONVERTED:
     return type->conversion->put(slot, datum, type);
+  case KIND_INT8:
+  case KIND_FLOAT8:
+  case KIND_TIMESTAMP:
+    slot->bits = DatumGetInt64(datum);
+    return;
   default:
     slot->bits = datum;
   }

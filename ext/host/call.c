@@ -1,7 +1,10 @@
 /* One call: arguments in, the guest's function, and its result out. */
 #include "host.h"
 
+#include "access/htup_details.h"
+#include "catalog/pg_proc.h"
 #include "funcapi.h"
+#include "utils/syscache.h"
 
 PG_MODULE_MAGIC;
 
@@ -24,10 +27,19 @@ static const WasmType *bind_result(FunctionCallInfo fcinfo, const WasmFunction *
   return record;
 }
 
+static oidvector *argument_types(Oid function) {
+  HeapTuple row = SearchSysCache1(PROCOID, ObjectIdGetDatum(function));
+  if (row == NULL) elog(ERROR, "cache lookup failed for function %u", function);
+  const oidvector *listed = &((Form_pg_proc)GETSTRUCT(row))->proargtypes;
+  oidvector *types = memcpy(palloc(VARSIZE(listed)), listed, VARSIZE(listed));
+  ReleaseSysCache(row);
+  return types;
+}
+
 static WasmCallSite *bind_signature(FunctionCallInfo fcinfo, const WasmFunction *function) {
-  Oid *types;
-  int count;
-  get_func_signature(fcinfo->flinfo->fn_oid, &types, &count);
+  oidvector *signature = argument_types(fcinfo->flinfo->fn_oid);
+  Oid *types = signature->values;
+  int count = signature->dim1;
   /* An input function is given more arguments than it need declare. */
   if (count != function->argument_count || count > fcinfo->nargs ||
       fcinfo->flinfo->fn_retset != function->returns_set)
@@ -39,7 +51,7 @@ static WasmCallSite *bind_signature(FunctionCallInfo fcinfo, const WasmFunction 
   site->caller = (WasmCaller){fcinfo->flinfo->fn_oid, count};
   site->result = bind_result(fcinfo, function);
   site->result_kind = site->result->kind;
-  site->is_numbers_only = site->result_kind < KIND_TIMESTAMP;
+  site->is_numbers_only = DATUM_HOLDS_ANY_NUMBER && site->result_kind < KIND_TIMESTAMP;
   for (int i = 0; i < count; i++) {
 #ifdef HOST_HAS_CAPABILITIES
     if (IsPolymorphicType(types[i])) types[i] = get_fn_expr_argtype(fcinfo->flinfo, i);

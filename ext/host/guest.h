@@ -7,8 +7,8 @@
 
 #include "extension.h"
 
-#if __BYTE_ORDER__ != __ORDER_LITTLE_ENDIAN__ || __SIZEOF_POINTER__ != 8
-#error "the Wasm host needs a 64-bit little-endian processor"
+#if __BYTE_ORDER__ != __ORDER_LITTLE_ENDIAN__ || (__SIZEOF_POINTER__ != 8 && !defined(__wasm__))
+#error "the Wasm host needs a 64-bit little-endian processor, or PGlite"
 #endif
 
 #pragma GCC visibility push(hidden)
@@ -32,8 +32,13 @@ typedef struct WasmGuest {
 extern const WasmGuest host_guest_portable;
 extern const WasmGuest host_guest_avx2;
 
+#ifdef __wasm__
+/* In PGlite, a library's file would have to hold every zero. So there it is on the heap. */
+extern uint8_t *host_memory;
+#else
 /* A fixed address and size make a bounds check one comparison, and often none. */
 extern uint8_t host_memory[WASM_MEMORY_SIZE];
+#endif
 
 /* What the project's generator gave as constants.bin. */
 extern const uint64_t host_constants[];

@@ -1,4 +1,4 @@
-/* The guest's linear memory. It is zero-filled static data, so a page costs nothing until used. */
+/* The guest's linear memory, of which a page costs nothing until it is used. */
 #include "host.h"
 
 #include <sys/mman.h>
@@ -8,7 +8,32 @@
 #include <sanitizer/asan_interface.h>
 #endif
 
+#ifdef __wasm__
+uint8_t *host_memory;
+
+static void reserve_memory(void) {
+  if (host_memory == NULL) host_memory = aligned_alloc(64, WASM_MEMORY_SIZE);
+  if (host_memory == NULL)
+    ereport(ERROR, errcode(ERRCODE_OUT_OF_MEMORY), errmsg("out of memory"),
+            errdetail(EXTENSION_NAME " needs %d MiB.", WASM_MEMORY_SIZE >> 20));
+}
+
+/* No page can be given back, but one that has only been read still costs nothing. */
+static bool release_pages(uint8_t *start, size_t length) {
+  for (uint64_t *word = (uint64_t *)start; word < (uint64_t *)(start + length); word += 4)
+    if ((word[0] | word[1] | word[2] | word[3]) != 0) memset(word, 0, 4 * sizeof(*word));
+  return true;
+}
+#else
 uint8_t host_memory[WASM_MEMORY_SIZE] __attribute__((aligned(64)));
+
+static void reserve_memory(void) {
+#ifdef MADV_NOHUGEPAGE
+  /* Otherwise one touched byte could cost each connection two megabytes. */
+  madvise((void *)TYPEALIGN_DOWN(sysconf(_SC_PAGESIZE), host_memory), WASM_MEMORY_SIZE,
+          MADV_NOHUGEPAGE);
+#endif
+}
 
 /* Gives whole pages back to the system, which supplies zeroed ones when they are next touched. */
 static bool release_pages(uint8_t *start, size_t length) {
@@ -19,6 +44,7 @@ static bool release_pages(uint8_t *start, size_t length) {
   return mmap(start, length, PROT_READ | PROT_WRITE, flags, -1, 0) != MAP_FAILED;
 #endif
 }
+#endif
 
 static void zero_range(uint8_t *start, size_t length) {
   uintptr_t page_size = sysconf(_SC_PAGESIZE);
@@ -33,11 +59,7 @@ static void zero_range(uint8_t *start, size_t length) {
 }
 
 void host_clear_memory(void) {
-#ifdef MADV_NOHUGEPAGE
-  /* Otherwise one touched byte could cost each connection two megabytes. */
-  madvise((void *)TYPEALIGN_DOWN(sysconf(_SC_PAGESIZE), host_memory), WASM_MEMORY_SIZE,
-          MADV_NOHUGEPAGE);
-#endif
+  reserve_memory();
   host_mark(0, WASM_MEMORY_SIZE, true);
   zero_range(host_memory, WASM_MEMORY_SIZE);
 }

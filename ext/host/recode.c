@@ -7,6 +7,13 @@
 /* As in assembly/runtime/host.ts. */
 enum { RECODE_IMPOSSIBLE = -1, RECODE_UNCHANGED = -2 };
 
+#ifdef __wasm__
+/* PGlite's conversions call functions that it lacks, and the statement then gives no rows. */
+static char *try_conversion(char *text, int length, int from, int to) {
+  ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+          errmsg("in PGlite, " EXTENSION_NAME " needs a UTF8 database for text beyond ASCII"));
+}
+#else
 /*
  * Gives NULL for a character that cannot be converted. PostgreSQL 13 can only raise an error for
  * one. Catching it needs no subtransaction, because a conversion holds nothing but memory.
@@ -32,6 +39,7 @@ static char *try_conversion(char *text, int length, int from, int to) {
   PG_END_TRY();
   return converted;
 }
+#endif
 
 int32_t host_recode(bool to_database, uint32_t source, uint32_t length, uint32_t target,
                     uint32_t capacity) {

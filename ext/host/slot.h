@@ -49,6 +49,8 @@ typedef enum WasmKind {
 } WasmKind;
 
 #define FITS_IN_SLOT(kind) ((kind) <= KIND_TIMESTAMP)
+/* Otherwise, as in PGlite on PostgreSQL 18, it points to one of 64 bits. */
+#define DATUM_HOLDS_ANY_NUMBER (sizeof(Datum) == sizeof(int64))
 
 /*
  * The build writes down each type that the module declares. Binding one to a type in the catalog

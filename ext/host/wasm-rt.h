@@ -26,7 +26,16 @@
 extern volatile sig_atomic_t InterruptPending;
 #define WASM_POLL()                                                                                \
   if (UNLIKELY(InterruptPending)) host_poll()
+#ifdef __wasm__
+/* Only what has an address is on the stack that can be measured. This stands for all the rest. */
+#define WASM_CLAIM_STACK()                                                                         \
+  char frame[512];                                                                                 \
+  __asm__ volatile("" : : "r"(frame))
+#else
+#define WASM_CLAIM_STACK()
+#endif
 #define WASM_POLL_WITH_STACK()                                                                     \
+  WASM_CLAIM_STACK();                                                                              \
   if (UNLIKELY(InterruptPending || (uintptr_t)__builtin_frame_address(0) < host_stack_mark))       \
   host_poll()
 

@@ -2,24 +2,27 @@
 
 #include "utils/array.h"
 #include "utils/builtins.h"
+#include "utils/fmgroids.h"
 #include "utils/jsonb.h"
 #include "utils/uuid.h"
 
 static const NullableDatum null = {.isnull = true};
 
-/* DirectFunctionCall2 would take a NULL result for an error. */
-static NullableDatum extract(PGFunction function, Datum claims, NullableDatum path) {
+/* OidFunctionCall2 would take a NULL result for an error. */
+static NullableDatum extract(Oid function, Datum claims, NullableDatum path) {
   if (path.isnull) return null;
+  FmgrInfo info;
+  fmgr_info(function, &info);
   LOCAL_FCINFO(call, 2);
-  InitFunctionCallInfoData(*call, NULL, 2, InvalidOid, NULL, NULL);
+  InitFunctionCallInfoData(*call, &info, 2, InvalidOid, NULL, NULL);
   call->args[0] = (NullableDatum){claims};
   call->args[1] = path;
-  Datum claim = function(call);
+  Datum claim = FunctionCallInvoke(call);
   return (NullableDatum){claim, call->isnull};
 }
 
 NullableDatum jwt_claim_as_text(Datum claims, NullableDatum path) {
-  return extract(jsonb_extract_path_text, claims, path);
+  return extract(F_JSONB_EXTRACT_PATH_TEXT, claims, path);
 }
 
 static bool is_text(const text *wanted, const char *bytes, Size length) {
@@ -27,26 +30,29 @@ static bool is_text(const text *wanted, const char *bytes, Size length) {
 }
 
 /* Numbers and booleans count as jwt_claim prints them. */
-static bool is_scalar(const text *wanted, const JsonbValue *value) {
-  if (value->type == jbvString)
-    return is_text(wanted, value->val.string.val, value->val.string.len);
-  if (value->type != jbvNumeric && value->type != jbvBool) return false;
-  const char *printed =
-      value->type == jbvBool
-          ? (value->val.boolean ? "true" : "false")
-          : DatumGetCString(DirectFunctionCall1(numeric_out, NumericGetDatum(value->val.numeric)));
+static bool is_scalar(const text *wanted, JEntry entry, const char *data, uint32 start,
+                      uint32 end) {
+  if (JBE_ISSTRING(entry)) return is_text(wanted, data + start, end - start);
+  if (!JBE_ISNUMERIC(entry) && !JBE_ISBOOL(entry)) return false;
+  Datum number = PointerGetDatum(data + INTALIGN(start));
+  const char *printed = JBE_ISBOOL(entry)
+                            ? (JBE_ISBOOL_TRUE(entry) ? "true" : "false")
+                            : DatumGetCString(DirectFunctionCall1(numeric_out, number));
   return is_text(wanted, printed, strlen(printed));
 }
 
 bool jwt_claim_holds(Datum claims, NullableDatum path, NullableDatum value) {
-  NullableDatum claim = extract(jsonb_extract_path, claims, path);
+  NullableDatum claim = extract(F_JSONB_EXTRACT_PATH, claims, path);
   if (claim.isnull || value.isnull) return false;
   const text *wanted = DatumGetTextPP(value.value);
   /* jsonb holds a lone scalar as an array of one. */
-  JsonbIterator *parts = JsonbIteratorInit(&DatumGetJsonbP(claim.value)->root);
-  JsonbValue part;
-  for (JsonbIteratorToken role; (role = JsonbIteratorNext(&parts, &part, true)) != WJB_DONE;)
-    if (role == WJB_ELEM && is_scalar(wanted, &part)) return true;
+  const JsonbContainer *array = &DatumGetJsonbP(claim.value)->root;
+  uint32 count = JsonContainerIsArray(array) ? JsonContainerSize(array) : 0;
+  const char *data = (const char *)&array->children[count];
+  for (uint32 i = 0, start = 0, end = 0; i < count; i++, start = end) {
+    JBE_ADVANCE_OFFSET(end, array->children[i]);
+    if (is_scalar(wanted, array->children[i], data, start, end)) return true;
+  }
   return false;
 }
 

@@ -10,7 +10,6 @@
 #include "login_log.h"
 #include "settings.h"
 
-#include "storage/procarray.h"
 #include "utils/builtins.h"
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
@@ -44,6 +43,7 @@ static struct {
   Moment confirmed;
   /* Room for its view's list, which must outlast the snapshot. */
   TransactionId *running;
+  uint32 running_capacity;
   /* A snapshot does not show the end of our own transaction, or the rollback of a part of it. */
   bool is_same_transaction;
 } kept;
@@ -91,9 +91,12 @@ static inline bool is_in_time(TimestampTz clock) {
 }
 
 static const Login *confirm(Moment moment) {
-  if (kept.running == NULL)
-    kept.running =
-        MemoryContextAlloc(TopMemoryContext, GetMaxSnapshotXidCount() * sizeof(TransactionId));
+  if (moment.view.running_count > kept.running_capacity) {
+    TransactionId *room = MemoryContextAlloc(TopMemoryContext, 2 * running_size(&moment.view));
+    if (kept.running != NULL) pfree(kept.running);
+    kept.running = room;
+    kept.running_capacity = 2 * moment.view.running_count;
+  }
   if (moment.view.running_count > 0)
     memcpy(kept.running, moment.view.running, running_size(&moment.view));
   kept.confirmed = moment;

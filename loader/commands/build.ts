@@ -3,10 +3,12 @@ import { type Command, Option } from "commander";
 import { installScriptName, sourceTree } from "../compile/source-tree.ts";
 import { createPackages } from "../packaging/package.ts";
 import { buildForTarget, TARGET_NAMES } from "../packaging/targets.ts";
+import { buildForPglite } from "../pglite/build.ts";
+import { createPglitePackage } from "../pglite/package.ts";
 import { installFiles, uninstallFiles } from "../postgres/install.ts";
 import { selectInstallation, type Selection } from "../postgres/installation.ts";
 import { findProject } from "../project.ts";
-import { progress } from "../system/report.ts";
+import { progress, UserError } from "../system/report.ts";
 import { type BuildFlags, buildSelected, withBuildOptions, withServerOptions } from "./options.ts";
 
 export function addBuildCommands(program: Command): void {
@@ -35,15 +37,34 @@ export function addBuildCommands(program: Command): void {
       process.stdout.write((await sourceTree(project))[installScriptName(project)]);
     });
   withBuildOptions(program.command("package"))
-    .description("write a root-relative tree, a tarball, a .deb and a source archive")
+    .description("write a tree, a tarball, a .deb, a source archive and, from 18, an OCI image")
     .option("-o, --out <folder>", "where to write them (default: build/package)")
-    .addOption(new Option("--target <triplet>", "cross-compile").choices(TARGET_NAMES))
-    .action(async (flags: BuildFlags & { out?: string; target?: string }) => {
-      const project = findProject();
-      const installation = await selectInstallation(flags);
-      const built = await buildForTarget(project, installation, flags.target, flags.jobs);
-      const base = project.buildDirectory.startsWith(project.root) ? project.root : ".";
-      const out = resolve(flags.out ?? join(base, "build/package"));
-      console.log((await createPackages(built, out)).join("\n"));
-    });
+    .addOption(
+      new Option("--target <target>", "cross-compile, or write the npm package for PGlite").choices(
+        [...TARGET_NAMES, "pglite"],
+      ),
+    )
+    .action(async (flags: PackageFlags) => console.log((await createForTarget(flags)).join("\n")));
+}
+
+interface PackageFlags extends BuildFlags {
+  out?: string;
+  target?: string;
+}
+
+async function createForTarget(flags: PackageFlags): Promise<string[]> {
+  const project = findProject();
+  const base = project.buildDirectory.startsWith(project.root) ? project.root : ".";
+  const out = resolve(flags.out ?? join(base, "build/package"));
+  if (flags.target !== "pglite") {
+    const installation = await selectInstallation(flags);
+    return createPackages(
+      await buildForTarget(project, installation, flags.target, flags.jobs),
+      out,
+    );
+  }
+  if (flags.pg ?? flags.pgConfig) {
+    throw new UserError("PGlite's package serves all its versions, so it takes no server.");
+  }
+  return createPglitePackage(await buildForPglite(project, flags.jobs), out);
 }

@@ -3,6 +3,7 @@ import { build } from "../compile/build.ts";
 import { sourceTree } from "../compile/source-tree.ts";
 import { Cluster } from "../postgres/cluster.ts";
 import { loadWithPreload } from "../postgres/development-database.ts";
+import { selectOrFetchInstallation } from "../postgres/fetch-server.ts";
 import { findInstallations, selectInstallation, type Selection } from "../postgres/installation.ts";
 import { findProject, TOOL_ROOT } from "../project.ts";
 import { progress } from "../system/report.ts";
@@ -55,7 +56,7 @@ async function run(flags: BuildFlags & { command?: string; release?: boolean }):
   const compile = flags.release || project.root === TOOL_ROOT ? undefined : { development: true };
   // The compiler takes one core, and the server can start on the other.
   const compiling = sourceTree(project, compile);
-  const starting = selectInstallation(flags).then(async (installation) => {
+  const starting = selectOrFetchInstallation(flags).then(async (installation) => {
     const cluster = Cluster.lasting(installation);
     const wasRunning = cluster.isRunning;
     await cluster.start();

@@ -1,7 +1,8 @@
 import { join } from "node:path";
 import type { Command } from "commander";
 import { build } from "../compile/build.ts";
-import { findInstallations, selectInstallation } from "../postgres/installation.ts";
+import { selectOrFetchInstallation } from "../postgres/fetch-server.ts";
+import { findInstallations } from "../postgres/installation.ts";
 import { findProject, TOOL_ROOT } from "../project.ts";
 import { listFiles } from "../system/files.ts";
 import { runInForeground } from "../system/programs.ts";
@@ -26,7 +27,7 @@ async function test(filters: string[], flags: BuildFlags): Promise<void> {
 
   const all = flags.pg === "all" ? await findInstallations() : [];
   const selection = flags.pg === "all" ? {} : flags;
-  const installations = all.length > 0 ? all : [await selectInstallation(selection)];
+  const installations = all.length > 0 ? all : [await selectOrFetchInstallation(selection)];
   const outcomes: string[] = [];
   for (const installation of installations) {
     await build(project, installation, { jobs: flags.jobs });

@@ -9,8 +9,8 @@ import { requireBuildTools, serverHeaders } from "../postgres/prerequisites.ts";
 import type { Project } from "../project.ts";
 import { type FileTree, fingerprint } from "../system/files.ts";
 import type { CompileOptions } from "./compiler.ts";
-import { make } from "./make.ts";
-import { needsOf, sourceTree } from "./source-tree.ts";
+import { makeWithPgxs } from "./make.ts";
+import { extensionScripts, needsOf, sourceTree } from "./source-tree.ts";
 
 export interface BuildOptions {
   jobs?: number;
@@ -56,16 +56,15 @@ export async function build(
   const flavour = fingerprint(JSON.stringify([installation.pgConfig, variables, options.compile]));
   const folder = join(project.buildDirectory, `pg${installation.major}-${flavour.slice(0, 8)}`);
   const title = `Compiling ${project.name} for PostgreSQL ${installation.major}`;
-  await make({ title, folder, files: sources, installation, headers, variables, jobs });
+  await makeWithPgxs({ title, folder, files: sources, installation, headers, variables, jobs });
 
   const libraries = [".so", ".dylib"].map((suffix) => join(folder, project.name + suffix));
-  const scripts = Object.keys(sources).filter((name) => /^[^/]+\.(sql|control)$/.test(name));
   return {
     project,
     installation,
     sources,
     library: libraries.find((path) => existsSync(path))!,
-    scripts: scripts.map((name) => join(folder, name)),
+    scripts: extensionScripts(sources).map((name) => join(folder, name)),
   };
 }
 

@@ -1,4 +1,4 @@
-// Runs a PGXS Makefile in a folder of its own.
+// Runs a Makefile in a folder of its own.
 
 import { existsSync, mkdirSync, readFileSync, symlinkSync } from "node:fs";
 import { availableParallelism } from "node:os";
@@ -13,22 +13,37 @@ export interface MakeRequest {
   title: string;
   folder: string;
   files: FileTree;
-  installation: Installation;
-  /** The folder that holds postgres.h. */
-  headers: string;
-  /** More links to make in the folder, by name. */
+  /** Links to make in the folder, by name. */
   links?: Record<string, string>;
   variables?: Record<string, string>;
+  /** Whatever else should start the build afresh when it changes. */
+  toolchain?: unknown;
   jobs?: number;
 }
 
+export interface PgxsRequest extends MakeRequest {
+  installation: Installation;
+  /** The folder that holds postgres.h. */
+  headers: string;
+}
+
+export function makeWithPgxs({ installation, headers, ...request }: PgxsRequest): Promise<void> {
+  return make({
+    ...request,
+    links: { ...request.links, ".headers": headers },
+    variables: {
+      PG_CONFIG: installation.pgConfig,
+      includedir_server: ".headers",
+      ...request.variables,
+    },
+    toolchain: installation,
+  });
+}
+
 export async function make(request: MakeRequest): Promise<void> {
-  const { folder, files, installation, headers, variables = {} } = request;
-  const links = { ...request.links, ".headers": headers };
+  const { folder, files, toolchain, links = {}, variables = {} } = request;
   // make notices a changed file, but not one that is gone or a changed setting.
-  const settings = fingerprint(
-    JSON.stringify([Object.keys(files), installation, links, variables]),
-  );
+  const settings = fingerprint(JSON.stringify([Object.keys(files), toolchain, links, variables]));
   const settingsPath = join(folder, ".settings");
   if (!existsSync(settingsPath) || readFileSync(settingsPath, "utf8") !== settings) {
     remove(folder);
@@ -38,11 +53,7 @@ export async function make(request: MakeRequest): Promise<void> {
   }
   const hasChanged = writeTree(folder, { ...files, ".settings": settings });
 
-  const assignments = Object.entries({
-    PG_CONFIG: installation.pgConfig,
-    includedir_server: ".headers",
-    ...variables,
-  }).map(([name, value]) => `${name}=${value}`);
+  const assignments = Object.entries(variables).map(([name, value]) => `${name}=${value}`);
   const options = { cwd: folder, env: { MAKEFLAGS: "" } };
   const isUpToDate =
     !hasChanged &&

@@ -12,6 +12,10 @@ import type { ModuleNeeds } from "./module.ts";
 
 export const installScriptName = ({ name, version }: Project): string => `${name}--${version}.sql`;
 
+/** The names of the files for the server's extension folder. */
+export const extensionScripts = (sources: FileTree): string[] =>
+  Object.keys(sources).filter((name) => /^[^/]+\.(sql|control)$/.test(name));
+
 export const needsOf = (sources: FileTree): ModuleNeeds =>
   JSON.parse(Buffer.from(sources["needs.json"]).toString()) as ModuleNeeds;
 

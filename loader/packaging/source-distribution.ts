@@ -1,12 +1,12 @@
 // What PGXN calls a distribution: it installs with `make && make install`.
 
-import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import type { Build } from "../compile/build.ts";
 import { installScriptName } from "../compile/source-tree.ts";
 import { OLDEST_MAJOR } from "../postgres/installation.ts";
 import type { Project } from "../project.ts";
 import { type FileTree, readTree } from "../system/files.ts";
+import { notices } from "./output.ts";
 
 /** PGXN's names for licences, by SPDX's. */
 const LICENCES: Record<string, string> = {
@@ -17,12 +17,11 @@ const LICENCES: Record<string, string> = {
 };
 
 export function sourceDistribution({ project, sources }: Build): FileTree {
-  const notices = ["README.md", "LICENSE"].filter((name) => existsSync(join(project.root, name)));
   const regress = readTree(join(project.root, "test/regress"), "regress");
   const create = `CREATE EXTENSION "${project.name}";\n`;
   return {
     ...sources,
-    ...Object.fromEntries(notices.map((name) => [name, readFileSync(join(project.root, name))])),
+    ...notices(project, ["README.md", "LICENSE"]),
     ...readTree(join(project.root, "docs"), "docs"),
     ...(Object.keys(regress).length > 0
       ? regress

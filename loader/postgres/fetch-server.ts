@@ -3,18 +3,29 @@
 
 import { existsSync, readdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
 import { join, relative } from "node:path";
-import { unpackPackages } from "../system/apt.ts";
+import { hasApt, unpackPackages } from "../system/apt.ts";
 import { toolHome } from "../system/home.ts";
 import { findOnPath, run } from "../system/programs.ts";
-import { UserError } from "../system/report.ts";
-import { describeInstallation, fetchedServersFolder, type Installation } from "./installation.ts";
+import { progress, UserError } from "../system/report.ts";
+import {
+  describeInstallation,
+  fetchedServersFolder,
+  findInstallations,
+  type Installation,
+  selectInstallation,
+  type Selection,
+} from "./installation.ts";
 
-const SUITES: Record<string, string> = {
-  13: "bullseye",
-  15: "bookworm",
-  17: "trixie",
-  18: "forky",
+/** Debian's releases that carry each version. The newest moves from experimental to sid. */
+export const SUITES: Record<string, string[]> = {
+  13: ["bullseye"],
+  15: ["bookworm"],
+  17: ["trixie"],
+  18: ["forky"],
+  19: ["sid", "experimental"],
 };
+
+const OS_RELEASE = "/etc/os-release";
 
 export async function fetchServer(major: string): Promise<Installation> {
   if (!Object.hasOwn(SUITES, major)) {
@@ -23,17 +34,34 @@ export async function fetchServer(major: string): Promise<Installation> {
   const target = join(fetchedServersFolder(), major);
   const bindir = `usr/lib/postgresql/${major}/bin`;
   await unpackPackages(target, {
-    suite: SUITES[major],
+    suites: SUITES[major],
+    preferredSource: `postgresql-${major}`,
     // psql loads libpq-oauth for the device flow.
     withDependencies: [`postgresql-${major}`, ...(Number(major) >= 18 ? ["libpq-oauth"] : [])],
     packages: [`postgresql-server-dev-${major}`, "libpq-dev"],
     finish: async (root) => {
       await useOwnLibraries(root, bindir, target);
       await dropUnknownFlags(join(root, bindir, "../lib/pgxs/src/Makefile.global"));
-      if (SUITES[major] === "bullseye") relocatePgConfig(join(root, bindir, "pg_config"));
+      if (SUITES[major].includes("bullseye")) relocatePgConfig(join(root, bindir, "pg_config"));
     },
   });
   return describeInstallation(join(target, bindir, "pg_config"));
+}
+
+/** For work on private clusters. On Debian, a machine with no server gets its release's own. */
+export async function selectOrFetchInstallation(selection: Selection = {}): Promise<Installation> {
+  const isChosen = selection.pg ?? selection.pgConfig ?? process.env.PG_CONFIG;
+  const major = isChosen ? undefined : majorOfThisDebian();
+  if (!major || (await findInstallations()).length > 0) return selectInstallation(selection);
+  progress(`No PostgreSQL server is installed, so a private copy of ${major} is used.`);
+  return fetchServer(major);
+}
+
+function majorOfThisDebian(): string | undefined {
+  const release = existsSync(OS_RELEASE) ? readFileSync(OS_RELEASE, "utf8") : "";
+  if (!/^ID="?debian"?$/m.test(release) || !hasApt()) return undefined;
+  const codename = /^VERSION_CODENAME="?(\w+)/m.exec(release)?.[1] ?? "sid";
+  return Object.keys(SUITES).find((major) => SUITES[major].includes(codename));
 }
 
 async function useOwnLibraries(root: string, bindir: string, target: string): Promise<void> {

@@ -9,7 +9,7 @@ import { UserError } from "../system/report.ts";
 import { installCommand } from "./install-hints.ts";
 
 export const OLDEST_MAJOR = 13;
-export const NEWEST_MAJOR = 18;
+export const NEWEST_MAJOR = 19;
 
 export interface Installation {
   pgConfig: string;

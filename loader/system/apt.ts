@@ -13,8 +13,10 @@ export interface PackageRequest {
   packages?: string[];
   /** Packages that are wanted with what they depend on. */
   withDependencies?: string[];
-  /** A Debian release other than this machine's. */
-  suite?: string;
+  /** Debian releases other than this machine's. */
+  suites?: string[];
+  /** Among those, what is built from this source package is taken wherever it is. */
+  preferredSource?: string;
   /** A Debian architecture other than this machine's. */
   architecture?: string;
   /** Adjusts the unpacked tree before it is moved into place. */
@@ -97,7 +99,7 @@ async function privateOptions(state: string, request: PackageRequest): Promise<s
     "APT::Sandbox::User": userInfo().username,
     "Acquire::Languages": "none",
   };
-  if (request.suite || request.architecture) {
+  if (request.suites || request.architecture) {
     // Nothing that is installed here is of use to them.
     settings["Dir::State::status"] = join(state, "status");
     writeFileSync(join(state, "status"), "");
@@ -105,12 +107,18 @@ async function privateOptions(state: string, request: PackageRequest): Promise<s
   if (request.architecture) {
     settings["APT::Architecture"] = settings["APT::Architectures::"] = request.architecture;
   }
-  if (request.suite) {
+  if (request.suites) {
     settings["Dir::Etc::sourcelist"] = join(state, "sources.list");
     settings["Dir::Etc::sourceparts"] = "-";
     const keyring = "signed-by=/usr/share/keyrings/debian-archive-keyring.gpg";
-    const source = `deb [${keyring}] ${await debianMirror()} ${request.suite} main\n`;
-    writeFileSync(join(state, "sources.list"), source);
+    const mirror = await debianMirror();
+    const sources = request.suites.map((suite) => `deb [${keyring}] ${mirror} ${suite} main\n`);
+    writeFileSync(join(state, "sources.list"), sources.join(""));
+  }
+  if (request.preferredSource) {
+    settings["Dir::Etc::preferences"] = join(state, "preferences");
+    const pin = `Package: src:${request.preferredSource}\nPin: version *\nPin-Priority: 990\n`;
+    writeFileSync(join(state, "preferences"), pin);
   }
   return Object.entries(settings).flatMap(([name, value]) => ["-o", `${name}=${value}`]);
 }

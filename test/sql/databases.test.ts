@@ -122,7 +122,12 @@ test("short-header, compressed and toasted values", async ({ db }) => {
     short.text,
     short.jwk,
   );
-  for (const pad of ["x".repeat(50_000), crypto.randomBytes(25_000).toString("hex")]) {
+  const pad = "x".repeat(50_000);
+  for (const storage of ["EXTENDED", "EXTERNAL"]) {
+    const columns = ["token", "keys", "json", "policy"];
+    await db.rows(
+      `ALTER TABLE stored ${columns.map((name) => `ALTER ${name} SET STORAGE ${storage}`)}`,
+    );
     const jwk = { ...key.jwk, pad };
     await db.rows("INSERT INTO stored VALUES ($1, $2, $3, $4)", key.token({ pad }), jwk, jwk, {
       claims: { pad },

@@ -34,9 +34,11 @@ test("writes elsewhere and later statements cost no look-up, and a write to the 
 });
 
 test("each of our own ways to change the store counts from the next statement", async (db) => {
+  const listing = `${await db.value("SHOW data_directory")}/revocations.tsv`;
+  await db.rows(`COPY (VALUES ('${ISSUER}', 'j')) TO '${listing}'`);
   const changes = [
     [`SELECT jwt_revoke('${ISSUER}', 'j')`, /revoked/],
-    [`COPY jwt_revocations (issuer, jti) FROM PROGRAM 'printf "${ISSUER}\\tj"'`, /revoked/],
+    [`COPY jwt_revocations (issuer, jti) FROM '${listing}'`, /revoked/],
     ["TRUNCATE jwt_issuers", /unknown_issuer/],
     ["ALTER TABLE jwt_issuers ALTER enabled TYPE boolean USING false", /unknown_issuer/],
     [`UPDATE jwt_issuers SET keys = '${keyFor("ES256", 1).text}'`, /bad_signature/],

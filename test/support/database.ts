@@ -17,14 +17,25 @@ export const project = loadProject(TOOL_ROOT);
 export const installation = once(() => selectInstallation());
 export const extensionBuild = once(async () => build(project, await installation()));
 
+let substitute;
+let skippedTitles = [];
+
+/** Runs the suites on something other than a server, but for the tests with these titles. */
+export function substituteCluster(cluster, titles) {
+  [substitute, skippedTitles] = [cluster, titles];
+}
+
 export async function startCluster(env = {}, settings = {}) {
+  assert.not(substitute, "This test needs a server.");
   return startThrowawayCluster([await extensionBuild()], { jit: "off", ...settings }, env);
 }
 
-export const sharedCluster = once(() => startCluster());
+export const sharedCluster = once(async () => substitute ?? startCluster());
 
 /** A cluster that runs the module's portable build whatever the processor. */
-export const portableCluster = once(() => startCluster({ PGJWT_WASM_CPU: "portable" }));
+export const portableCluster = once(
+  async () => substitute ?? startCluster({ PGJWT_WASM_CPU: "portable" }),
+);
 
 /** Fixtures that are made of pgjwt_wasm's own code. */
 const VARIANTS = {
@@ -37,7 +48,7 @@ const VARIANTS = {
   arithmetic: { name: "fixture_arithmetic", entry: "test/support/assembly/arithmetic.ts" },
 };
 
-function fixtureProject(name) {
+export function fixtureProject(name) {
   if (name === "arena") {
     const entry = "assembly/nesting.ts";
     return { ...fixtureProject("queries"), name: "fixture_arena", entry, memory: "arena" };
@@ -132,7 +143,8 @@ let databaseCount = 0;
 export async function newDatabase({ cluster, encoding = "UTF8", setUp } = {}) {
   cluster ??= await sharedCluster();
   const name = `test_${++databaseCount}`;
-  await cluster.query(`CREATE DATABASE ${name} TEMPLATE template0 ENCODING '${encoding}'`);
+  if (cluster === substitute) await cluster.createDatabase(name, encoding);
+  else await cluster.query(`CREATE DATABASE ${name} TEMPLATE template0 ENCODING '${encoding}'`);
   const session = await Session.open(cluster, name);
   await session.rows(setUp ?? "CREATE EXTENSION pgjwt_wasm");
   return session;
@@ -149,7 +161,8 @@ export function sqlSuite(name, open = newDatabase) {
     });
   });
   test.after(({ db }) => db.close());
-  return test;
+  const add = (title, body) => (skippedTitles.includes(title) ? test.skip : test)(title, body);
+  return Object.assign(add, test);
 }
 
 /** Asserts that a jwt_result is a refusal, with nothing of the token's claims in it. */

@@ -1,0 +1,176 @@
+/*
+ * PGlite exports only what its own extensions call. These stand in for the rest of what is used
+ * here, as far as it is used. The linker drops any that a library does not need.
+ */
+#include "postgres.h"
+
+#include "access/genam.h"
+#include "access/htup_details.h"
+#include "access/table.h"
+#include "access/xact.h"
+#include "catalog/dependency.h"
+#include "catalog/indexing.h"
+#include "catalog/pg_shdepend.h"
+#include "executor/executor.h"
+#include "mb/pg_wchar.h"
+#include "miscadmin.h"
+#include "nodes/makefuncs.h"
+#include "utils/acl.h"
+#include "utils/builtins.h"
+#include "utils/fmgroids.h"
+#include "utils/guc.h"
+#include "utils/rangetypes.h"
+#include "utils/rel.h"
+#include "utils/snapmgr.h"
+#include "utils/syscache.h"
+#include "utils/timestamp.h"
+
+/* What SQL can call is there, whether or not it is exported. `result` is for a polymorphic one. */
+static NullableDatum call_builtin(Oid function, Oid result, int count, const NullableDatum *args) {
+  FmgrInfo info;
+  fmgr_info(function, &info);
+  info.fn_expr = (Node *)&(FuncExpr){.xpr.type = T_FuncExpr, .funcresulttype = result};
+  LOCAL_FCINFO(call, 3);
+  InitFunctionCallInfoData(*call, &info, count, InvalidOid, NULL, NULL);
+  for (int i = 0; i < count; i++) call->args[i] = args[i];
+  Datum value = FunctionCallInvoke(call);
+  return (NullableDatum){value, call->isnull};
+}
+
+/* It is read for each row, so a time that is passed by reference must not pile up. */
+static TimestampTz read_clock(Oid function) {
+  Datum datum = call_builtin(function, InvalidOid, 0, NULL).value;
+  TimestampTz time = DatumGetTimestampTz(datum);
+  if (sizeof(Datum) < sizeof(time)) pfree(DatumGetPointer(datum));
+  return time;
+}
+
+TimestampTz GetCurrentStatementStartTimestamp(void) {
+  return read_clock(F_STATEMENT_TIMESTAMP);
+}
+
+TimestampTz GetCurrentTransactionStartTimestamp(void) {
+  return read_clock(F_NOW);
+}
+
+/* The two differ only in parallel mode, which PGlite does not have. */
+Snapshot GetCatalogSnapshot(Oid relation) {
+  return GetLatestSnapshot();
+}
+
+/* No client sends start-up options, which is all that this is asked about. */
+const char *GetConfigOptionResetString(const char *name) {
+  return NULL;
+}
+
+RangeType *make_range(TypeCacheEntry *type, RangeBound *lower, RangeBound *upper, bool is_empty,
+                      Node *errors) {
+  if (is_empty)
+    return DatumGetRangeTypeP(OidInputFunctionCall(F_RANGE_IN, "empty", type->type_id, -1));
+  char brackets[] = {lower->inclusive ? '[' : '(', upper->inclusive ? ']' : ')', '\0'};
+  NullableDatum args[] = {{lower->val, lower->infinite},
+                          {upper->val, upper->infinite},
+                          {CStringGetTextDatum(brackets)}};
+  /* Every range type's constructor is this same C function. */
+  Oid constructor = F_TSTZRANGE_TIMESTAMPTZ_TIMESTAMPTZ_TEXT;
+  return DatumGetRangeTypeP(call_builtin(constructor, type->type_id, 3, args).value);
+}
+
+static NullableDatum ask_range(Oid function, const RangeType *range) {
+  return call_builtin(function, InvalidOid, 1, &(NullableDatum){PointerGetDatum(range)});
+}
+
+static RangeBound read_bound(const RangeType *range, Oid value, Oid inclusion, bool is_lower) {
+  NullableDatum bound = ask_range(value, range);
+  return (RangeBound){bound.value, bound.isnull, DatumGetBool(ask_range(inclusion, range).value),
+                      is_lower};
+}
+
+void range_deserialize(TypeCacheEntry *type, const RangeType *range, RangeBound *lower,
+                       RangeBound *upper, bool *is_empty) {
+  *lower = read_bound(range, F_LOWER_ANYRANGE, F_LOWER_INC_ANYRANGE, true);
+  *upper = read_bound(range, F_UPPER_ANYRANGE, F_UPPER_INC_ANYRANGE, false);
+  *is_empty = DatumGetBool(ask_range(F_ISEMPTY_ANYRANGE, range).value);
+}
+
+void RegisterExprContextCallback(ExprContext *context, ExprContextCallbackFunction function,
+                                 Datum argument) {
+  ExprContext_CB *added = MemoryContextAlloc(context->ecxt_per_query_memory, sizeof(*added));
+  *added = (ExprContext_CB){context->ecxt_callbacks, function, argument};
+  context->ecxt_callbacks = added;
+}
+
+void UnregisterExprContextCallback(ExprContext *context, ExprContextCallbackFunction function,
+                                   Datum argument) {
+  for (ExprContext_CB **link = &context->ecxt_callbacks; *link != NULL; link = &(*link)->next) {
+    ExprContext_CB *each = *link;
+    if (each->function != function || each->arg != argument) continue;
+    *link = each->next;
+    pfree(each);
+    return;
+  }
+}
+
+/* These three know only the database's encoding. */
+bool pg_verify_mbstr(int encoding, const char *text, int length, bool is_quiet) {
+  return encoding == GetDatabaseEncoding() && pg_verifymbstr(text, length, is_quiet);
+}
+
+int pg_encoding_mbcliplen(int encoding, const char *text, int length, int limit) {
+  return pg_mbcliplen(text, length, limit);
+}
+
+int pg_encoding_mblen(int encoding, const char *text) {
+  return pg_mblen_cstr(text);
+}
+
+/* It is as it was stored, and not simplified. */
+List *RelationGetIndexPredicate(Relation index) {
+  bool is_null;
+  Datum stored = SysCacheGetAttr(INDEXRELID, index->rd_indextuple, Anum_pg_index_indpred, &is_null);
+  return is_null ? NIL : list_make1(stringToNode(TextDatumGetCString(stored)));
+}
+
+Acl *acldefault(ObjectType type, Oid owner) {
+  char letter = type == OBJECT_TABLE      ? 'r'
+                : type == OBJECT_COLUMN   ? 'c'
+                : type == OBJECT_FUNCTION ? 'f'
+                                          : '?';
+  return DatumGetAclP(
+      OidFunctionCall2(F_ACLDEFAULT, CharGetDatum(letter), ObjectIdGetDatum(owner)));
+}
+
+/* In no order, and with repeats. Only the next function reads them. */
+int aclmembers(const Acl *acl, Oid **roles) {
+  const AclItem *items = (const AclItem *)((const char *)acl + ARR_OVERHEAD_NONULLS(1));
+  *roles = palloc(2 * ACL_NUM(acl) * sizeof(Oid));
+  for (int i = 0; i < ACL_NUM(acl); i++) {
+    (*roles)[2 * i] = items[i].ai_grantee;
+    (*roles)[2 * i + 1] = items[i].ai_grantor;
+  }
+  return 2 * ACL_NUM(acl);
+}
+
+/* Only for privileges that have shrunk: it records no new role. */
+void updateAclDependencies(Oid catalog, Oid object, int32 column, Oid owner, int old_count,
+                           Oid *old_roles, int new_count, Oid *new_roles) {
+  Relation table = table_open(SharedDependRelationId, RowExclusiveLock);
+  ScanKeyData key;
+  ScanKeyInit(&key, Anum_pg_shdepend_objid, BTEqualStrategyNumber, F_OIDEQ,
+              ObjectIdGetDatum(object));
+  SysScanDesc scan = systable_beginscan(table, InvalidOid, false, NULL, 1, &key);
+  for (HeapTuple row; (row = systable_getnext(scan)) != NULL;) {
+    Form_pg_shdepend link = (Form_pg_shdepend)GETSTRUCT(row);
+    bool stays = link->dbid != MyDatabaseId || link->classid != catalog ||
+                 link->objsubid != column || link->deptype != SHARED_DEPENDENCY_ACL;
+    for (int i = 0; i < new_count; i++) stays |= link->refobjid == new_roles[i];
+    if (!stays) CatalogTupleDelete(table, &row->t_self);
+  }
+  systable_endscan(scan);
+  table_close(table, RowExclusiveLock);
+}
+
+void explicit_bzero(void *start, size_t length) {
+  memset(start, 0, length);
+  __asm__ volatile("" : : "r"(start) : "memory");
+}

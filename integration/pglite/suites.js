@@ -1,0 +1,32 @@
+/** The files of test/sql/ that run on PGlite. */
+export const SUITES =
+  `vectors identity identity-caches readers trust-store login-limits grants doctor
+  contract verify tokens policy json key-selection secrets databases signing private-keys`.split(
+    /\s+/,
+  );
+
+/** Their tests that cannot, by title. */
+export const NEEDS_A_SERVER = [
+  // Parallel workers
+  "parallel workers",
+  "in parallel workers",
+  "a library that first loads inside a parallel query keeps the token",
+  "a key signs the same once its public half is hot, and in parallel workers",
+  // A second connection
+  "so does another session's commit, whether it began before the block or after",
+  "so does the rollback of a transaction or a savepoint that un-revoked the token",
+  "exp and max_age end a kept identity, with their leeway, in one snapshot too",
+  "pruning spares a row for a statement to which the token has not yet expired",
+  "a failed grant, a cached one and an old snapshot change nothing",
+  "an open cursor outlives a revocation",
+  "maintenance that waits holds up logins, until its lock_timeout",
+  // A database of its own name, an ICU collation, or another encoding
+  "or the role has no TEMP privilege",
+  "a writable schema",
+  "altered tables, indexes and triggers can be mended as it says",
+  "every change that fails logins is reported",
+  "a key's id comes through in a database that is not UTF8",
+  "LATIN1: text beyond ASCII in claims, policies, key ids, secrets and issuers",
+  "text that the encoding cannot hold is malformed, and nothing is replaced",
+  "bytes that are not Unicode at all are refused, without an error",
+];
