@@ -31,6 +31,8 @@ const DEFAULTS = {
   sql: [] as string[],
   /** Folders of C that is linked in beside the host. */
   c: [] as string[],
+  /** Starts of the paths of suites that `test` runs only if a filter picks them. */
+  slowTests: [] as string[],
 };
 
 export type Project = typeof DEFAULTS & {

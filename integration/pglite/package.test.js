@@ -113,6 +113,15 @@ test("TypeScript accepts the README's use of it", async () => {
   assert.is(await run(join(TOOL_ROOT, "node_modules/.bin/tsc"), [...options, file]), "");
 });
 
+test("the example in the docs prints what it says", async () => {
+  const [, example] = /```ts\n([^]*?)```/.exec(
+    readFileSync(join(TOOL_ROOT, "docs/pglite.md"), "utf8"),
+  );
+  const file = here("node_modules/example.mjs");
+  writeFileSync(file, example);
+  assert.is(await run(process.execPath, [file]), /console.log.* \/\/ (.*)/.exec(example)[1]);
+});
+
 for (const { name, major } of NEWEST) {
   test(`${major}: a token expires at the next statement of a transaction`, async () => {
     const db = await trustingDatabase(name);
@@ -176,7 +185,10 @@ test("a project of one's own gets its own package, in which a trap is an error",
 });
 
 test("but not if it needs more than plain functions", async () => {
-  assert.match(await refusal(buildForPglite(fixtureProject("queries"))), /needs more: .*queries/);
+  assert.match(
+    await refusal(buildForPglite(fixtureProject("queries"))),
+    /needs more of the host: .*queries/,
+  );
 });
 
 test.run();

@@ -19,10 +19,14 @@ export function addTestCommand(program: Command): void {
 async function test(filters: string[], flags: BuildFlags): Promise<void> {
   const project = findProject();
   const folder = join(project.root, "test");
-  const files = listFiles(folder)
+  const suites = listFiles(folder)
     .map((path) => join("test", path))
-    .filter((path) => path.endsWith(".test.ts") && !path.includes("node_modules"))
-    .filter((path) => filters.length === 0 || filters.some((filter) => path.includes(filter)));
+    .filter((path) => path.endsWith(".test.ts") && !path.includes("node_modules"));
+  const files = suites.filter((path) =>
+    filters.length > 0
+      ? filters.some((filter) => path.includes(filter))
+      : !project.slowTests.some((start) => path.startsWith(start)),
+  );
   if (files.length === 0) throw new UserError(`No *.test.ts file in ${folder} matches.`);
 
   const all = flags.pg === "all" ? await findInstallations() : [];
@@ -39,6 +43,9 @@ async function test(filters: string[], flags: BuildFlags): Promise<void> {
     });
     if (code !== 0) process.exitCode = 1;
     outcomes.push(`PostgreSQL ${installation.version}: ${code === 0 ? "passed" : "FAILED"}`);
+  }
+  if (filters.length === 0 && files.length < suites.length) {
+    progress(`Left out, as no filter names them: ${project.slowTests.join(", ")}`);
   }
   progress(outcomes.join("\n"));
 }

@@ -31,7 +31,7 @@ export async function buildForPglite(project: Project, jobs?: number): Promise<P
   if (capabilities.length > 0) {
     const names = capabilities.map((name) => name.slice(0, -2).replace("_", " ")).join(", ");
     throw new UserError(
-      `In PGlite a module can only have plain functions. ${project.name} needs more: ${names}.`,
+      `In PGlite a module can only have plain functions of the basic types. ${project.name} needs more of the host: ${names}.`,
     );
   }
 
