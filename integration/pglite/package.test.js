@@ -185,8 +185,9 @@ test("a project of one's own gets its own package, in which a trap is an error",
 });
 
 test("but not if it needs more than plain functions", async () => {
+  const buildDirectory = join(project.buildDirectory, "fixtures/queries");
   assert.match(
-    await refusal(buildForPglite(fixtureProject("queries"))),
+    await refusal(buildForPglite({ ...fixtureProject("queries"), buildDirectory })),
     /needs more of the host: .*queries/,
   );
 });

@@ -95,7 +95,8 @@ for (const name of ["queries", "arena"]) {
       await db.value("SELECT attempt('SELECT count_call() / 0')"),
       /^22012\|division by zero\|\|$/,
     );
-    assert.match(await db.value("SELECT attempt('SELECT absent()')"), /^42883\|.*\|No function/);
+    const raise = "DO $$ BEGIN RAISE 'm' USING DETAIL = 'd', HINT = 'h'; END $$";
+    assert.is(await db.value("SELECT attempt($1)", raise), "P0001|m|d|h");
     assert.is(await db.value("SELECT count_call()"), before + 3);
     for (const [sql, code] of [
       ...FAULTS,

@@ -170,7 +170,7 @@ test("pgjwt_wasm has none of the SDK's capabilities, and the imports that it nee
   const names = imports.map(({ name }) => name).filter((name) => !IS_ARITHMETIC.test(name));
   assert.equal(
     names.sort().join(" "),
-    "constants discard fetch find_issuer is_revoked poll recode report",
+    "constants discard disclose fetch find_issuer is_revoked opaque poll recode report secrets",
   );
 });
 

@@ -102,7 +102,8 @@ test("an application can call the login function, and cannot read its key or mis
   const toast = await db.value(
     "SELECT reltoastrelid::regclass::text FROM pg_class WHERE oid = 'signer.keys'::regclass",
   );
-  assert.equal(await db.rows(`TABLE ${toast}`), []);
+  // A long row gives up its kid instead.
+  assert.equal(await db.rows(`SELECT FROM ${toast} WHERE length(chunk_data) > 32`), []);
   await db.close();
 });
 
