@@ -2,7 +2,7 @@
 
 import { existsSync, mkdirSync, readFileSync, symlinkSync } from "node:fs";
 import { availableParallelism } from "node:os";
-import { join } from "node:path";
+import { basename, dirname, join } from "node:path";
 import type { Installation } from "../postgres/installation.ts";
 import { remove } from "../system/cleanup.ts";
 import { type FileTree, fingerprint, writeTree } from "../system/files.ts";
@@ -28,16 +28,33 @@ export interface PgxsRequest extends MakeRequest {
 }
 
 export function makeWithPgxs({ installation, headers, ...request }: PgxsRequest): Promise<void> {
+  const detour = /\s/.test(installation.pgxs) ? aroundSpaces(installation) : {};
   return make({
     ...request,
-    links: { ...request.links, ".headers": headers },
+    links: { ...request.links, ".headers": headers, ...detour.links },
     variables: {
       PG_CONFIG: installation.pgConfig,
       includedir_server: ".headers",
+      ...detour.variables,
       ...request.variables,
     },
     toolchain: installation,
   });
+}
+
+/** PGXS cannot take an installation with a space in its path, as a fetched one may have. */
+function aroundSpaces({ pgConfig, pgxs }: Installation): Pick<MakeRequest, "links" | "variables"> {
+  return {
+    links: { ".bin": dirname(pgConfig), ".pgxs": join(pgxs, "../../..") },
+    variables: {
+      PG_CONFIG: `.bin/${basename(pgConfig)}`,
+      PGXS: ".pgxs/src/makefiles/pgxs.mk",
+      // The compiler is told to search these, and needs nothing from them.
+      includedir_internal: ".pgxs",
+      libdir: ".pgxs",
+      pkglibdir: ".pgxs",
+    },
+  };
 }
 
 export async function make(request: MakeRequest): Promise<void> {
