@@ -56,6 +56,16 @@ test("jwt_has_claim is true for the value or an array that holds it, and never N
   for (const [value, path] of others) assert.is(await has(value, path), false, `${value} ${path}`);
 });
 
+test("it finds each element of a long array, and takes no object for one", async ({ db }) => {
+  const list = times(100, (n) => [`r${"x".repeat(n % 7)}${n}`, n + 0.5, [n]][n % 3]);
+  // Read as an array, its first element would be the value's length, which is the code of "x".
+  await login(db, { list, object: { x: "-".repeat(120) } });
+  const sql = "SELECT v FROM unnest($1::text[]) v WHERE jwt_has_claim(v, $2)";
+  const scalars = list.filter((each) => !Array.isArray(each)).map(String);
+  assert.equal(await db.column(sql, [...list.map(String), "r", "x"], "list"), scalars);
+  assert.equal(await db.column(sql, ["x", "-"], "object"), []);
+});
+
 test("jwt_claim_uuid and jwt_subject_uuid take exactly what ::uuid does", async ({ db }) => {
   await db.rows(`CREATE FUNCTION cast_uuid(text) RETURNS uuid LANGUAGE plpgsql AS $$
     BEGIN RETURN $1::uuid; EXCEPTION WHEN invalid_text_representation THEN RETURN NULL; END $$`);
