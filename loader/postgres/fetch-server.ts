@@ -51,8 +51,12 @@ export async function fetchServer(major: string): Promise<Installation> {
 /** For work on private clusters. On Debian, a machine with no server gets its release's own. */
 export async function selectOrFetchInstallation(selection: Selection = {}): Promise<Installation> {
   const isChosen = selection.pg ?? selection.pgConfig ?? process.env.PG_CONFIG;
-  const major = isChosen ? undefined : majorOfThisDebian();
-  if (!major || (await findInstallations()).length > 0) return selectInstallation(selection);
+  if (isChosen) return selectInstallation(selection);
+  const [installed] = await findInstallations();
+  if (installed) return installed;
+  const major = majorOfThisDebian();
+  // This fails, and says how to get a server.
+  if (!major) return selectInstallation();
   progress(`No PostgreSQL server is installed, so a private copy of ${major} is used.`);
   return fetchServer(major);
 }

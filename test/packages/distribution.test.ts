@@ -50,7 +50,6 @@ test("lintian's only error is the missing address, which is not made up", async 
 });
 
 test("with DEBEMAIL it has nothing to say", async () => {
-  // lintian refuses the domains that are reserved for examples, but for this one.
   const { find } = await packageWith({
     DEBEMAIL: "tests@pgjwt-wasm.test",
     DEBFULLNAME: "The tests",
