@@ -6,8 +6,15 @@ import { Bytes } from "./bytes";
 
 /** No conversion makes a text more than this many times longer. */
 const MAX_GROWTH = 4;
-/** A backend stays in one database. */
-const NEEDS_CONVERSION = recode(true, 0, 0, 0, 0) != Recoded.Unchanged;
+
+/** A backend stays in one database, but an instance may start before that is chosen. */
+let passesUnchanged = false;
+
+@inline
+function needsConversion(): bool {
+  if (!passesUnchanged) passesUnchanged = recode(true, 0, 0, 0, 0) == Recoded.Unchanged;
+  return !passesUnchanged;
+}
 
 /** Gives null if the encoding lacks one of the characters. */
 export function toDatabaseEncoding(utf8: Bytes): Bytes | null {
@@ -20,7 +27,7 @@ export function fromDatabaseEncoding(text: Bytes): Bytes | null {
 }
 
 function convert(text: Bytes, toDatabase: bool): Bytes | null {
-  if (!NEEDS_CONVERSION || text.isAscii()) return text;
+  if (!needsConversion() || text.isAscii()) return text;
   const target = Bytes.allocate(text.length * MAX_GROWTH);
   const length = recode(toDatabase, text.start, text.length, target.start, target.length);
   return length == Recoded.Impossible ? null : target.slice(0, length);

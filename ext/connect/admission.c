@@ -103,6 +103,8 @@ bool jwt_admit(const char *token, const char *line_issuer, const char *line_scop
   JwtAdmission admission = run_check(check_by_file, (Request){token, line_issuer, line_scope});
   if (!jwt_is_admitted(&admission)) {
     jwt_log_connection(admission);
+    /* Another of PAM's modules may yet let the client in, to a database of any encoding. */
+    host_discard_instance();
     return false;
   }
   jwt_pin_token(TextDatumGetCString(admission.token.value));

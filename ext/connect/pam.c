@@ -1,6 +1,7 @@
 /* The door for PAM: a service module, which takes the password for a token. */
 #include "admission.h"
 #include "connection_log.h"
+#include "role_check.h"
 #include "session/settings.h"
 
 #include "libpq/auth.h"
@@ -56,7 +57,7 @@ static const char *ask_for_password(void) {
   pq_endmessage(&message);
   pq_flush();
   /* This costs no time while the answer is on its way. */
-  host_prepare_instance();
+  jwt_prepare_role_check();
   pq_startmsgread();
   /* psql hangs up before it prompts for a password. The server logs nothing of that either. */
   if (pq_getbyte() != 'p') proc_exit(0);

@@ -25,6 +25,12 @@ static List *with_memberships(Oid role) {
   return roles;
 }
 
+/* It asks about a fixed role, so that its time tells nothing of the client's. */
+void jwt_prepare_role_check(void) {
+  with_memberships(BOOTSTRAP_SUPERUSERID);
+  superuser_arg(BOOTSTRAP_SUPERUSERID);
+}
+
 const char *jwt_find_role_fault(void) {
   if (am_walsender) return "A token cannot open a replication connection.";
   Oid role = get_role_oid(MyProcPort->user_name, true);

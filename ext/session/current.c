@@ -10,6 +10,7 @@
 #include "login_log.h"
 #include "settings.h"
 
+#include "miscadmin.h"
 #include "utils/builtins.h"
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
@@ -64,6 +65,8 @@ void _PG_init(void) {
   jwt_watch_store();
   RegisterXactCallback(on_transaction_event, NULL);
   RegisterSubXactCallback(on_subtransaction_event, NULL);
+  /* Every connection then inherits the instance, and need not start its own. */
+  if (process_shared_preload_libraries_in_progress) host_prepare_instance();
 }
 
 static inline Moment this_moment(void) {

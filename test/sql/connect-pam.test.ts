@@ -94,6 +94,23 @@ test("a careless service lets no bad token in", async () => {
   });
 });
 
+test("a connection that no token opened converts text for its database", async () => {
+  const services = {
+    fallback:
+      "auth sufficient LIBRARY\nauth required pam_permit.so\naccount required pam_permit.so\n",
+  };
+  await onOwnCluster({ services }, async (db) => {
+    await useLines(db.cluster, ["local all all pam pamservice=fallback"]);
+    const latin = await PAM.database({ cluster: db.cluster, encoding: "LATIN1" });
+    const token = tokenFor("Émile");
+    const sql = "SELECT jwt_login($1, false)->>'sub'";
+    assert.is(await latin.value(sql, token), "Émile");
+    const session = await PAM.connect(latin, tokenFor("Émile", { exp: 1 }));
+    assert.is(await session.value(sql, token), "Émile");
+    await Promise.all([session.close(), latin.close()]);
+  });
+});
+
 test("the documented reject line keeps out a password that a token's holder has set", async ({
   db,
 }) => {
