@@ -50,6 +50,7 @@ export function quoteName(name: string): string {
 /** A statement, and the parameters so far. It never changes, so one can serve many calls. */
 export class Query {
   /** @internal */
+  @inline
   constructor(
     readonly text: Bytes,
     readonly flags: i32,

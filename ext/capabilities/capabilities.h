@@ -77,13 +77,36 @@ typedef struct WasmStatement {
   bool is_prepared;
 } WasmStatement;
 
+typedef struct WasmKeptPlan {
+  SPIPlanPtr plan;
+  /* When reading.c last had the server lock the generic plan's tables, and which plan that was. */
+  uint64 locked_epoch;
+  int locked_generation;
+} WasmKeptPlan;
+
+const char *host_take_statement(const WasmSlot *slot);
 /* The first gives NULL unless the plan is kept. The second is for use within SPI. */
-SPIPlanPtr host_kept_plan(const WasmStatement *statement);
+WasmKeptPlan *host_kept_plan(const WasmStatement *statement);
 SPIPlanPtr host_plan_of(const WasmStatement *statement);
+
+/* rows.c */
+typedef struct WasmRows {
+  WasmList *list;
+  Size capacity;
+  bool is_class;
+  int width;
+  const WasmType **types;
+} WasmRows;
+
+/* These allocate in the current memory context. The second gives cells that await their values. */
+WasmRows host_begin_rows(const WasmType *type, TupleDesc columns);
+WasmValue *host_add_row(WasmRows *rows);
+WasmList *host_rows_of(const SPITupleTable *table, const WasmType *type);
 
 /* reading.c */
 /* Gives the rows in the current memory context, or NULL for a statement that SPI must run. */
-SPITupleTable *host_try_to_read(SPIPlanPtr kept, ParamListInfo values, uint32 limit);
+WasmList *host_try_to_read(WasmKeptPlan *kept, ParamListInfo values, const WasmType *row_type,
+                           uint32 limit);
 
 /* settings.c */
 typedef enum WasmSettingKind {

@@ -1,5 +1,4 @@
-/* Plans for the guest's statements. A prepared one is kept, and found again by its text and types.
- */
+/* Plans for the guest's statements. A prepared one is kept under its text and types. */
 #include "capabilities.h"
 
 #include "common/hashfn.h"
@@ -17,14 +16,15 @@ typedef struct PlanKey {
   Oid trigger;
 } PlanKey;
 
-typedef struct KeptPlan {
+typedef struct Entry {
   PlanKey key;
-  SPIPlanPtr plan;
-} KeptPlan;
+  Size sql_length;
+  WasmKeptPlan kept;
+} Entry;
 
 static HTAB *kept_plans;
-/* Most often it is the one that is wanted again, and then needs no hash. */
-static KeptPlan *last_found;
+/* Most often it is the one that is wanted again, and then needs no check, copy or hash. */
+static Entry *last_found;
 
 static uint32 hash_key(const void *key, Size size) {
   const char *sql = ((const PlanKey *)key)->sql;
@@ -35,7 +35,7 @@ static int compare_keys(const void *first, const void *second, Size size) {
   const PlanKey *a = first, *b = second;
   return a->type_count != b->type_count || a->trigger != b->trigger ||
          memcmp(a->types, b->types, a->type_count * sizeof(Oid)) != 0 ||
-         strcmp(a->sql, b->sql) != 0;
+         (a->sql != b->sql && strcmp(a->sql, b->sql) != 0);
 }
 
 static SPIPlanPtr make_plan(const WasmStatement *statement) {
@@ -55,7 +55,7 @@ static PlanKey key_of(const WasmStatement *statement) {
 static void keep_plan(PlanKey key, SPIPlanPtr plan) {
   if (kept_plans == NULL) {
     HASHCTL shape = {.keysize = sizeof(PlanKey),
-                     .entrysize = sizeof(KeptPlan),
+                     .entrysize = sizeof(Entry),
                      .hash = hash_key,
                      .match = compare_keys};
     kept_plans = hash_create("Wasm plans", 16, &shape, HASH_ELEM | HASH_FUNCTION | HASH_COMPARE);
@@ -65,22 +65,29 @@ static void keep_plan(PlanKey key, SPIPlanPtr plan) {
   key.sql = MemoryContextStrdup(TopMemoryContext, key.sql);
   key.types = memcpy(MemoryContextAlloc(TopMemoryContext, size), key.types, size);
   SPI_keepplan(plan);
-  ((KeptPlan *)hash_search(kept_plans, &key, HASH_ENTER, NULL))->plan = plan;
+  *(Entry *)hash_search(kept_plans, &key, HASH_ENTER, NULL) = (Entry){key, strlen(key.sql), {plan}};
 }
 
-SPIPlanPtr host_kept_plan(const WasmStatement *statement) {
+const char *host_take_statement(const WasmSlot *slot) {
+  bool is_last =
+      last_found != NULL && !slot->is_null && slot->length == last_found->sql_length &&
+      memcmp(host_bytes(slot->bits, slot->length), last_found->key.sql, slot->length) == 0;
+  return is_last ? last_found->key.sql : host_take_string(slot);
+}
+
+WasmKeptPlan *host_kept_plan(const WasmStatement *statement) {
   if (!statement->is_prepared || kept_plans == NULL) return NULL;
   PlanKey key = key_of(statement);
   if (last_found == NULL || compare_keys(&key, &last_found->key, sizeof(key)) != 0)
     last_found = hash_search(kept_plans, &key, HASH_FIND, NULL);
-  return last_found != NULL ? last_found->plan : NULL;
+  return last_found != NULL ? &last_found->kept : NULL;
 }
 
 SPIPlanPtr host_plan_of(const WasmStatement *statement) {
   if (statement->trigger != NULL) SPI_register_trigger_data(statement->trigger);
-  SPIPlanPtr plan = host_kept_plan(statement);
-  if (plan != NULL) return plan;
-  plan = make_plan(statement);
+  const WasmKeptPlan *kept = host_kept_plan(statement);
+  if (kept != NULL) return kept->plan;
+  SPIPlanPtr plan = make_plan(statement);
   if (statement->is_prepared) keep_plan(key_of(statement), plan);
   return plan;
 }

@@ -1,7 +1,6 @@
 /* Runs the guest's queries and cursors, through SPI. assembly/sdk/query.ts is the other side. */
 #include "capabilities.h"
 
-#include "access/htup_details.h"
 #include "access/xact.h"
 #include "catalog/pg_proc.h"
 #include "common/hashfn.h"
@@ -22,6 +21,8 @@ typedef struct Request {
   WasmStatement statement;
   ParamListInfo values;
   bool is_read_only;
+  /* NULL if the rows are not wanted. */
+  const WasmType *row_type;
   /* The most rows that are wanted, or 0 for all. */
   uint32 limit;
   /* The name of the cursor to open or to fetch from. */
@@ -29,7 +30,9 @@ typedef struct Request {
 
   MemoryContext answer_context;
   uint64 processed;
-  SPITupleTable *rows;
+  /* The rows are in one or the other. */
+  SPITupleTable *table;
+  WasmList *list;
   ErrorData *error;
 } Request;
 
@@ -45,8 +48,8 @@ static char *cursor_name(uint64 number) {
 /* The rows must outlast the connection to SPI. */
 static void keep_rows_and_finish(Request *query) {
   query->processed = SPI_processed;
-  query->rows = SPI_tuptable;
-  if (query->rows != NULL) MemoryContextSetParent(query->rows->tuptabcxt, query->answer_context);
+  query->table = SPI_tuptable;
+  if (query->table != NULL) MemoryContextSetParent(query->table->tuptabcxt, query->answer_context);
   SPI_finish();
 }
 
@@ -61,18 +64,7 @@ static void execute(SPIPlanPtr plan, Request *query) {
   if (code < 0) elog(ERROR, "could not run a query: %s", SPI_result_code_string(code));
 }
 
-static bool try_to_read(Request *query) {
-  if (!query->is_read_only || query->cursor != NULL || query->statement.trigger != NULL)
-    return false;
-  SPIPlanPtr plan = host_kept_plan(&query->statement);
-  query->rows = plan != NULL ? host_try_to_read(plan, query->values, query->limit) : NULL;
-  if (query->rows != NULL) query->processed = query->rows->numvals;
-  return query->rows != NULL;
-}
-
-static void run(void *argument) {
-  Request *query = argument;
-  if (try_to_read(query)) return;
+static void run_with_spi(Request *query) {
   SPI_connect();
   SPIPlanPtr plan = host_plan_of(&query->statement);
   if (query->cursor != NULL)
@@ -80,6 +72,21 @@ static void run(void *argument) {
   else
     execute(plan, query);
   keep_rows_and_finish(query);
+}
+
+static bool try_to_read(Request *query) {
+  if (!query->is_read_only || query->row_type == NULL || query->cursor != NULL ||
+      query->statement.trigger != NULL)
+    return false;
+  WasmKeptPlan *kept = host_kept_plan(&query->statement);
+  if (kept != NULL)
+    query->list = host_try_to_read(kept, query->values, query->row_type, query->limit);
+  if (query->list != NULL) query->processed = query->list->count;
+  return query->list != NULL;
+}
+
+static void run(void *query) {
+  if (!try_to_read(query)) run_with_spi(query);
 }
 
 /* A cancel is never caught. Nor is an error that came through the module, which cannot go on. */
@@ -91,7 +98,7 @@ static void run_and_catch(void *argument) {
   MemoryContextSwitchTo(query->answer_context);
   PG_TRY();
   {
-    run(query);
+    run_with_spi(query);
     ReleaseCurrentSubTransaction();
   }
   PG_CATCH();
@@ -158,33 +165,6 @@ static void take_parameters(Request *query, const WasmSlot *slots, uint32 count)
   query->statement.parameter_types = types;
 }
 
-static WasmValue cell_of(const SPITupleTable *table, uint64 row, int column, const WasmType *type) {
-  WasmValue cell = {.type = type};
-  cell.datum.value = heap_getattr(table->vals[row], column + 1, table->tupdesc, &cell.datum.isnull);
-  return cell;
-}
-
-/* A row class takes the columns in order, and any other type the only one. */
-static WasmValue rows_of(const SPITupleTable *table, const WasmType *type) {
-  if (table == NULL) host_refuse_types("The statement gives no rows.");
-  TupleDesc columns = table->tupdesc;
-  bool is_class = type->kind == KIND_ROW;
-  WasmType row = is_class ? *type : (WasmType){.name = type->name, 1, &type};
-  if (columns->natts != row.part_count) host_check_columns(&row, columns);
-  const WasmType **bound = palloc(row.part_count * sizeof(WasmType *));
-  for (int i = 0; i < row.part_count; i++)
-    bound[i] = host_bind_column(row.parts[i], TupleDescAttr(columns, i));
-
-  WasmList *rows = host_new_list(table->numvals);
-  for (uint64 i = 0; i < table->numvals; i++) {
-    WasmList *cells = is_class ? host_new_list(row.part_count) : NULL;
-    WasmValue *cell = is_class ? cells->values : &rows->values[i];
-    for (int j = 0; j < row.part_count; j++) cell[j] = cell_of(table, i, j, bound[j]);
-    if (is_class) rows->values[i] = host_list_value(cells);
-  }
-  return host_list_value(rows);
-}
-
 static WasmValue error_of(const ErrorData *error) {
   WasmList *fields = host_new_list(4);
   fields->values[0] = host_text_value(unpack_sql_state(error->sqlerrcode));
@@ -230,10 +210,10 @@ HOST_IMPORT(uint64, query, uint32 slots, uint32 parameter_count, uint32 flags, u
   if (parameter_count > MAX_PARAMETERS)
     ereport(ERROR, errcode(ERRCODE_TOO_MANY_ARGUMENTS),
             errmsg("a query may have at most %d parameters", MAX_PARAMETERS));
-  const WasmType *row = row_type == NO_TYPE ? NULL : host_numbered_type(row_type);
+  if (row_type != NO_TYPE) query.row_type = host_numbered_type(row_type);
   const WasmSlot *request = host_slots(slots, 1 + 2 * parameter_count);
   query.statement =
-      (WasmStatement){host_take_string(request),
+      (WasmStatement){host_take_statement(request),
                       .trigger = flags & QUERY_OPENS_CURSOR ? NULL : trigger_with_tables(),
                       .is_prepared = flags & QUERY_IS_PREPARED};
   take_parameters(&query, request + 1, parameter_count);
@@ -244,8 +224,8 @@ HOST_IMPORT(uint64, query, uint32 slots, uint32 parameter_count, uint32 flags, u
   host_step_out(flags & QUERY_CATCHES ? run_and_catch : run, &query);
   if (query.error != NULL)
     host_answer(slots, error_of(query.error));
-  else if (row != NULL)
-    host_answer(slots, rows_of(query.rows, row));
+  else if (query.row_type != NULL)
+    host_answer(slots, host_list_value(query.list ?: host_rows_of(query.table, query.row_type)));
   MemoryContextSwitchTo(caller);
   return query.error != NULL ? UINT64_MAX : cursor ?: query.processed;
 }
@@ -255,7 +235,7 @@ HOST_IMPORT(void, fetch_from_cursor, uint64 cursor, uint32 count, uint32 row_typ
   Request query = begin_query(count);
   query.cursor = cursor_name(cursor);
   host_step_out(fetch, &query);
-  host_answer(answer, rows_of(query.rows, host_numbered_type(row_type)));
+  host_answer(answer, host_list_value(host_rows_of(query.table, host_numbered_type(row_type))));
   MemoryContextSwitchTo(caller);
 }
 

@@ -4,8 +4,10 @@
  */
 #include "capabilities.h"
 
+#include "access/xact.h"
 #include "executor/executor.h"
 #include "tcop/utility.h"
+#include "utils/datum.h"
 #include "utils/plancache.h"
 #include "utils/resowner.h"
 #include "utils/snapmgr.h"
@@ -18,24 +20,30 @@
 
 typedef struct Collector {
   DestReceiver receiver;
-  SPITupleTable table;
+  MemoryContext context;
+  const WasmType *row_type;
+  WasmRows rows;
 } Collector;
 
 static void start_rows(DestReceiver *receiver, int operation, TupleDesc columns) {
-  SPITupleTable *table = &((Collector *)receiver)->table;
-  MemoryContext executor = MemoryContextSwitchTo(table->tuptabcxt);
-  table->tupdesc = CreateTupleDescCopy(columns);
-  table->alloced = 4;
-  table->vals = palloc(table->alloced * sizeof(HeapTuple));
+  Collector *collector = (Collector *)receiver;
+  MemoryContext executor = MemoryContextSwitchTo(collector->context);
+  collector->rows = host_begin_rows(collector->row_type, columns);
   MemoryContextSwitchTo(executor);
 }
 
 static bool add_row(TupleTableSlot *row, DestReceiver *receiver) {
-  SPITupleTable *table = &((Collector *)receiver)->table;
-  MemoryContext executor = MemoryContextSwitchTo(table->tuptabcxt);
-  if (table->numvals == table->alloced)
-    table->vals = repalloc(table->vals, (table->alloced *= 2) * sizeof(HeapTuple));
-  table->vals[table->numvals++] = ExecCopySlotHeapTuple(row);
+  Collector *collector = (Collector *)receiver;
+  slot_getallattrs(row);
+  MemoryContext executor = MemoryContextSwitchTo(collector->context);
+  WasmValue *cells = host_add_row(&collector->rows);
+  for (int i = 0; i < collector->rows.width; i++) {
+    Form_pg_attribute column = TupleDescAttr(row->tts_tupleDescriptor, i);
+    NullableDatum value = {row->tts_values[i], row->tts_isnull[i]};
+    if (!value.isnull && !column->attbyval)
+      value.value = datumCopy(value.value, false, column->attlen);
+    cells[i].datum = value;
+  }
   MemoryContextSwitchTo(executor);
   return true;
 }
@@ -47,13 +55,12 @@ static void name_statement(void *sql) {
   errcontext("SQL statement \"%s\"", (const char *)sql);
 }
 
-static SPITupleTable *execute(PlannedStmt *plan, const char *sql, ParamListInfo values,
-                              uint32 limit) {
-  Collector *collector = palloc(sizeof(Collector));
-  *collector = (Collector){{add_row, start_rows, end_rows, end_rows, DestNone},
-                           {.tuptabcxt = CurrentMemoryContext}};
+static WasmList *execute(PlannedStmt *plan, const char *sql, ParamListInfo values,
+                         const WasmType *row_type, uint32 limit) {
+  Collector collector = {
+      {add_row, start_rows, end_rows, end_rows, DestNone}, CurrentMemoryContext, row_type};
   QueryDesc *query = CreateQueryDesc(plan, sql, GetActiveSnapshot(), InvalidSnapshot,
-                                     &collector->receiver, values, NULL, 0);
+                                     &collector.receiver, values, NULL, 0);
   ExecutorStart(query, 0);
 #if PG_VERSION_NUM >= 180000
   ExecutorRun(query, ForwardScanDirection, limit);
@@ -63,20 +70,58 @@ static SPITupleTable *execute(PlannedStmt *plan, const char *sql, ParamListInfo 
   ExecutorFinish(query);
   ExecutorEnd(query);
   FreeQueryDesc(query);
-  return &collector->table;
+  return collector.rows.list;
 }
 
-SPITupleTable *host_try_to_read(SPIPlanPtr kept, ParamListInfo values, uint32 limit) {
-  CachedPlanSource *source = linitial(SPI_plan_get_plan_sources(kept));
+/* It moves on whenever locks may have been released. */
+static uint64 lock_epoch;
+
+static void on_transaction_event(XactEvent event, void *argument) {
+  lock_epoch++;
+}
+
+static void on_subtransaction_event(SubXactEvent event, SubTransactionId id,
+                                    SubTransactionId parent, void *argument) {
+  if (event == SUBXACT_EVENT_ABORT_SUB) lock_epoch++;
+}
+
+/* The server's quick check takes no locks, and does not look at the role or the snapshot. */
+static bool can_check_quickly(const WasmKeptPlan *kept, const CachedPlanSource *source) {
+  const CachedPlan *plan = source->gplan;
+  return plan != NULL && kept->locked_epoch == lock_epoch &&
+         kept->locked_generation == plan->generation && !source->dependsOnRLS &&
+         !plan->dependsOnRole && !TransactionIdIsValid(plan->saved_xmin) &&
+         plan_cache_mode == PLAN_CACHE_MODE_AUTO;
+}
+
+static CachedPlan *get_plan(WasmKeptPlan *kept, CachedPlanSource *source, ParamListInfo values) {
+  if (lock_epoch == 0) {
+    RegisterXactCallback(on_transaction_event, NULL);
+    RegisterSubXactCallback(on_subtransaction_event, NULL);
+    lock_epoch++;
+  }
+  if (can_check_quickly(kept, source) &&
+      CachedPlanIsSimplyValid(source, source->gplan, CurrentResourceOwner))
+    return source->gplan;
+  CachedPlan *plan = GetCachedPlan(source, values, PLAN_OWNER, NULL);
+  kept->locked_epoch = plan_cache_mode == PLAN_CACHE_MODE_AUTO ? lock_epoch : 0;
+  kept->locked_generation = plan->generation;
+  return plan;
+}
+
+WasmList *host_try_to_read(WasmKeptPlan *kept, ParamListInfo values, const WasmType *row_type,
+                           uint32 limit) {
+  CachedPlanSource *source = linitial(SPI_plan_get_plan_sources(kept->plan));
   if (source->commandTag != CMDTAG_SELECT) return NULL;
   ErrorContextCallback context = {error_context_stack, name_statement,
                                   (char *)source->query_string};
   error_context_stack = &context;
-  CachedPlan *plan = GetCachedPlan(source, values, PLAN_OWNER, NULL);
+  CachedPlan *plan = get_plan(kept, source, values);
   PlannedStmt *statement = list_length(plan->stmt_list) == 1 ? linitial(plan->stmt_list) : NULL;
   bool only_reads =
       statement != NULL && statement->commandType == CMD_SELECT && CommandIsReadOnly(statement);
-  SPITupleTable *rows = only_reads ? execute(statement, source->query_string, values, limit) : NULL;
+  WasmList *rows =
+      only_reads ? execute(statement, source->query_string, values, row_type, limit) : NULL;
   ReleaseCachedPlan(plan, PLAN_OWNER);
   error_context_stack = context.previous;
   return rows;

@@ -12,6 +12,7 @@ const PROVIDERS: Record<string, RegExp> = {
   "plans.c": QUERIES,
   "queries.c": QUERIES,
   "reading.c": QUERIES,
+  "rows.c": QUERIES,
   "settings.c": /\b(host_define_settings|w2c_host_read_setting)\b/,
   "streams.c": /\bhost_call_for_stream\b/,
   "text_forms.c": /&host_((any_)?text_form|enum|base_type)\b/,

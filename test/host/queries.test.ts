@@ -85,6 +85,48 @@ test("a kept plan that is run again to read has the same rights, limits and rows
   assert.equal(await both().finally(() => db.rows("RESET ROLE")), ["1,3", "42501"]);
 });
 
+test("a kept plan notices what changes within a transaction, and holds its locks", async ({
+  db,
+}) => {
+  const read = async () => {
+    const sql = "SELECT read_prepared('SELECT name FROM items WHERE name IS NOT NULL')";
+    const first = await db.value(sql);
+    assert.is(await db.value(sql), first);
+    return first;
+  };
+  const isLocked = () =>
+    db.value(`SELECT count(*) > 0 FROM pg_locks
+      WHERE relation = 'items'::regclass AND pid = pg_backend_pid()`);
+  for (const step of ["SELECT", "COMMIT; BEGIN; SAVEPOINT start", "ROLLBACK TO start"]) {
+    await db.rows(`BEGIN; ${step}`);
+    assert.not(await isLocked());
+    assert.is(await read(), "é,c");
+    assert.ok(await isLocked(), step);
+  }
+  await db.rows("CREATE SCHEMA other; CREATE TABLE other.items AS SELECT 'other' AS name");
+  assert.is(await read(), "é,c");
+  await db.rows("SET LOCAL search_path = other, public");
+  assert.is(await read(), "other");
+  await db.rows("ALTER TABLE items ALTER name TYPE int USING 7");
+  assert.is(await read(), "7");
+  await db.rows(`CREATE ROLE outsider; GRANT USAGE ON SCHEMA other TO outsider;
+    GRANT SELECT ON items TO outsider; ALTER TABLE items ENABLE ROW LEVEL SECURITY`);
+  assert.is(await read(), "7");
+  await db.rows("SET LOCAL ROLE outsider");
+  assert.is(await read(), "");
+  await db.rows("ROLLBACK");
+});
+
+test("a kept plan gives the rows that a first run gives, however many and large", async ({
+  db,
+}) => {
+  await db.rows(`INSERT INTO items SELECT i, nullif(i % 3, 0), i % 100, ARRAY[repeat(md5(i::text), i)]
+    FROM generate_series(4, 300) i`);
+  const stored = await db.rows("TABLE items ORDER BY id");
+  for (let run = 0; run < 3; run++)
+    assert.equal(await db.rows("SELECT * FROM items_from(1)"), stored);
+});
+
 test("taking the first row stops a SELECT, and lets a write finish", async ({ db }) => {
   const endless =
     "SELECT i, '', 1 / (2 - i)::numeric, '{}'::text[] FROM (SELECT generate_series(1, 9) i) s";
@@ -109,6 +151,15 @@ test("a prepared plan is kept, and follows its table", async ({ db }) => {
   for (const id of [1, 2, 3])
     assert.is((await db.rows("SELECT * FROM items_from($1)", id)).length, 4 - id);
   assert.is(db.notices.length, 1);
+  const plansIn = async (sql) => {
+    db.notices.length = 0;
+    await db.rows(sql);
+    return db.notices.length;
+  };
+  const calls = "SELECT items_from(i % 3) FROM generate_series(1, 20) i";
+  await db.rows("BEGIN; SET LOCAL plan_cache_mode = auto");
+  assert.ok((await plansIn(calls)) < 10);
+  assert.is(await plansIn(`SET LOCAL plan_cache_mode = force_custom_plan; ${calls}; COMMIT`), 20);
   await db.rows(
     "RESET plan_cache_mode; DROP VIEW items; ALTER TABLE stored RENAME TO items; ALTER TABLE items ALTER id TYPE bigint",
   );
