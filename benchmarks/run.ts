@@ -21,7 +21,7 @@ import { auditTrigger, filteredScans } from "./readers.ts";
 import { drawChart, figure, printRows, printTable, verdict } from "./report.ts";
 import { requests } from "./requests.ts";
 import { cancelDelays, scaling } from "./scaling.ts";
-import { againstPlpgsql, developmentBuild } from "./sdk.ts";
+import { againstPlpgsql, developmentBuilds } from "./sdk.ts";
 import { signing } from "./signing.ts";
 import * as verification from "./verification.ts";
 
@@ -100,7 +100,7 @@ await runMain(async () => {
   const sdk = [
     ...(await part("SDK: call overhead", () => callOverhead(bench))),
     ...(await part("SDK: against PL/pgSQL", () => againstPlpgsql(bench))),
-    ...(await part("SDK: builds", () => developmentBuild(bench))),
+    ...(await part("SDK: builds", () => developmentBuilds(bench))),
   ];
   const growth = await part("scaling", () => scaling(bench));
   const delays = await part("cancels", () => cancelDelays(bench));

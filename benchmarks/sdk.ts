@@ -3,8 +3,8 @@
 import { appendFileSync, cpSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { build } from "../loader/compile/build.ts";
-import type { CompileOptions } from "../loader/compile/compiler.ts";
+import { build, type BuildOptions } from "../loader/compile/build.ts";
+import { KeptCompiler } from "../loader/compile/kept-compiler.ts";
 import { installFiles } from "../loader/postgres/install.ts";
 import { loadProject, TOOL_ROOT } from "../loader/project.ts";
 import { temporaryDirectory } from "../loader/system/cleanup.ts";
@@ -101,27 +101,31 @@ export async function againstPlpgsql(bench: Bench): Promise<Row[]> {
 }
 
 /** Each build follows an edit to the audit example. */
-export async function developmentBuild({ built, rounds }: Bench): Promise<Row> {
+export async function developmentBuilds({ built, rounds }: Bench): Promise<Row[]> {
   const { path } = temporaryDirectory(join(tmpdir(), "pgjwt-wasm-edited-"));
   const example = join(TOOL_ROOT, "examples/audit");
   cpSync(example, path, { recursive: true, filter: (source) => source !== join(example, "build") });
   let edits = 0;
   const rebuild =
-    (compile?: CompileOptions): Measurement =>
+    (options: BuildOptions): Measurement =>
     async () => {
       appendFileSync(
         join(path, "assembly/index.ts"),
         `@sql export function edit${++edits}(): void {}\n`,
       );
       const start = performance.now();
-      await build(loadProject(path), built.installation, { compile });
+      await build(loadProject(path), built.installation, options);
       return (performance.now() - start) / 1000;
     };
-  const result = await alternate(Math.ceil(rounds / 5), rebuild({ development: true }), rebuild());
-  return {
-    work: "Development build after an edit / release build",
+  const againstRelease = async (work: string, options: BuildOptions): Promise<Row> => ({
+    work: `${work} / release build`,
     unit: "s",
-    target: 0.33,
-    ...result,
-  };
+    ...(await alternate(Math.ceil(rounds / 5), rebuild(options), rebuild({}))),
+  });
+  const compile = { development: true };
+  const kept = { compile, compiler: new KeptCompiler() };
+  return [
+    { ...(await againstRelease("Development build after an edit", kept)), target: 0.33 },
+    await againstRelease("Development build that must start the compiler", { compile }),
+  ];
 }

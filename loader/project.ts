@@ -3,9 +3,8 @@
 import { constants, existsSync, readFileSync } from "node:fs";
 import { dirname, join, resolve, sep } from "node:path";
 import { fileURLToPath } from "node:url";
-import { fingerprint } from "./system/files.ts";
+import { canAccess, fingerprint } from "./system/files.ts";
 import { toolHome } from "./system/home.ts";
-import { canAccess } from "./system/programs.ts";
 import { messageOf, UserError } from "./system/report.ts";
 
 /** Where this package is, with the host and the SDK. It is also the project of pgjwt_wasm. */

@@ -1,5 +1,6 @@
 import type { Command } from "commander";
 import { build } from "../compile/build.ts";
+import { KeptCompiler, stopKeptCompilers } from "../compile/kept-compiler.ts";
 import { sourceTree } from "../compile/source-tree.ts";
 import { Cluster } from "../postgres/cluster.ts";
 import { loadWithPreload } from "../postgres/development-database.ts";
@@ -26,6 +27,7 @@ export function addClusterCommands(program: Command): void {
   withServerOptions(program.command("stop"))
     .description("stop the private clusters, or the one of a version")
     .action(async (flags: Selection) => {
+      await stopKeptCompilers();
       for (const cluster of await chosenOrAll(flags)) {
         cluster.stop();
         printStatus(cluster);
@@ -55,10 +57,12 @@ async function run(flags: BuildFlags & { command?: string; release?: boolean }):
   // pgjwt_wasm itself is run to be used, and not to be edited.
   const compile = flags.release || project.root === TOOL_ROOT ? undefined : { development: true };
   // The compiler takes one core, and the server can start on the other.
-  const compiling = sourceTree(project, compile);
+  const compiler = compile && new KeptCompiler();
+  const compiling = sourceTree(project, compile, compiler);
   const starting = selectOrFetchInstallation(flags).then(async (installation) => {
     const cluster = Cluster.lasting(installation);
     const wasRunning = cluster.isRunning;
+    if (wasRunning) compiler?.keepRunning();
     await cluster.start();
     return { cluster, wasRunning };
   });
@@ -73,6 +77,7 @@ async function run(flags: BuildFlags & { command?: string; release?: boolean }):
   }
   process.exitCode = await cluster.psql(built.project.name);
   cluster.keepRunning();
+  compiler?.keepRunning();
   progress('The cluster keeps running until "pgjwt-wasm stop".');
 }
 

@@ -76,17 +76,25 @@ function readLayers(path: string, target: string, inputs: string[]): Options[] {
   return [...inherited, ...own];
 }
 
+function projectLayers(project: Project, isDevelopment: boolean, inputs: string[]): Options[] {
+  return readLayers(join(project.root, CONFIG_FILE), isDevelopment ? "debug" : "release", inputs);
+}
+
+const transformsIn = (layers: Options[]): string[] => [
+  ...new Set(layers.flatMap(({ transform }) => listOf(transform))),
+];
+
+export function hasTransforms(project: Project, isDevelopment: boolean): boolean {
+  return transformsIn(projectLayers(project, isDevelopment, [])).length > 0;
+}
+
 export async function compilerConfig(
   project: Project,
   isDevelopment: boolean,
 ): Promise<CompilerConfig> {
   const inputs = [join(TOOL_ROOT, CONFIG_FILE)];
   const { entries, options: ours } = readConfigFile(inputs[0]);
-  const layers = readLayers(
-    join(project.root, CONFIG_FILE),
-    isDevelopment ? "debug" : "release",
-    inputs,
-  );
+  const layers = projectLayers(project, isDevelopment, inputs);
   const options: Options = { ...ours };
   for (const [name, value] of layers.flatMap((layer) => Object.entries(layer))) {
     if (!HONOURED.includes(name)) continue;
@@ -94,7 +102,7 @@ export async function compilerConfig(
   }
   if (isDevelopment) Object.assign(options, { optimize: false, optimizeLevel: 0, shrinkLevel: 0 });
 
-  const transformFiles = [...new Set(layers.flatMap(({ transform }) => listOf(transform)))];
+  const transformFiles = transformsIn(layers);
   const transforms: object[] = [];
   for (const file of transformFiles) {
     const module = (await import(pathToFileURL(file).href)) as { default?: object };

@@ -8,6 +8,7 @@ import type { Installation } from "../postgres/installation.ts";
 import { requireBuildTools, serverHeaders } from "../postgres/prerequisites.ts";
 import type { Project } from "../project.ts";
 import { type FileTree, fingerprint } from "../system/files.ts";
+import type { Compiler } from "./compile-apart.ts";
 import type { CompileOptions } from "./compiler.ts";
 import { makeWithPgxs } from "./make.ts";
 import { extensionScripts, needsOf, sourceTree } from "./source-tree.ts";
@@ -19,6 +20,7 @@ export interface BuildOptions {
   /** Variables for make, such as CC. */
   variables?: Record<string, string>;
   compile?: CompileOptions;
+  compiler?: Compiler;
 }
 
 export interface Build {
@@ -50,7 +52,7 @@ export async function build(
   const limit = pLimit(jobs);
   const [headers, sources] = await Promise.all([
     limit(() => serverHeaders(installation, options.architecture)),
-    limit(() => sourceTree(project, options.compile)),
+    limit(() => sourceTree(project, options.compile, options.compiler)),
   ]);
 
   const flavour = fingerprint(JSON.stringify([installation.pgConfig, variables, options.compile]));

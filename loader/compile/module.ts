@@ -54,7 +54,7 @@ export async function compileModule(
   }
 
   const generatedC = {
-    ...translateToC(wasm, project.interruptLoops),
+    ...(await translateToC(wasm, project.interruptLoops)),
     ...entryPoints(module, project.name, placeFiles),
   };
   const hasAliases = module.types.some(({ kind }) => kind === "alias");

@@ -6,7 +6,7 @@ import { GENERATED_SQL, type Project, TOOL_ROOT } from "../project.ts";
 import { remove } from "../system/cleanup.ts";
 import { type FileTree, fingerprint, listFiles, readTree, writeTree } from "../system/files.ts";
 import { step, UserError } from "../system/report.ts";
-import { compileApart } from "./compile-apart.ts";
+import { compileApart, type Compiler, pipelineFingerprint } from "./compile-apart.ts";
 import type { CompileOptions } from "./compiler.ts";
 import type { ModuleNeeds } from "./module.ts";
 
@@ -22,8 +22,13 @@ export const needsOf = (sources: FileTree): ModuleNeeds =>
 export async function sourceTree(
   project: Project,
   options: CompileOptions = {},
+  compiler: Compiler = { compile: compileApart },
 ): Promise<FileTree> {
-  const { "functions.sql": generatedSql, ...module } = await cachedModule(project, options);
+  const { "functions.sql": generatedSql, ...module } = await cachedModule(
+    project,
+    options,
+    compiler,
+  );
   const capabilities = needsOf(module).files.map((name) => [
     `capabilities/${name}`,
     readFileSync(join(TOOL_ROOT, "ext/capabilities", name)),
@@ -84,7 +89,11 @@ interface Stamp {
 }
 
 /** Compiles only if a file that the last compilation read, or the pipeline itself, has changed. */
-async function cachedModule(project: Project, options: CompileOptions): Promise<FileTree> {
+async function cachedModule(
+  project: Project,
+  options: CompileOptions,
+  compiler: Compiler,
+): Promise<FileTree> {
   const folder = join(project.buildDirectory, ["module", ...Object.keys(options)].join("-"));
   const stampPath = `${folder}.json`;
   const stamp = readStamp(stampPath);
@@ -92,7 +101,7 @@ async function cachedModule(project: Project, options: CompileOptions): Promise<
     existsSync(folder) && stamp?.fingerprint === fingerprintOf(project, stamp?.inputs);
   if (!isFresh) {
     const { files, inputs } = await step(`Compiling ${project.name} to Wasm`, () =>
-      compileApart({ project, options }),
+      compiler.compile({ project, options }),
     );
     remove(stampPath);
     writeTree(folder, files);
@@ -111,14 +120,13 @@ function readStamp(path: string): Stamp | undefined {
 }
 
 function fingerprintOf(project: Project, inputs: string[] = []): string {
-  const folders = [join(TOOL_ROOT, "loader/compile")];
-  if (project.generator) folders.push(dirname(join(project.root, project.generator)));
-  const files = [
-    ...inputs,
-    join(TOOL_ROOT, "package.json"),
-    ...folders.flatMap((folder) => listFiles(folder).map((path) => join(folder, path))),
-  ];
+  const files = [...inputs];
+  if (project.generator) {
+    const folder = dirname(join(project.root, project.generator));
+    files.push(...listFiles(folder).map((path) => join(folder, path)));
+  }
   return fingerprint(
+    pipelineFingerprint(),
     JSON.stringify(project),
     ...files.flatMap((path) => [path, existsSync(path) ? readFileSync(path) : ""]),
   );

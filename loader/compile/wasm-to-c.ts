@@ -1,11 +1,12 @@
 // Translates the module with wasm2c, and points its checks at ext/host/wasm-rt.h. Each rewrite
 // fails the build if its pattern is missing, so another wasm2c cannot silently drop a check.
 
-import { execFileSync } from "node:child_process";
+import { once } from "node:events";
 import { readFileSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import { Worker } from "node:worker_threads";
 import { temporaryDirectory } from "../system/cleanup.ts";
 import type { FileTree } from "../system/files.ts";
 import { UserError } from "../system/report.ts";
@@ -35,12 +36,12 @@ const LANES_CALL = /w2c_host_lanes_(\w+)\(instance->w2c_host_instance/g;
 const INLINE_EXPORT = /^\/\* export: 'inline_\w+' \*\/$[^]*?\b(w2c_guest_\w+)\(instance/gm;
 const BACKWARD_JUMP = /goto var_L\d+;/;
 
-export function translateToC(wasm: Uint8Array, interruptLoops: boolean): FileTree {
+export async function translateToC(wasm: Uint8Array, interruptLoops: boolean): Promise<FileTree> {
   refuseForeignImports(wasm);
   const folder = temporaryDirectory(join(tmpdir(), "pgjwt-wasm-c-"));
-  writeFileSync(join(folder.path, "guest.wasm"), wasm);
-  const args = [WASM2C, "guest.wasm", "--module-name=guest", "--output=guest.inc.c"];
-  execFileSync(process.execPath, args, { cwd: folder.path, stdio: "pipe" });
+  const input = join(folder.path, "guest.wasm");
+  writeFileSync(input, wasm);
+  await runWasm2c([input, "--module-name=guest", `--output=${join(folder.path, "guest.inc.c")}`]);
   const read = (name: string): string => readFileSync(join(folder.path, name), "utf8");
   const files = {
     "guest.inc": rewriteC(read("guest.inc.c"), interruptLoops),
@@ -49,6 +50,12 @@ export function translateToC(wasm: Uint8Array, interruptLoops: boolean): FileTre
   };
   folder.cleanup.run();
   return files;
+}
+
+/** It is a program in JavaScript, and a thread for it starts far sooner than a process. */
+async function runWasm2c(argv: string[]): Promise<void> {
+  const [exitCode] = (await once(new Worker(WASM2C, { argv, execArgv: [] }), "exit")) as [number];
+  if (exitCode !== 0) throw new UserError("wasm2c could not translate the module.");
 }
 
 export function rewriteC(source: string, interruptLoops: boolean): string {

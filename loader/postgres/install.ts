@@ -13,7 +13,7 @@ import {
 import { basename, dirname, join } from "node:path";
 import type { Build } from "../compile/build.ts";
 import { cleanUpOnExit } from "../system/cleanup.ts";
-import { canAccess } from "../system/programs.ts";
+import { canAccess } from "../system/files.ts";
 import { UserError } from "../system/report.ts";
 import type { Installation } from "./installation.ts";
 

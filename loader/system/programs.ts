@@ -1,8 +1,9 @@
 // Runs other programs. There is never a shell, so arguments stay text.
 
-import { accessSync, constants } from "node:fs";
+import { constants } from "node:fs";
 import { basename, delimiter, join } from "node:path";
 import { execa, type Options } from "execa";
+import { canAccess } from "./files.ts";
 import { UserError } from "./report.ts";
 
 export type RunOptions = Pick<Options, "cwd" | "env" | "uid" | "gid" | "extendEnv">;
@@ -42,13 +43,4 @@ export function findOnPath(program: string): string | undefined {
     ? [program]
     : (process.env.PATH ?? "").split(delimiter).map((folder) => join(folder, program));
   return candidates.find((path) => canAccess(path, constants.X_OK));
-}
-
-export function canAccess(path: string, mode: number): boolean {
-  try {
-    accessSync(path, mode);
-    return true;
-  } catch {
-    return false;
-  }
 }

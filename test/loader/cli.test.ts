@@ -14,12 +14,15 @@ import * as assert from "uvu/assert";
 import { layOutPrivateTree } from "../../loader/postgres/private-tree.ts";
 import { cleanUpOnExit, remove } from "../../loader/system/cleanup.ts";
 import { writeTree } from "../../loader/system/files.ts";
-import { cli, cliFails, home, scratchFolder, startCli } from "../support/cli.ts";
+import { cli, cliFails, home, keptCompilersIn, scratchFolder, startCli } from "../support/cli.ts";
 import { eventually, installation, project } from "../support/database.ts";
 
 const parent = scratchFolder();
 const here = { cwd: join(parent, "demo") };
 const isRunning = async () => /: running, socket in \//.test(await cli(["status"]));
+const compilers = async () => keptCompilersIn((await home()).path);
+const noCompilerIsLeft = () =>
+  eventually("no compiler is left", async () => (await compilers()).length === 0);
 const answer = (sql) => cli(["run", "-c", sql], here);
 
 test("--help, --version and mistakes", async () => {
@@ -55,6 +58,7 @@ test("new makes a project that runs and passes its test, with nothing installed"
   assert.match(await cliFails(["new", "../Demo"], { cwd: parent }), /cannot name/);
   assert.match(await answer("SELECT hello_demo()"), /Compiling[^]*Hello, demo/);
   assert.not.ok(await isRunning());
+  await noCompilerIsLeft();
   assert.match(await cli(["test"], here), /Passed: +1/);
   assert.match(await cli(["schema"], here), /CREATE FUNCTION "hello_demo"/);
   assert.match(await cli(["package", "--jobs", "1"], here), /build\/package\/demo-0.1.0.tar.gz/);
@@ -131,7 +135,9 @@ test("run preloads a module that has a worker, for as long as it has one", async
     await answer("SELECT fourth() || current_setting('shared_preload_libraries') || '.'"),
     /44\./,
   );
+  assert.is((await compilers()).length, 1);
   await cli(["stop"]);
+  await noCompilerIsLeft();
 });
 
 test("the lasting cluster keeps its data, and run leaves a running one running", async () => {

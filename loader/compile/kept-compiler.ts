@@ -1,0 +1,107 @@
+// A compiler that stays from one `run` to the next. Loading it and warming it up would otherwise
+// be most of a development build's time.
+
+import { fork } from "node:child_process";
+import { once } from "node:events";
+import { existsSync, mkdirSync, readdirSync } from "node:fs";
+import { connect, type Socket } from "node:net";
+import { dirname, join } from "node:path";
+import { buffer } from "node:stream/consumers";
+import { deserialize } from "node:v8";
+import { TOOL_ROOT } from "../project.ts";
+import { type Cleanup, cleanUpOnExit, remove } from "../system/cleanup.ts";
+import { fingerprint } from "../system/files.ts";
+import { toolHome } from "../system/home.ts";
+import { hasTransforms } from "./asconfig.ts";
+import {
+  compileApart,
+  type CompileReply,
+  type CompileRequest,
+  moduleOf,
+  NODE_OPTIONS,
+  pipelineFingerprint,
+  tookTooLong,
+} from "./compile-apart.ts";
+import type { CompiledModule } from "./module.ts";
+
+const MAX_SOCKET_PATH_BYTES = 100;
+
+const socketFolder = (): string => join(toolHome(), "compilers");
+
+export class KeptCompiler {
+  private isKept = false;
+  private stopOnExit?: Cleanup;
+
+  /** A compiler that this starts stops when this process ends, unless `keepRunning` is called. */
+  async compile(request: CompileRequest): Promise<CompiledModule> {
+    const { project, options } = request;
+    // Node loads a module once, so an edit to one of these would go unseen.
+    const runsOwnCode = project.generator !== "" || hasTransforms(project, !!options.development);
+    const path = join(socketFolder(), fingerprint(TOOL_ROOT, pipelineFingerprint()));
+    if (runsOwnCode || Buffer.byteLength(path) > MAX_SOCKET_PATH_BYTES)
+      return compileApart(request);
+    const link = (await reach(path)) ?? (await this.start(path).then(() => reach(path)));
+    const reply = link && (await ask(link, request));
+    // If the compiler has crashed, a run of its own shows why.
+    return reply ? moduleOf(reply) : compileApart(request);
+  }
+
+  keepRunning(): void {
+    this.isKept = true;
+    this.stopOnExit?.cancel();
+  }
+
+  private async start(path: string): Promise<void> {
+    // Whoever can reach the socket can have the compiler read this user's files.
+    mkdirSync(dirname(path), { recursive: true, mode: 0o700 });
+    remove(path);
+    const child = fork(join(TOOL_ROOT, "loader/compile/kept-process.ts"), [path], {
+      execArgv: NODE_OPTIONS,
+      cwd: "/",
+      detached: true,
+      stdio: "ignore",
+    });
+    if (!this.isKept) this.stopOnExit = cleanUpOnExit(() => child.kill("SIGKILL"));
+    await once(child, "disconnect");
+    child.unref();
+  }
+}
+
+export async function stopKeptCompilers(): Promise<void> {
+  for (const name of existsSync(socketFolder()) ? readdirSync(socketFolder()) : []) {
+    const path = join(socketFolder(), name);
+    const link = await reach(path);
+    if (link) await once(link.socket.end().resume(), "close");
+    remove(path);
+  }
+}
+
+interface Link {
+  socket: Socket;
+  pid: number;
+}
+
+function reach(path: string): Promise<Link | undefined> {
+  return new Promise((resolve) => {
+    const socket = connect(path);
+    socket.once("data", (pid) => resolve({ socket: socket.pause(), pid: Number(pid) }));
+    socket.on("error", () => {}).on("close", () => resolve(undefined));
+  });
+}
+
+async function ask(
+  { socket, pid }: Link,
+  request: CompileRequest,
+): Promise<CompileReply | undefined> {
+  const interruption = cleanUpOnExit(() => process.kill(pid, "SIGKILL"));
+  const deadline = AbortSignal.timeout(1000 * request.project.compileSeconds);
+  deadline.onabort = () => interruption.run();
+  try {
+    return deserialize(await buffer(socket.end(JSON.stringify(request)))) as CompileReply;
+  } catch {
+    if (deadline.aborted) throw tookTooLong(request.project);
+    return undefined;
+  } finally {
+    interruption.cancel();
+  }
+}
