@@ -25,12 +25,9 @@ export async function createImage(built: TargetBuild, file: string): Promise<voi
 
   const blobs: FileTree = {};
   const addBlob = (type: string, bytes: Uint8Array): object => {
-    blobs[`blobs/sha256/${sha256(bytes)}`] = bytes;
-    return {
-      mediaType: `${MEDIA_TYPE}.${type}`,
-      digest: `sha256:${sha256(bytes)}`,
-      size: bytes.length,
-    };
+    const hash = sha256(bytes);
+    blobs[`blobs/sha256/${hash}`] = bytes;
+    return { mediaType: `${MEDIA_TYPE}.${type}`, digest: `sha256:${hash}`, size: bytes.length };
   };
   const platform = { architecture, os: "linux" };
   const labels = {
