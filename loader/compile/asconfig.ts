@@ -84,8 +84,10 @@ const transformsIn = (layers: Options[]): string[] => [
   ...new Set(layers.flatMap(({ transform }) => listOf(transform))),
 ];
 
-export function hasTransforms(project: Project, isDevelopment: boolean): boolean {
-  return transformsIn(projectLayers(project, isDevelopment, [])).length > 0;
+/** Whether Node must find a transform, or a file that the project's extends. */
+export function namesModules(project: Project, isDevelopment: boolean): boolean {
+  const files: string[] = [];
+  return transformsIn(projectLayers(project, isDevelopment, files)).length > 0 || files.length > 1;
 }
 
 export async function compilerConfig(

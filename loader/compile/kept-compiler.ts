@@ -5,14 +5,14 @@ import { fork } from "node:child_process";
 import { once } from "node:events";
 import { existsSync, mkdirSync, readdirSync } from "node:fs";
 import { connect, type Socket } from "node:net";
-import { dirname, join } from "node:path";
+import { join } from "node:path";
 import { buffer } from "node:stream/consumers";
 import { deserialize } from "node:v8";
 import { TOOL_ROOT } from "../project.ts";
 import { type Cleanup, cleanUpOnExit, remove } from "../system/cleanup.ts";
 import { fingerprint } from "../system/files.ts";
 import { toolHome } from "../system/home.ts";
-import { hasTransforms } from "./asconfig.ts";
+import { namesModules } from "./asconfig.ts";
 import {
   compileApart,
   type CompileReply,
@@ -25,6 +25,8 @@ import {
 import type { CompiledModule } from "./module.ts";
 
 const MAX_SOCKET_PATH_BYTES = 100;
+/** A process that is suspended still seems to take connections. */
+const GREETING_MS = 3000;
 
 const socketFolder = (): string => join(toolHome(), "compilers");
 
@@ -35,10 +37,10 @@ export class KeptCompiler {
   /** A compiler that this starts stops when this process ends, unless `keepRunning` is called. */
   async compile(request: CompileRequest): Promise<CompiledModule> {
     const { project, options } = request;
-    // Node loads a module once, so an edit to one of these would go unseen.
-    const runsOwnCode = project.generator !== "" || hasTransforms(project, !!options.development);
+    // Node finds and loads a module only once, so a change to one would go unseen.
+    const needsModules = project.generator !== "" || namesModules(project, !!options.development);
     const path = join(socketFolder(), fingerprint(TOOL_ROOT, pipelineFingerprint()));
-    if (runsOwnCode || Buffer.byteLength(path) > MAX_SOCKET_PATH_BYTES)
+    if (needsModules || Buffer.byteLength(path) > MAX_SOCKET_PATH_BYTES)
       return compileApart(request);
     const link = (await reach(path)) ?? (await this.start(path).then(() => reach(path)));
     const reply = link && (await ask(link, request));
@@ -52,8 +54,9 @@ export class KeptCompiler {
   }
 
   private async start(path: string): Promise<void> {
+    mkdirSync(toolHome(), { recursive: true });
     // Whoever can reach the socket can have the compiler read this user's files.
-    mkdirSync(dirname(path), { recursive: true, mode: 0o700 });
+    mkdirSync(socketFolder(), { recursive: true, mode: 0o700 });
     remove(path);
     const child = fork(join(TOOL_ROOT, "loader/compile/kept-process.ts"), [path], {
       execArgv: NODE_OPTIONS,
@@ -69,11 +72,11 @@ export class KeptCompiler {
 
 export async function stopKeptCompilers(): Promise<void> {
   for (const name of existsSync(socketFolder()) ? readdirSync(socketFolder()) : []) {
-    const path = join(socketFolder(), name);
-    const link = await reach(path);
+    const link = await reach(join(socketFolder(), name));
     if (link) await once(link.socket.end().resume(), "close");
-    remove(path);
   }
+  // One that is busy then has nowhere to listen again, and ends.
+  remove(socketFolder());
 }
 
 interface Link {
@@ -83,8 +86,10 @@ interface Link {
 
 function reach(path: string): Promise<Link | undefined> {
   return new Promise((resolve) => {
-    const socket = connect(path);
-    socket.once("data", (pid) => resolve({ socket: socket.pause(), pid: Number(pid) }));
+    const socket: Socket = connect(path).setTimeout(GREETING_MS, () => socket.destroy());
+    socket.once("data", (pid) =>
+      resolve({ socket: socket.setTimeout(0).pause(), pid: Number(pid) }),
+    );
     socket.on("error", () => {}).on("close", () => resolve(undefined));
   });
 }

@@ -55,7 +55,7 @@ export async function translateToC(wasm: Uint8Array, interruptLoops: boolean): P
 /** It is a program in JavaScript, and a thread for it starts far sooner than a process. */
 async function runWasm2c(argv: string[]): Promise<void> {
   const [exitCode] = (await once(new Worker(WASM2C, { argv, execArgv: [] }), "exit")) as [number];
-  if (exitCode !== 0) throw new UserError("wasm2c could not translate the module.");
+  if (exitCode !== 0) throw new Error("wasm2c could not translate the module.");
 }
 
 export function rewriteC(source: string, interruptLoops: boolean): string {

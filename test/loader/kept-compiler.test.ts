@@ -1,6 +1,6 @@
 // The compiler that stays between development builds.
 
-import { statSync } from "node:fs";
+import { readdirSync, rmSync, statSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "uvu";
 import * as assert from "uvu/assert";
@@ -11,7 +11,7 @@ import { writeTree } from "../../loader/system/files.ts";
 import { keptCompilersIn, scratchFolder } from "../support/cli.ts";
 import { eventually } from "../support/database.ts";
 
-const home = scratchFolder();
+const home = join(scratchFolder(), "not yet made");
 const earlierHome = process.env.PGJWT_WASM_HOME;
 test.before(() => void (process.env.PGJWT_WASM_HOME = home));
 test.after(() => {
@@ -43,6 +43,8 @@ test("one compiler serves edits, errors and other projects, and remembers none o
   const compilers = keptCompilersIn(home);
   assert.is(compilers.length, 1);
   assert.is(statSync(join(home, "compilers")).mode & 0o777, 0o700);
+  // The server's user must still get in.
+  assert.is(statSync(home).mode & 0o777, 0o777 & ~process.umask());
 
   assert.match(
     await failureOf(requestFor("@sql export function f(): i32 { return absent; }")),
@@ -69,6 +71,18 @@ test("an edit to a transform is seen", async () => {
   }
 });
 
+test("a file that asconfig.json extends is followed when it moves", async () => {
+  const root = scratchFolder();
+  writeTree(root, { "one/base.json": '{"options": {"use": ["ANSWER=1"]}}', "two/base.json": "{}" });
+  const files = { "asconfig.json": '{"extends": "./current/base.json"}' };
+  const request = requestFor("@sql export function f(): i32 { return ANSWER; }", files, {}, root);
+  symlinkSync("one", join(root, "current"));
+  await compile(request);
+  rmSync(join(root, "current"));
+  symlinkSync("two", join(root, "current"));
+  assert.match(await failureOf(request), "ANSWER");
+});
+
 test("the time limit ends it, and the next builds replace it, two at once too", async () => {
   const hurried = requestFor(returning("f"), {}, { compileSeconds: 0.001 });
   assert.match(await failureOf(hurried), /did not finish in 0.001 s/);
@@ -86,6 +100,20 @@ test("one that was killed while it waited is replaced, and stopping leaves none"
   assert.match(await schemaOf(requestFor(returning("again"))), "again");
   assert.is(keptCompilersIn(home).length, 1);
   await stopKeptCompilers();
+  await noneIsLeft();
+});
+
+test("stopping does not wait for one that is suspended, and ends one that is busy", async () => {
+  await compile(requestFor(returning("f")));
+  const [pid] = keptCompilersIn(home);
+  process.kill(pid, "SIGSTOP");
+  await stopKeptCompilers().finally(() => process.kill(pid, "SIGKILL"));
+
+  await compile(requestFor(returning("f")));
+  const building = schemaOf(requestFor(returning("busy")));
+  await eventually("it is busy", () => readdirSync(join(home, "compilers")).length === 0);
+  await stopKeptCompilers();
+  assert.match(await building, "busy");
   await noneIsLeft();
 });
 
