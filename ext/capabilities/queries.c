@@ -151,7 +151,8 @@ static Oid oid_of(const WasmType *type) {
 /* Each has two slots: its type's number, and its value. */
 static void take_parameters(Request *query, const WasmSlot *slots, uint32 count) {
   Oid *types = palloc(count * sizeof(Oid));
-  query->values = makeParamList(count);
+  /* Given even an empty list, the server would plan afresh for its values. */
+  query->values = count > 0 ? makeParamList(count) : NULL;
   for (uint32 i = 0; i < count; i++) {
     const WasmType *declared = host_numbered_type(slots[2 * i].bits);
     types[i] = oid_of(declared);

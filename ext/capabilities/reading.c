@@ -85,13 +85,15 @@ static void on_subtransaction_event(SubXactEvent event, SubTransactionId id,
   if (event == SUBXACT_EVENT_ABORT_SUB) lock_epoch++;
 }
 
-/* The server's quick check takes no locks, and does not look at the role or the snapshot. */
+/*
+ * The server's quick check takes no locks, and does not look at the snapshot or the role. A plan
+ * under row-level security depends on the role.
+ */
 static bool can_check_quickly(const WasmKeptPlan *kept, const CachedPlanSource *source) {
   const CachedPlan *plan = source->gplan;
   return plan != NULL && kept->locked_epoch == lock_epoch &&
-         kept->locked_generation == plan->generation && !source->dependsOnRLS &&
-         !plan->dependsOnRole && !TransactionIdIsValid(plan->saved_xmin) &&
-         plan_cache_mode == PLAN_CACHE_MODE_AUTO;
+         kept->locked_generation == plan->generation && !plan->dependsOnRole &&
+         !TransactionIdIsValid(plan->saved_xmin) && plan_cache_mode == PLAN_CACHE_MODE_AUTO;
 }
 
 static CachedPlan *get_plan(WasmKeptPlan *kept, CachedPlanSource *source, ParamListInfo values) {

@@ -66,6 +66,7 @@ test("a kept plan that is run again to read has the same rights, limits and rows
     return first;
   };
   assert.is(await twice("SELECT sum_down(i) FROM generate_series(1, 6) i"), "1,3,6,10,15,21");
+  assert.equal([await twice("SELECT 12"), await twice("SELECT 1")], ["12", "1"]);
   for (const sql of [
     "SELECT id FROM items FOR UPDATE",
     "WITH gone AS (DELETE FROM items RETURNING id) TABLE gone",
@@ -159,6 +160,8 @@ test("a prepared plan is kept, and follows its table", async ({ db }) => {
   const calls = "SELECT items_from(i % 3) FROM generate_series(1, 20) i";
   await db.rows("BEGIN; SET LOCAL plan_cache_mode = auto");
   assert.ok((await plansIn(calls)) < 10);
+  const unbound = "SELECT read_prepared('SELECT id FROM items') FROM generate_series(1, 20)";
+  assert.is(await plansIn(unbound), 1);
   assert.is(await plansIn(`SET LOCAL plan_cache_mode = force_custom_plan; ${calls}; COMMIT`), 20);
   await db.rows(
     "RESET plan_cache_mode; DROP VIEW items; ALTER TABLE stored RENAME TO items; ALTER TABLE items ALTER id TYPE bigint",
