@@ -6,7 +6,6 @@ import { readFileSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { text } from "node:stream/consumers";
 import { Worker } from "node:worker_threads";
 import { temporaryDirectory } from "../system/cleanup.ts";
 import type { FileTree } from "../system/files.ts";
@@ -55,9 +54,9 @@ export async function translateToC(wasm: Uint8Array, interruptLoops: boolean): P
 
 /** It is a program in JavaScript, and a thread for it starts far sooner than a process. */
 async function runWasm2c(argv: string[]): Promise<void> {
-  const worker = new Worker(WASM2C, { argv, execArgv: [], stderr: true });
-  const [[exitCode], complaints] = await Promise.all([once(worker, "exit"), text(worker.stderr)]);
-  if (exitCode !== 0) throw new UserError(`wasm2c failed:\n${complaints}`);
+  const [exitCode] = (await once(new Worker(WASM2C, { argv, execArgv: [] }), "exit")) as [number];
+  // It has written the cause to standard error.
+  if (exitCode !== 0) throw new Error("wasm2c could not translate the module.");
 }
 
 export function rewriteC(source: string, interruptLoops: boolean): string {
