@@ -1,5 +1,5 @@
 // Text and jsonb cross the host's boundary in the database's encoding. Every encoding that a
-// database can have agrees with ASCII, so ASCII never needs the host.
+// database can have agrees with ASCII, so ASCII is never converted.
 
 import { recode, Recoded } from "../runtime/host";
 import { Bytes } from "./bytes";

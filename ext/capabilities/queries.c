@@ -89,7 +89,10 @@ static void run(void *query) {
   if (!try_to_read(query)) run_with_spi(query);
 }
 
-/* A cancel is never caught. Nor is an error that came through the module, which cannot go on. */
+/*
+ * A cancel is never caught. Nor is an error that came through the module, which cannot go on. Nor
+ * are rows of the wrong shape, so this goes through SPI, whose rows are checked afterwards.
+ */
 static void run_and_catch(void *argument) {
   Request *query = argument;
   ResourceOwner owner = CurrentResourceOwner;
