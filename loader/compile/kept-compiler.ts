@@ -27,12 +27,15 @@ import type { CompiledModule } from "./module.ts";
 const MAX_SOCKET_PATH_BYTES = 100;
 /** A process that is suspended still seems to take connections. */
 const GREETING_MS = 3000;
+const IDLE_MS = 15 * 60_000;
 
 const socketFolder = (): string => join(toolHome(), "compilers");
 
 export class KeptCompiler {
   private isKept = false;
   private stopOnExit?: Cleanup;
+
+  constructor(private readonly idleMs: number = IDLE_MS) {}
 
   /** A compiler that this starts stops when this process ends, unless `keepRunning` is called. */
   async compile(request: CompileRequest): Promise<CompiledModule> {
@@ -58,7 +61,8 @@ export class KeptCompiler {
     // Whoever can reach the socket can have the compiler read this user's files.
     mkdirSync(socketFolder(), { recursive: true, mode: 0o700 });
     remove(path);
-    const child = fork(join(TOOL_ROOT, "loader/compile/kept-process.ts"), [path], {
+    const program = join(TOOL_ROOT, "loader/compile/kept-process.ts");
+    const child = fork(program, [path, String(this.idleMs)], {
       execArgv: NODE_OPTIONS,
       cwd: "/",
       detached: true,

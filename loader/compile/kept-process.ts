@@ -8,19 +8,19 @@ import { serialize } from "node:v8";
 import type { CompileRequest } from "./compile-apart.ts";
 import { replyTo } from "./reply.ts";
 
-const IDLE_MS = 15 * 60_000;
+const [address, idleMs] = process.argv.slice(2);
 /** The compiler does not give back all that a build takes. */
 const MAX_MEMORY = 1 << 30;
 
 /** It listens only while it is free, so a second build at once starts a compiler of its own. */
 function listen(): Promise<unknown> {
-  const idle = setTimeout(() => server.close(), IDLE_MS).unref();
+  const idle = setTimeout(() => server.close(), Number(idleMs)).unref();
   const server = createServer({ allowHalfOpen: true }, (client) => {
     clearTimeout(idle);
     server.close();
     void serve(client);
   });
-  return once(server.listen(process.argv[2]), "listening");
+  return once(server.listen(address), "listening");
 }
 
 async function serve(client: Socket): Promise<void> {

@@ -117,4 +117,11 @@ test("stopping does not wait for one that is suspended, and ends one that is bus
   await noneIsLeft();
 });
 
+test("one that is left idle ends, and takes its address with it", async () => {
+  await new KeptCompiler(3000).compile(requestFor(returning("f")));
+  assert.is(keptCompilersIn(home).length, 1);
+  await noneIsLeft();
+  assert.equal(readdirSync(join(home, "compilers")), []);
+});
+
 test.run();
