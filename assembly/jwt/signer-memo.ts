@@ -7,6 +7,7 @@
 import { Bytes } from "../encoding/bytes";
 import { Key } from "../keys/key";
 import { KeySet } from "../keys/key-set";
+import { reserve } from "../runtime/arena";
 
 const MEMO_SIZE = 2 << 20;
 const BUCKET_COUNT = 4096;
@@ -32,7 +33,7 @@ class Entry {
   }
 }
 
-const RING = Bytes.allocate(RING_SIZE);
+const RING = new Bytes(reserve(RING_SIZE), RING_SIZE);
 /** The position of each bucket's newest entry. They start at 0, which is never live. */
 const BUCKETS = memory.data(BUCKET_COUNT * 8, 8);
 let nextPosition: u64 = 2 * RING_SIZE;

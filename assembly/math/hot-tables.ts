@@ -1,6 +1,7 @@
 // The tables that keys share. Each knows whose it is, so a key that is parsed again finds its own.
 
 import { Bytes } from "../encoding/bytes";
+import { reserve } from "../runtime/arena";
 import { Modulus } from "./modulus";
 import { TABLE_SIZE } from "./point-table";
 
@@ -9,7 +10,7 @@ const TABLE_COUNT = 24;
 const MAX_OWNER_SIZE = 2 * 9 * 8;
 
 /** Their pages cost nothing until a table is filled. */
-const MEMORY = heap.alloc(TABLE_COUNT * (MAX_OWNER_SIZE + TABLE_SIZE));
+const MEMORY = reserve(TABLE_COUNT * (MAX_OWNER_SIZE + TABLE_SIZE));
 const TABLES = new StaticArray<HotTable>(TABLE_COUNT);
 let clock: u64 = 0;
 

@@ -21,6 +21,17 @@ function firstBlockAfter(address: usize): usize {
   return ((address + BLOCK_OVERHEAD + AL_MASK) & ~AL_MASK) - BLOCK_OVERHEAD;
 }
 
+/**
+ * Large permanent room, for module-level code. It comes from the top of the memory, so that the
+ * small things that every connection touches lie together at the bottom.
+ */
+export function reserve(size: usize): usize {
+  if (size > MAX_ALLOCATION || cursor + size + PAGE_SIZE > limit) outOfMemory();
+  // The end of a call discards whole pages, so the arena must not share its last one.
+  limit = (limit - size) & ~(PAGE_SIZE - 1);
+  return limit;
+}
+
 /** A fixed space for objects that outlive their call, until it is cleared. */
 export class Region {
   private readonly start: usize;
@@ -28,7 +39,7 @@ export class Region {
   private otherLimit: usize;
 
   constructor(size: usize) {
-    const start = firstBlockAfter(heap.alloc(size + AL_MASK));
+    const start = firstBlockAfter(reserve(size + AL_MASK));
     this.start = start;
     this.otherCursor = start;
     this.otherLimit = start + size;

@@ -78,6 +78,16 @@ test("a trap, and the module running out of memory", async () => {
   await db.close();
 });
 
+test("a call that fills the arena to its end leaves the room above it alone", async () => {
+  await installFixture("jwt-faults");
+  const db = await newDatabase({ setUp: "CREATE EXTENSION fixture_jwt_faults" });
+  await assertVerdictsAreRight(db);
+  assert.equal(await db.column("SELECT fill_arena(32) FROM generate_series(1, 3)"), [1, 2, 3]);
+  await assertVerdictsAreRight(db);
+  await db.fails("53200", /out of memory/, "SELECT fill_arena(0)");
+  await db.close();
+});
+
 (process.platform === "linux" ? test : test.skip)(
   "the server running out of memory in a call",
   ({ db }) =>
