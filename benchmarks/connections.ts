@@ -77,7 +77,7 @@ export async function connections({ built, rounds }: Bench): Promise<Row[]> {
   ): Promise<void> => {
     const ours: Measurement = () => client(cluster, user, issue(signer, { roles: [user] }).token);
     const scram: Measurement = () => client(cluster, "by_password", PASSWORD);
-    const result = await alternate((client === libpq ? 3 : 11) * rounds, ours, scram);
+    const result = await alternate((client === libpq ? 9 : 31) * rounds, ours, scram);
     rows.push({ work: `Connecting ${way} / with SCRAM`, unit: "µs", target, ...result });
   };
   await compare("through PAM, from libpq", libpq, "by_pam", 1);
