@@ -10,7 +10,7 @@ import {
   writeFileSync,
 } from "node:fs";
 import { availableParallelism, tmpdir } from "node:os";
-import { join } from "node:path";
+import { basename, join } from "node:path";
 import { execa } from "execa";
 import pLimit from "p-limit";
 import { cacheFolder, TOOL_ROOT } from "../../loader/project.ts";
@@ -19,6 +19,8 @@ import { runMain, step, UserError } from "../../loader/system/report.ts";
 
 /** A test that fails can leave a lock held, on which the next waits for ever. */
 const HANG_MILLISECONDS = 5 * 60_000;
+
+const NOT_COPIED = [".git", "build", "node_modules"];
 
 const C_SWITCH = `
 #ifndef MUTANT_H
@@ -85,20 +87,9 @@ function addSwitches(source, checks) {
 
 function copyWithSwitches(checks) {
   const root = temporaryDirectory(join(tmpdir(), "pgjwt-wasm-mutants-")).path;
-  for (const name of [
-    "asconfig.json",
-    "assembly",
-    "benchmarks",
-    "bin",
-    "ext",
-    "kernels",
-    "loader",
-    "sql",
-    "test",
-    "package.json",
-  ]) {
-    cpSync(join(TOOL_ROOT, name), join(root, name), { recursive: true });
-  }
+  // Tests read the docs and the examples too, so only what is made or fetched is left out.
+  const isSource = (path) => path === TOOL_ROOT || !NOT_COPIED.includes(basename(path));
+  cpSync(TOOL_ROOT, root, { recursive: true, filter: isSource });
   symlinkSync(join(TOOL_ROOT, "node_modules"), join(root, "node_modules"));
   if (existsSync(cacheFolder()))
     cpSync(cacheFolder(), join(root, "build/cache"), { recursive: true, verbatimSymlinks: true });
