@@ -25,7 +25,7 @@ const SUITES = [
   [/edwards|extended|field|scalar|signature\/ed25519/, "sql/ed25519"],
   [/jacobian|field|scalar|signature\/ecdsa/, "sql/ecdsa"],
   [/montgomery|signature\/rsa/, "sql/rsa"],
-  [/hot-tables|key-point/, "sql/key-selection"],
+  [/hot-tables|key-point|point-table/, "sql/key-selection"],
 ];
 
 const suitesFor = (file) =>

@@ -2,7 +2,7 @@
 
 import * as assert from "uvu/assert";
 import { assertRefused, assertValid, sqlSuite } from "../support/database.ts";
-import { ALGORITHMS, jwks, keyFor, TestKey } from "../support/keys.ts";
+import { ALGORITHMS, jwks, keyFor, POST_QUANTUM, TestKey } from "../support/keys.ts";
 import { times } from "../../sdk/test/support/random.ts";
 
 const test = sqlSuite("key selection");
@@ -124,5 +124,17 @@ test("verdicts hold while the cache overflows and tables change hands", async ({
   );
   assert.is(wrong, 0);
 });
+
+test("the table of each kind of key leaves its neighbours whole", ({ db }) =>
+  db.another(async (session) => {
+    // A new connection hands out its tables in order, so each lies just before the next key's.
+    const kinds = ["EdDSA", "ES256", "ES384", "ES512", ...POST_QUANTUM];
+    const keys = kinds.flatMap((alg) => times(2, (which) => keyFor(alg, which)));
+    const countValid = `SELECT count(*)::int FROM generate_series(1, $3) i,
+      jwt_validate($1, $2::text, '{}', now() + i * interval '1 microsecond') WHERE valid`;
+    for (const uses of [110, 1])
+      for (const key of keys)
+        assert.is(await session.value(countValid, key.token(), key.text, uses), uses, key.alg);
+  }));
 
 test.run();
