@@ -94,6 +94,30 @@ test("RSA raises a blinded base, and never the message itself", async () => {
   }
 });
 
+test("a window's table gives each entry, and writes nothing past its own memory", async () => {
+  const { bytes } = await guest();
+  for (const size of [8, 8 * 18, 8 * 139]) {
+    const entries = random.bytes(16 * size);
+    for (let digit = 0; digit < 16; digit++) {
+      const entry = entries.subarray(digit * size, (digit + 1) * size);
+      assert.ok(bytes("lookUpInWindow", entries, digit).equals(Buffer.concat([entries, entry])));
+    }
+  }
+});
+
+test("whatever its key, a curve's signer leaves the same memory behind", async () => {
+  const { call, memory } = await newGuest({ secrets() {} });
+  const memoryAfter = (...use) => {
+    call("useCurveKey", ...use, random.bytes(31));
+    // The next call ends the last one.
+    call("lookUpInWindow", Buffer.alloc(16 * 8), 0);
+    return Buffer.from(memory().subarray(0, 1 << 20));
+  };
+  for (const isEd25519 of [true, false])
+    for (const signs of [true, false])
+      assert.ok(memoryAfter(isEd25519, signs).equals(memoryAfter(isEd25519, signs)));
+});
+
 test("after a nonce is refused, the next is the one that RFC 6979 gives", async () => {
   const { bytes } = await guest();
   for (const [hash, bits] of [

@@ -14,7 +14,7 @@ const SUITES = [
   [/ml-dsa|polynomial/, "assembly/ml-dsa sql/ml-dsa"],
   [/^(?!.*(ml-dsa|polynomial))/, "sql/signing"],
   [/time\/(bytes|disclosure|ecdsa|json|rsa|text)/, "sql/private-keys"],
-  [/time\/(inverse|modulus|nonce|number|rsa|window)|transition/, "assembly/secrets"],
+  [/time\/(ecdsa|ed25519|inverse|modulus|nonce|number|rsa|window)|transition/, "assembly/secrets"],
   [/time\/(ed25519|ecdsa|generator|rsa)|montgomery|products/, "sql/wiping"],
   [/math\/(?!polynomial)/, "assembly/math sql/vectors"],
   [/signature\/(?!ml-dsa)/, "sql/vectors sql/key-selection sql/key-forms"],

@@ -208,6 +208,7 @@ test("an encrypted key, and what is no usable key at all", async ({ db }) => {
     [/encrypted.*openssl pkey/, locked(rsa, "pkcs8")],
     [/encrypted/, locked(rsa, "pkcs1")],
     [/encrypted/, locked(ec, "sec1")],
+    [/encrypted/, locked(ec, "sec1").replaceAll("\n", "")],
     [/encrypted/, locked(ed, "pkcs8", "der").toString("base64")],
     [/PKCS#12.*openssl pkcs12/, sequence(integer(3n), sequence()).toString("base64")],
     [/OpenSSH.*ssh-keygen/, pem("OPENSSH PRIVATE KEY", "openssh-key-v1\0")],
