@@ -216,6 +216,12 @@ export default typescript.config(
       "@typescript-eslint/explicit-function-return-type": ["error", { allowExpressions: true }],
     },
   },
+  // The type checker does not read tests, and some of them run only before a release.
+  {
+    files: ["**/test/**/*.ts"],
+    ignores: ["**/test/*/**/assembly/**"],
+    rules: { "no-undef": "error" },
+  },
   productRules,
   constantTimeRules,
   forbidding(

@@ -19,7 +19,7 @@ import { ISSUER, issuerKey, tokenFor } from "../support/tenants.ts";
 const server = once(() => fetchServer("18"));
 
 async function packageWith(variables, exitCode) {
-  await provideLibcurl(await installation());
+  await provideLibcurl(await server());
   const out = scratchFolder();
   const env = { DEBEMAIL: undefined, DEBFULLNAME: undefined, ...variables };
   const args = ["package", "--out", out, "--pg-config", (await server()).pgConfig];
