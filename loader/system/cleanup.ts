@@ -16,9 +16,13 @@ const pending = new Set<() => void>();
 const STOP_SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP"];
 const ignore = (): void => {};
 
-// Ctrl-C reaches a test runner twice: from the terminal, and from its parent. The second signal
-// must not cut the cleaning short.
-onExit(() => STOP_SIGNALS.forEach((signal) => process.on(signal, ignore)));
+// Ctrl-C reaches a program twice: from the terminal, and from a parent such as npm. signal-exit
+// stops listening before it calls us, and the second signal would then kill the process at once.
+// So a listener takes its place before Node sees that there is none.
+process.prependListener("removeListener", (event: string, listener: unknown) => {
+  if (STOP_SIGNALS.includes(event) && listener !== ignore && process.listenerCount(event) === 0)
+    process.on(event, ignore);
+});
 
 onExit(
   () => {

@@ -101,5 +101,6 @@ test("each of these mistakes gives the error that the troubleshooting page lists
 
 test(steps.at(-1), () => follow(steps.at(-1)));
 
-test.after(stop);
+test("Ctrl-C stops the practice provider and deletes its database", () => stop());
+
 test.run();

@@ -1,8 +1,10 @@
 // `npm run example`, as a terminal starts and stops it.
 
+import { existsSync } from "node:fs";
 import { execa } from "execa";
 import { TOOL_ROOT } from "../../../loader/project.ts";
 import { cleanUpOnExit } from "../../../loader/system/cleanup.ts";
+import { eventually } from "../../../loader/test/support/sql.ts";
 
 export async function startExample() {
   const options = { cwd: TOOL_ROOT, all: true, reject: false, stdin: "ignore", detached: true };
@@ -18,11 +20,16 @@ export async function startExample() {
     interrupt.cancel();
     throw new Error(printed);
   }
+  const host = /psql -h (\S+)/.exec(printed)[1];
   return {
     app: /Notes is at (\S+)/.exec(printed)[1],
     provider: /provider is at (\S+)/.exec(printed)[1],
-    host: /psql -h (\S+)/.exec(printed)[1],
+    host,
     printed: () => printed,
-    stop: () => (interrupt.run(), child),
+    async stop() {
+      interrupt.run();
+      await child;
+      await eventually("the example's cluster is gone", () => !existsSync(host));
+    },
   };
 }
