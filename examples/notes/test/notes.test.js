@@ -9,6 +9,7 @@ import * as assert from "uvu/assert";
 import { TOOL_ROOT } from "../../../loader/project.ts";
 import { findOnPath } from "../../../loader/system/programs.ts";
 import { USERS } from "../dev/users.ts";
+import { startBehindHttpsProxy } from "./https-proxy.js";
 import { startExample } from "./running.js";
 
 const executablePath = findOnPath(process.env.CHROMIUM ?? "chromium");
@@ -21,12 +22,13 @@ const browser = await chromium.launch({
 const [ACME, GLOBEX] = USERS.get("ada").tenants;
 
 /** Each call is another browser, with cookies of its own. */
-async function signIn(name) {
-  const page = await browser.newPage({ viewport: { width: 720, height: 480 } });
-  await page.goto(app);
+async function signIn(name, url = app) {
+  const viewport = { width: 720, height: 480 };
+  const page = await browser.newPage({ viewport, ignoreHTTPSErrors: true });
+  await page.goto(url);
   await page.getByRole("link", { name: "Sign in" }).click();
   await page.getByRole("button", { name: `Sign in as ${name}` }).click();
-  await page.waitForURL(app);
+  await page.waitForURL(url);
   return page;
 }
 
@@ -162,6 +164,30 @@ test("signing out in the application makes a copy of the token useless", async (
   assert.is(page.url(), app);
   assert.is(await page.getByRole("link", { name: "Sign in" }).count(), 1);
   assert.is(await send("/", { token }), 401);
+});
+
+test("behind an HTTPS proxy it works too, with cookies that no other subdomain can plant", async () => {
+  const { url, issuer, cleanup } = await startBehindHttpsProxy(host);
+  await asSuperuser(`SELECT jwt.jwt_trust_provider('${issuer}', policy) FROM jwt.jwt_issuers`);
+  const page = await signIn("cy", url);
+  await write(page, "Globex", "Over HTTPS");
+  assert.is(await page.getByRole("listitem").first().innerText(), "Over HTTPS by cy");
+  const cookies = await page.context().cookies(url);
+  assert.equal(
+    Object.fromEntries(cookies.map(({ name, secure, httpOnly }) => [name, secure && httpOnly])),
+    { "__Host-token": true, "__Host-id_token": true },
+  );
+
+  const victim = await browser.newPage({ ignoreHTTPSErrors: true });
+  const { value } = cookies.find(({ name }) => name === "__Host-token");
+  await victim.context().addCookies([{ name: "token", value, url }]);
+  await victim.goto(url);
+  assert.is(await victim.getByRole("link", { name: "Sign in" }).count(), 1);
+
+  await submit(page, "Sign out");
+  assert.match(page.url(), "id_token_hint=");
+  assert.equal(await page.context().cookies(url), []);
+  cleanup.run();
 });
 
 test("the doctor finds nothing, and nothing has failed or printed a token", async () => {
