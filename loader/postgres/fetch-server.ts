@@ -1,5 +1,5 @@
-// Other PostgreSQL versions, from the Debian releases that carry them. Each is unpacked with its
-// own libraries and pointed at them, so it runs here with no root and no chroot.
+// Other PostgreSQL versions, from the Debian releases that carry them. Each is unpacked with the
+// libraries that it needs, so it runs here with no root and no chroot.
 
 import { existsSync, readdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
 import { join, relative } from "node:path";
@@ -40,7 +40,7 @@ export async function fetchServer(major: string): Promise<Installation> {
     withDependencies: [`postgresql-${major}`, ...(Number(major) >= 18 ? ["libpq-oauth"] : [])],
     packages: [`postgresql-server-dev-${major}`, "libpq-dev"],
     finish: async (root) => {
-      await useOwnLibraries(root, bindir, target);
+      await pointAtLibraries(root, bindir, target);
       await dropUnknownFlags(join(root, bindir, "../lib/pgxs/src/Makefile.global"));
       if (SUITES[major].includes("bullseye")) relocatePgConfig(join(root, bindir, "pg_config"));
     },
@@ -68,21 +68,32 @@ function majorOfThisDebian(): string | undefined {
   return Object.keys(SUITES).find((major) => SUITES[major].includes(codename));
 }
 
-async function useOwnLibraries(root: string, bindir: string, target: string): Promise<void> {
+/**
+ * An extension is compiled against this machine's libraries, and the server against its release's.
+ * Only the newer of the two sets serves both, so that one comes first.
+ */
+async function pointAtLibraries(root: string, bindir: string, target: string): Promise<void> {
   const triplet = await run("gcc", ["-print-multiarch"]);
-  const folders = [`usr/lib/${triplet}`, `lib/${triplet}`].filter((folder) =>
-    existsSync(join(root, folder)),
-  );
-  const loader = folders
-    .flatMap((folder) => readdirSync(join(root, folder)).map((name) => join(folder, name)))
-    .find((path) => /\/ld-linux[^/]*$/.test(path))!;
-  const libraryPath = folders.map((folder) => join(target, folder)).join(":");
+  const folders = [`usr/lib/${triplet}`, `lib/${triplet}`];
+  const find = (tree: string, name: RegExp): string =>
+    folders
+      .filter((folder) => existsSync(join(tree, folder)))
+      .flatMap((folder) => readdirSync(join(tree, folder)).map((file) => join(folder, file)))
+      .find((path) => name.test(path))!;
+  const glibcMinor = (tree: string): number => {
+    const library = readFileSync(join(tree, find(tree, /\/libc\.so\.6$/)), "latin1");
+    return Number(/release version 2\.(\d+)/.exec(library)![1]);
+  };
+  const isOlder = glibcMinor(root) < glibcMinor("/");
+  const trees = isOlder ? ["/", target] : [target];
+  const libraryPath = trees.flatMap((tree) => folders.map((path) => join(tree, path))).join(":");
+  const loader = join(target, find(root, /\/ld-linux[^/]*$/));
 
   const patchelf = await findPatchelf();
   for (const entry of readdirSync(join(root, bindir), { withFileTypes: true })) {
     const program = join(root, bindir, entry.name);
     if (!entry.isFile() || readFileSync(program).toString("latin1", 1, 4) !== "ELF") continue;
-    await run(patchelf, ["--set-interpreter", join(target, loader), program]);
+    if (!isOlder) await run(patchelf, ["--set-interpreter", loader, program]);
     // Unlike RUNPATH, RPATH also holds for the libraries that these load in turn.
     await run(patchelf, ["--force-rpath", "--set-rpath", libraryPath, program]);
   }
