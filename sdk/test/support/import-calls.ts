@@ -99,8 +99,8 @@ export const SOUND_CALLS = [
   image([[IMPORT.calculate, first]], ["date_pli", 1, 2]),
   image(
     [[IMPORT.attempt, first, 1], fetchAnswer, [IMPORT.fact, 4, spare]],
-    // The last slot is read as the work's call, which fails.
-    [0, slotAt(6), 0, callAt(2), "note", "22   34   ", IMPORT.fetchRows],
+    // The last two slots are read as the work's call, which fails.
+    [0, slotAt(6), 0, callAt(2), "note", "22   34   ", IMPORT.fetchRows, spare],
   ),
   image([[IMPORT.report, 0, BASE + TEXTS_OFFSET, BASE + TEXTS_OFFSET, 5, first, 0]], ["22023"]),
 ];
