@@ -1,5 +1,6 @@
 // Undoes unfinished work when the process ends, whether by an error, a signal or success.
 
+import type { EventEmitter } from "node:events";
 import { mkdtempSync, rmSync } from "node:fs";
 import { onExit } from "signal-exit";
 import { messageOf, progress } from "./report.ts";
@@ -19,7 +20,7 @@ const ignore = (): void => {};
 // Ctrl-C reaches a program twice: from the terminal, and from a parent such as npm. signal-exit
 // stops listening before it calls us, and the second signal would then kill the process at once.
 // So a listener takes its place before Node sees that there is none.
-process.prependListener("removeListener", (event: string, listener: unknown) => {
+(process as EventEmitter).prependListener("removeListener", (event: string, listener: unknown) => {
   if (STOP_SIGNALS.includes(event) && listener !== ignore && process.listenerCount(event) === 0)
     process.on(event, ignore);
 });
