@@ -5,7 +5,6 @@ import { once } from "node:events";
 import { request as httpRequest } from "node:http";
 import { execa } from "execa";
 import { TOOL_ROOT } from "../../../loader/project.ts";
-import { cleanUpOnExit } from "../../../loader/system/cleanup.ts";
 import { freePort, startPrivateSite, startSite } from "../../../test/support/site.ts";
 import { practiceProvider } from "../dev/provider.ts";
 
@@ -37,6 +36,5 @@ export async function startBehindHttpsProxy(databaseHost) {
   const server = execa(process.execPath, args, { cwd: TOOL_ROOT, env, extendEnv: false });
   // It prints its address once it listens. If it fails first, so does this.
   await Promise.race([once(server.stdout, "data"), server]);
-  const cleanup = cleanUpOnExit(() => server.kill());
-  return { url: `${proxy.url}/`, issuer: provider.url, cleanup };
+  return { url: `${proxy.url}/`, issuer: provider.url, server };
 }

@@ -167,7 +167,7 @@ test("signing out in the application makes a copy of the token useless", async (
 });
 
 test("behind an HTTPS proxy it works too, with cookies that no other subdomain can plant", async () => {
-  const { url, issuer, cleanup } = await startBehindHttpsProxy(host);
+  const { url, issuer, server } = await startBehindHttpsProxy(host);
   await asSuperuser(`SELECT jwt.jwt_trust_provider('${issuer}', policy) FROM jwt.jwt_issuers`);
   const page = await signIn("cy", url);
   await write(page, "Globex", "Over HTTPS");
@@ -187,7 +187,7 @@ test("behind an HTTPS proxy it works too, with cookies that no other subdomain c
   await submit(page, "Sign out");
   assert.match(page.url(), "id_token_hint=");
   assert.equal(await page.context().cookies(url), []);
-  cleanup.run();
+  server.kill();
 });
 
 test("the doctor finds nothing, and nothing has failed or printed a token", async () => {
