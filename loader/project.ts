@@ -76,6 +76,10 @@ export function checkExtensionName(name: string): void {
   }
 }
 
+/** Whether a project is an installed or read-only copy, in whose folder a build must not write. */
+export const isInstalled = (root: string): boolean =>
+  root.split(sep).includes("node_modules") || !canAccess(root, constants.W_OK);
+
 /** The project in or above a folder. Outside any, it is pgjwt_wasm. */
 export function findProject(start = process.cwd()): Project {
   for (let folder = start; folder !== dirname(folder); folder = dirname(folder)) {
@@ -129,11 +133,10 @@ export function loadProject(root: string): Project {
   const version = text(manifest.version, "");
   if (!/^\d+\.\d+\.\d+(-[a-z0-9.]+)?$/i.test(version)) throw invalid("version must be like 0.1.0.");
 
-  const isInstalled = root.split(sep).includes("node_modules") || !canAccess(root, constants.W_OK);
   return {
     ...settings,
     root,
-    buildDirectory: isInstalled
+    buildDirectory: isInstalled(root)
       ? join(toolHome(), "build", `${settings.name}-${fingerprint(root)}`)
       : join(root, "build"),
     version,

@@ -4,11 +4,14 @@ import { LIMB_BITS } from "../contracts.ts";
 import { range } from "../numbers.ts";
 import type { Code } from "./code.ts";
 
-export const PRELUDE: Code = [
+/** The start of a file of kernels. `imports` are those that it needs beside the usual ones. */
+export const prelude = (...imports: string[]): Code => [
   `import { LIMB_BITS, LIMB_MASK, Natural } from "../math/natural";`,
-  `import { Sum, wideAdd, wideClear, wideLow, wideMerge, wideMultiplyAdd, wideShift, wideTake }`,
-  `  from "../math/wide";`,
+  `import { Sum, wideAdd, wideClear, wideLow, wideMerge, wideMultiplyAdd, wideShift, wideTake } from "../math/wide";`,
+  imports,
+  "",
   `assert(LIMB_BITS == ${LIMB_BITS});`,
+  "",
 ];
 
 /** The pairs (i, j) of column `k`, for limbs numbered from `first` to `limbs - 1`. */

@@ -3,7 +3,7 @@
 import { LIMB_BITS } from "../contracts.ts";
 import { type Curve, EDWARDS_CURVE, WEIERSTRASS_CURVES } from "../curves.ts";
 import { bitLengthOf, inverseOf, limbsOf, modulo, range } from "../numbers.ts";
-import { type Code, render } from "./code.ts";
+import { block, type Code, declaration, render } from "./code.ts";
 import { encode, staticLimbs, storeLimbs, typeOf } from "./fields.ts";
 
 type Point = [x: bigint, y: bigint];
@@ -52,10 +52,16 @@ function describe({ field: { name }, order, tableWidth }: Curve, tableOffset: nu
   const bitLength = bitLengthOf(order);
   const layout = { limbBits: LIMB_BITS, limbCount: Math.ceil((bitLength + 2) / LIMB_BITS) };
   const rSquared = (1n << BigInt(2 * LIMB_BITS * layout.limbCount)) % order;
+  const orderArguments = [
+    staticLimbs("Natural", limbsOf(order, layout)),
+    bitLength,
+    layout.limbCount,
+    staticLimbs("Montgomery", limbsOf(rSquared, layout)),
+  ];
   return [
-    `export const ${name}_ORDER = new GroupOrder(${staticLimbs("Natural", limbsOf(order, layout))},`,
-    `${bitLength}, ${layout.limbCount}, ${staticLimbs("Montgomery", limbsOf(rSquared, layout))});`,
+    `export const ${name}_ORDER = new GroupOrder(${orderArguments.join(", ")});`,
     `export const ${name}_GENERATOR = new GeneratorTable(${tableOffset}, ${tableWidth});`,
+    "",
   ];
 }
 
@@ -76,7 +82,8 @@ export function generateCurves(): { source: string; constants: Uint8Array } {
     `import { Natural } from "../math/natural";`,
     `import { GeneratorTable } from "../math/point-table";`,
     `import { GroupOrder } from "../math/scalar";`,
-    `import { ${groups.map(([curve]) => typeOf(curve.field)).join()} } from "./fields";`,
+    `import { ${groups.map(([curve]) => typeOf(curve.field)).join(", ")} } from "./fields";`,
+    "",
     groups.map(([curve], index) => describe(curve, 8 * tables.slice(0, index).flat().length)),
     WEIERSTRASS_CURVES.map(
       ({ field, b }) =>
@@ -85,18 +92,23 @@ export function generateCurves(): { source: string; constants: Uint8Array } {
     `export const EDWARDS_D = ${staticLimbs(typeOf(field), encode(field, d))};`,
     `export const ROOT_OF_MINUS_ONE = ${staticLimbs(typeOf(field), encode(field, rootOfMinusOne))};`,
     // These are spelt out in the code, where the prover need not trust memory to have kept them.
-    `@inline export function twoD(): ${typeOf(field)} {`,
-    `const constant = temporary<${typeOf(field)}>();`,
-    storeLimbs(field, "constant", (i) => twoD[i]),
-    `return constant; }`,
-    `@inline export function threeB<E>(): E {`,
-    `const constant = temporary<E>();`,
-    WEIERSTRASS_CURVES.map(({ field, b }) => [
-      `if (constant instanceof ${typeOf(field)}) {`,
-      storeLimbs(field, "constant", (i) => encode(field, 3n * b)[i]),
-      `}`,
-    ]),
-    `return constant; }`,
+    declaration(
+      `@inline export function twoD(): ${typeOf(field)}`,
+      `const constant = temporary<${typeOf(field)}>();`,
+      storeLimbs(field, "constant", (i) => twoD[i]),
+      `return constant;`,
+    ),
+    declaration(
+      `@inline export function threeB<E>(): E`,
+      `const constant = temporary<E>();`,
+      WEIERSTRASS_CURVES.map(({ field, b }) =>
+        block(
+          `if (constant instanceof ${typeOf(field)})`,
+          storeLimbs(field, "constant", (i) => encode(field, 3n * b)[i]),
+        ),
+      ),
+      `return constant;`,
+    ),
   );
   return { source, constants: new Uint8Array(BigUint64Array.from(tables.flat()).buffer) };
 }

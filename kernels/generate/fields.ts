@@ -9,8 +9,8 @@ import {
   radixOf,
 } from "../contracts.ts";
 import { bitLengthOf, inverseOf, limbsOf, range } from "../numbers.ts";
-import { type Code, render } from "./code.ts";
-import { pairs, PRELUDE } from "./columns.ts";
+import { type Code, declaration, render } from "./code.ts";
+import { pairs, prelude } from "./columns.ts";
 
 /** The two factors of each product in a column. */
 type Column = (k: number) => [string, string | bigint][];
@@ -22,7 +22,7 @@ export const encode = (field: Field, value: bigint): bigint[] =>
   limbsOf((value * radixOf(field)) % field.prime, field);
 
 export const staticLimbs = (type: string, limbs: bigint[]): string =>
-  `changetype<${type}>(memory.data<i64>([${limbs.join()}], 8))`;
+  `changetype<${type}>(memory.data<i64>([${limbs.join(", ")}], 8))`;
 
 /** The highest limb comes first, so that one bounds check covers the rest. */
 const eachLimb = ({ limbCount }: Field, line: (i: number) => string): Code =>
@@ -42,6 +42,7 @@ const scaled = (factor: number, limb: string): string =>
 
 /** Each column is summed by itself, so that it need not wait for the last one's carry. */
 const addColumn = (products: ReturnType<Column>): Code => [
+  "",
   `wideClear(Sum.Column);`,
   products.map(([x, y]) => `wideMultiplyAdd(Sum.Column, ${x}, ${y});`),
   `wideMerge(Sum.Running, Sum.Column);`,
@@ -111,18 +112,18 @@ function foldingReduction(field: Field, product: ProductName): Code {
 }
 
 const parameters = (field: Field, names: string[]): string =>
-  names.map((name) => `${name}: ${typeOf(field)}`).join();
+  names.map((name) => `${name}: ${typeOf(field)}`).join(", ");
 
 function productKernel(field: Field, product: ProductName): Code {
   const operands = operandsOf(product);
-  return [
-    `@noinline export function ${product}${field.name}(${parameters(field, ["out", ...operands])}): void {`,
+  return declaration(
+    `@noinline export function ${product}${field.name}(${parameters(field, ["out", ...operands])}): void`,
     operands.map((name) => loadLimbs(field, name)),
     `wideClear(Sum.Running);`,
     (field.isMontgomery ? montgomeryReduction : foldingReduction)(field, product),
+    "",
     storeLimbs(field, "out", (i) => `r${i}`),
-    `}`,
-  ];
+  );
 }
 
 /** Such a product is carried and lies between -p and 2p, so only two patterns of limbs are zero. */
@@ -131,10 +132,10 @@ function zeroTest(field: Field): Code {
     limbsOf(number, field)
       .map((limb, i) => `a.limb${i} == ${limb}`)
       .join(" && ");
-  return [
-    `@noinline export function isZeroProduct${field.name}Vartime(a: ${typeOf(field)}): bool {`,
-    `return (${spells(0n)}) || (${spells(field.prime)}); }`,
-  ];
+  return declaration(
+    `@noinline export function isZeroProduct${field.name}Vartime(a: ${typeOf(field)}): bool`,
+    `return (${spells(0n)}) || (${spells(field.prime)});`,
+  );
 }
 
 function elementClass(field: Field): Code {
@@ -145,52 +146,66 @@ function elementClass(field: Field): Code {
     operands: string[],
     limb: (i: number) => string,
     more = "",
-  ): Code => [
-    `@inline ${method}(${parameters(field, operands)}${more}): void {`,
-    [operands.map((each) => loadLimbs(field, each)), storeLimbs(field, "this", limb)],
-    `}`,
-  ];
-  const giving = (head: string, call: string): string =>
-    `@inline ${head}: ${type} { const result = temporary<${type}>(); result.${call}; return result; }`;
+  ): Code =>
+    declaration(
+      `@inline ${method}(${parameters(field, operands)}${more}): void`,
+      operands.map((each) => loadLimbs(field, each)),
+      storeLimbs(field, "this", limb),
+    );
+  const giving = (head: string, call: string): Code =>
+    declaration(
+      `@inline ${head}: ${type}`,
+      `const result = temporary<${type}>();`,
+      `result.${call};`,
+      `return result;`,
+    );
   const one = encode(field, 1n);
+  const primeLimbs = staticLimbs("Natural", limbsOf(prime, field));
   return [
-    `const ${name}_PRIME = new Modulus(${staticLimbs("Natural", limbsOf(prime, field))},`,
-    `${bitLengthOf(prime)}, ${limbBits}, ${limbCount});`,
+    `const ${name}_PRIME = new Modulus(${primeLimbs}, ${bitLengthOf(prime)}, ${limbBits}, ${limbCount});`,
     `const ${name}_R_SQUARED = ${staticLimbs(type, encode(field, radixOf(field)))};`,
-    `@unmanaged export class ${type} {`,
-    range(0, limbCount).map((i) => `limb${i}: i64;`),
-    `@inline get prime(): Modulus { return ${name}_PRIME; }`,
-    `@inline get rSquared(): ${type} { return ${name}_R_SQUARED; }`,
-    limbwise("setSmall", [], (i) => (i === 0 ? "value" : "0"), "value: i64"),
-    limbwise("setOne", [], (i) => String(one[i])),
-    limbwise("setMultiple", ["a"], (i) => `factor * a${i}`, ", factor: i64"),
-    limbwise("setSum", ["a", "b"], (i) => `a${i} + b${i}`),
-    limbwise("setDifference", ["a", "b"], (i) => `a${i} - b${i}`),
-    `@inline set(a: ${type}): void { this.setMultiple(a, 1); }`,
-    giving(`@operator("+") plus(b: ${type})`, "setSum(this, b)"),
-    giving(`@operator("-") minus(b: ${type})`, "setDifference(this, b)"),
-    giving(`@operator("*") multipliedBy(b: ${type})`, "multiply(this, b)"),
-    giving("squared()", "square(this)"),
-    giving("times(factor: i64)", "setMultiple(this, factor)"),
-    field.products.map((product) => {
-      const operands = operandsOf(product);
-      return `@inline ${product}(${parameters(field, operands)}): void { ${product}${name}(this, ${operands.join()}); }`;
-    }),
-    field.isMontgomery &&
-      `@inline isZeroProductVartime(): bool { return isZeroProduct${name}Vartime(this); }`,
-    `}`,
+    declaration(
+      `@unmanaged export class ${type}`,
+      range(0, limbCount).map((i) => `limb${i}: i64;`),
+      declaration(`@inline get prime(): Modulus`, `return ${name}_PRIME;`),
+      declaration(`@inline get rSquared(): ${type}`, `return ${name}_R_SQUARED;`),
+      limbwise("setSmall", [], (i) => (i === 0 ? "value" : "0"), "value: i64"),
+      limbwise("setOne", [], (i) => String(one[i])),
+      limbwise("setMultiple", ["a"], (i) => `factor * a${i}`, ", factor: i64"),
+      limbwise("setSum", ["a", "b"], (i) => `a${i} + b${i}`),
+      limbwise("setDifference", ["a", "b"], (i) => `a${i} - b${i}`),
+      declaration(`@inline set(a: ${type}): void`, `this.setMultiple(a, 1);`),
+      giving(`@operator("+") plus(b: ${type})`, "setSum(this, b)"),
+      giving(`@operator("-") minus(b: ${type})`, "setDifference(this, b)"),
+      giving(`@operator("*") multipliedBy(b: ${type})`, "multiply(this, b)"),
+      giving("squared()", "square(this)"),
+      giving("times(factor: i64)", "setMultiple(this, factor)"),
+      field.products.map((product) =>
+        declaration(
+          `@inline ${product}(${parameters(field, operandsOf(product))}): void`,
+          `${product}${name}(this, ${operandsOf(product).join(", ")});`,
+        ),
+      ),
+      field.isMontgomery &&
+        declaration(
+          `@inline isZeroProductVartime(): bool`,
+          `return isZeroProduct${name}Vartime(this);`,
+        ),
+    ),
   ];
 }
 
 export function generateFields(): string {
   return render(
-    PRELUDE,
-    `import { temporary } from "../math/element";`,
-    `import { Modulus } from "../math/modulus";`,
+    prelude(
+      `import { temporary } from "../math/element";`,
+      `import { Modulus } from "../math/modulus";`,
+    ),
     FIELDS.map((field) => [
       elementClass(field),
       field.products.map((product) => productKernel(field, product)),
       field.isMontgomery && zeroTest(field),
+      "",
     ]),
   );
 }

@@ -33,7 +33,8 @@ export function generateKeccak(): string {
   const lanes = range(0, 25);
   const at = (x: number, y: number): number => (x % 5) + 5 * (y % 5);
   return render(
-    `const ROUND_CONSTANTS = memory.data<u64>([${roundConstants().join()}], 8);`,
+    `const ROUND_CONSTANTS = memory.data<u64>([${roundConstants().join(", ")}], 8);`,
+    "",
     `export function permute(state: usize): void {`,
     lanes.toReversed().map((i) => `let a${i} = load<u64>(state, ${8 * i});`),
     `for (let round = 0; round < ${ROUNDS}; round++) {`,

@@ -4,8 +4,8 @@
 
 import { MONTGOMERY } from "../contracts.ts";
 import { range } from "../numbers.ts";
-import { type Code, render } from "./code.ts";
-import { PRELUDE } from "./columns.ts";
+import { block, type Code, declaration, render } from "./code.ts";
+import { prelude } from "./columns.ts";
 
 const { limbBits, limbCounts } = MONTGOMERY.lanes;
 const LANES = 8;
@@ -23,13 +23,15 @@ function kernel(limbCount: number): Code {
     vectors.map((v) => `lanesAdd${half}Product(${sum(v)}, ${n(v)}, ${limbOfM});`),
   ];
   return [
+    "",
     `export function multiplyInLanes${limbCount}(${OPERANDS}): void {`,
     vectors.map((v) => [
       `lanesFill(${sum(v)}, 0);`,
       `lanesLoad(${a(v)}, ${address("a", v)});`,
       `lanesLoad(${n(v)}, ${address("n", v)});`,
     ]),
-    `const a0 = a[0]; const n0 = n[0];`,
+    `const a0 = a[0];`,
+    `const n0 = n[0];`,
     `wideClear(Sum.Running);`,
     `for (let i = 0; i < ${limbCount}; i++) {`,
     `const limb = b[i];`,
@@ -57,20 +59,25 @@ function kernel(limbCount: number): Code {
 
 export function generateLanes(): string {
   return render(
-    PRELUDE,
-    `import { lanesAddHighProduct, lanesAddLowProduct, lanesFill, lanesFirst, lanesLoad, lanesShift,`,
-    `  lanesStore } from "../math/lanes";`,
+    prelude(
+      `import { lanesAddHighProduct, lanesAddLowProduct, lanesFill, lanesFirst, lanesLoad, lanesShift, lanesStore } from "../math/lanes";`,
+    ),
     `export const LANE_BITS = ${limbBits};`,
     limbCounts.map(kernel),
+    "",
     `/** The limbs of the smallest kernel whose R has this many bits, or 0 if there is none. */`,
-    `export function laneCountFor(bits: i32): i32 {`,
-    limbCounts.map((count) => `if (bits <= ${limbBits * count}) return ${count};`),
-    `return 0; }`,
-    `export function multiplyInLanes(${OPERANDS}, count: i32): void {`,
-    limbCounts.map(
-      (count) =>
-        `if (count == ${count}) multiplyInLanes${count}(out, a, b, n, negatedInverse); else`,
+    block(
+      `export function laneCountFor(bits: i32): i32`,
+      limbCounts.map((count) => `if (bits <= ${limbBits * count}) return ${count};`),
+      `return 0;`,
     ),
-    `unreachable(); }`,
+    declaration(
+      `export function multiplyInLanes(${OPERANDS}, count: i32): void`,
+      limbCounts.map(
+        (count, index) =>
+          `${index ? "else " : ""}if (count == ${count}) multiplyInLanes${count}(out, a, b, n, negatedInverse);`,
+      ),
+      `else unreachable();`,
+    ),
   );
 }

@@ -3,7 +3,7 @@
 
 import { FIELDS, MONTGOMERY } from "../contracts.ts";
 import { WEIERSTRASS_CURVES } from "../curves.ts";
-import { type Code, render } from "./code.ts";
+import { type Code, declaration, render } from "./code.ts";
 import { typeOf } from "./fields.ts";
 
 /** They stay calls in Wasm, where the proof needs that. See loader/compile/4-c/wasm-to-c.ts. */
@@ -16,14 +16,14 @@ const INLINED_IN_C = [
 ];
 
 const reexport = (path: string, names: string[]): string =>
-  `export { ${names.join()} } from "${path}";`;
+  `export { ${names.join(", ")} } from "${path}";`;
 
 /** A method cannot be exported, so a function calls it. The first parameter is its `this`. */
 function exportMethod(name: string, method: string, types: string[], result = "void"): Code {
   const parameters = types.map((type, index) => `p${index}: ${type}`);
   const rest = types.slice(1).map((_, index) => `p${index + 1}`);
-  const call = `${result === "void" ? "" : "return "}p0.${method}(${rest.join()})`;
-  return `export function ${name}(${parameters.join()}): ${result} { ${call}; }`;
+  const call = `${result === "void" ? "" : "return "}p0.${method}(${rest.join(", ")})`;
+  return declaration(`export function ${name}(${parameters.join(", ")}): ${result}`, `${call};`);
 }
 
 export function generateProved(): string {
@@ -35,7 +35,8 @@ export function generateProved(): string {
     `import { Modulus } from "../math/modulus";`,
     `import { MontgomeryModulus } from "../math/montgomery";`,
     `import { Natural } from "../math/natural";`,
-    `import { ${FIELDS.map(typeOf).join()} } from "./fields";`,
+    `import { ${FIELDS.map(typeOf).join(", ")} } from "./fields";`,
+    "",
     FIELDS.map(({ name, products, isMontgomery }) =>
       reexport("./fields", [
         ...products.map((product) => product + name),
@@ -52,14 +53,14 @@ export function generateProved(): string {
       "./lanes",
       MONTGOMERY.lanes.limbCounts.map((count) => `multiplyInLanes${count}`),
     ),
+    reexport("../math/polynomial", ["transform", "sumProducts", "untransform"]),
+    reexport("../constant-time/number", ["maskIfInRange", "normalized", "subtractIfPast"]),
     exportMethod("readBigEndian", "readBigEndian", ["Natural", "Bytes", "i32", "i64"]),
     exportMethod("writeBigEndian", "writeBigEndian", ["Natural", "Bytes", "i32", "i64"]),
     exportMethod("isBelow", "isBelowVartime", ["Natural", "Natural", "i32"], "bool"),
     exportMethod("isZero", "isZeroVartime", ["Natural", "i32"], "bool"),
     exportMethod("normalize", "normalizeVartime", ["Modulus", "Natural"]),
     exportMethod("reduce", "reduce", ["MontgomeryModulus", "Natural", "Natural"]),
-    reexport("../math/polynomial", ["transform", "sumProducts", "untransform"]),
-    reexport("../constant-time/number", ["maskIfInRange", "normalized", "subtractIfPast"]),
     WEIERSTRASS_CURVES.map(({ field }) => {
       const [jacobian, affine, projective] = ["Jacobian", "Affine", "Projective"].map(
         (form) => `${form}<${typeOf(field)}>`,

@@ -7,8 +7,8 @@
 
 import { MONTGOMERY } from "../contracts.ts";
 import { range } from "../numbers.ts";
-import { type Code, render } from "./code.ts";
-import { pairs, PRELUDE } from "./columns.ts";
+import { block, type Code, declaration, render } from "./code.ts";
+import { pairs, prelude } from "./columns.ts";
 
 const SIZES = MONTGOMERY.unrolled;
 type Operation = "square" | "multiply";
@@ -24,7 +24,7 @@ const multiplyAdd = (sum: string, x: string, y: string): string =>
 
 /** Each size has arrays at fixed addresses, so the C compiler can prove every access in bounds. */
 class Kernels {
-  constructor(private readonly limbs: number) {}
+  constructor(readonly limbs: number) {}
 
   /** X and Y are the operands; for a square, Y is twice X. X also receives the result. */
   storage(): Code {
@@ -43,13 +43,15 @@ class Kernels {
 
   prepare(): Code {
     const { limbs } = this;
-    return [
-      `if (count == ${limbs}) {`,
+    const difference = `${this.get("N", "j")} - ${this.get("N", "i")}`;
+    return block(
+      `if (count == ${limbs})`,
       this.copyIn("N", "n"),
-      `for (let j = 1, at = 0; j < ${limbs}; j++) for (let i = 0; i < j; i++, at++)`,
-      this.set("TABLE", "at", `${this.get("N", "j")} - ${this.get("N", "i")}`),
-      `}`,
-    ];
+      block(
+        `for (let j = 1, at = 0; j < ${limbs}; j++)`,
+        block(`for (let i = 0; i < j; i++, at++)`, this.set("TABLE", "at", difference)),
+      ),
+    );
   }
 
   operation(name: Operation): Code {
@@ -57,30 +59,33 @@ class Kernels {
     const columns = range(0, 2 * limbs - 1);
     const starts = columns.filter((k) => k % COLUMNS_PER_FUNCTION === 0);
     return [
-      starts.map((start) => [
-        `function ${name}${limbs}From${start}(negatedInverse: i64): void {`,
-        columns.slice(start, start + COLUMNS_PER_FUNCTION).map((k) => this.column(name, k)),
-        `}`,
-      ]),
-      `function ${name}${limbs}(negatedInverse: i64): void {`,
-      name === "square" && range(0, limbs).map((i) => this.set("Y", i, `2 * ${this.get("X", i)}`)),
-      `wideClear(Sum.Running);`,
-      `wideClear(Sum.Diagonal);`,
-      starts.map((start) => `${name}${limbs}From${start}(negatedInverse);`),
-      this.set("X", limbs - 1, "wideLow(Sum.Running)"),
-      `}`,
+      starts.map((start) =>
+        declaration(
+          `function ${name}${limbs}From${start}(negatedInverse: i64): void`,
+          columns.slice(start, start + COLUMNS_PER_FUNCTION).map((k) => this.column(name, k)),
+        ),
+      ),
+      declaration(
+        `function ${name}${limbs}(negatedInverse: i64): void`,
+        name === "square" &&
+          range(0, limbs).map((i) => this.set("Y", i, `2 * ${this.get("X", i)}`)),
+        `wideClear(Sum.Running);`,
+        `wideClear(Sum.Diagonal);`,
+        starts.map((start) => `${name}${limbs}From${start}(negatedInverse);`),
+        this.set("X", limbs - 1, "wideLow(Sum.Running)"),
+      ),
     ];
   }
 
   /** Runs `statement` between copying the operands in and the result out. */
   dispatch(operands: Record<string, string>, statement: string, result: string): Code {
     const { limbs } = this;
-    return [
-      `if (count == ${limbs}) {`,
+    return block(
+      `if (count == ${limbs})`,
       Object.entries(operands).map(([array, name]) => this.copyIn(array, name)),
       statement,
-      `${result}.copyFrom(changetype<Natural>(X${limbs}), ${limbs}); }`,
-    ];
+      `${result}.copyFrom(changetype<Natural>(X${limbs}), ${limbs});`,
+    );
   }
 
   private get storageSize(): number {
@@ -106,6 +111,7 @@ class Kernels {
     // Until column k is done m[k] is unknown, so the low columns leave out their outermost pair.
     const karatsubaPairs = pairs(k, limbs, k < limbs ? 1 : 0).filter(([i, j]) => i < j);
     return [
+      `// Column ${k}`,
       k > limbs && multiplyAdd("Diagonal", `-${m(k - limbs)}`, n(k - limbs)),
       `wideClear(Sum.Column);`,
       pairs(k, limbs)
@@ -135,35 +141,41 @@ class Kernels {
 
 /** The products are modulo the last n that was prepared, with that count of limbs. */
 export function generateRsa(): string {
+  const [squares, products] = [SIZES.square, SIZES.multiply].map((counts) =>
+    counts.map((limbs) => new Kernels(limbs)),
+  );
   const isAmong = (counts: number[]): string =>
-    `(count: i32): bool { return ${counts.map((limbs) => `count == ${limbs}`).join(" || ")}; }`;
+    `return ${counts.map((limbs) => `count == ${limbs}`).join(" || ")};`;
   return render(
-    PRELUDE,
-    SIZES.square.map((limbs) => new Kernels(limbs).storage()),
-    SIZES.square.map((limbs) => new Kernels(limbs).operation("square")),
-    SIZES.multiply.map((limbs) => new Kernels(limbs).operation("multiply")),
-    `export function hasUnrolledSquare${isAmong(SIZES.square)}`,
-    `export function hasUnrolledMultiply${isAmong(SIZES.multiply)}`,
-
-    `export function prepareUnrolled(n: Natural, count: i32): void {`,
-    SIZES.square.map((limbs) => new Kernels(limbs).prepare()),
-    `}`,
-    `export function wipeUnrolled(count: i32): void {`,
-    SIZES.square.map((limbs) => new Kernels(limbs).wipe()),
-    `}`,
-    `export function squareUnrolled(x: Natural, times: i32, inverse: i64, count: i32): void {`,
-    SIZES.square.map((limbs) =>
-      new Kernels(limbs).dispatch(
-        { X: "x" },
-        `for (; times > 0; times--) square${limbs}(inverse);`,
-        "x",
+    prelude(),
+    squares.map((kernels) => kernels.storage()),
+    squares.map((kernels) => kernels.operation("square")),
+    products.map((kernels) => kernels.operation("multiply")),
+    declaration(`export function hasUnrolledSquare(count: i32): bool`, isAmong(SIZES.square)),
+    declaration(`export function hasUnrolledMultiply(count: i32): bool`, isAmong(SIZES.multiply)),
+    declaration(
+      `export function prepareUnrolled(n: Natural, count: i32): void`,
+      squares.map((kernels) => kernels.prepare()),
+    ),
+    declaration(
+      `export function wipeUnrolled(count: i32): void`,
+      squares.map((kernels) => kernels.wipe()),
+    ),
+    declaration(
+      `export function squareUnrolled(x: Natural, times: i32, inverse: i64, count: i32): void`,
+      squares.map((kernels) =>
+        kernels.dispatch(
+          { X: "x" },
+          `for (; times > 0; times--) square${kernels.limbs}(inverse);`,
+          "x",
+        ),
       ),
     ),
-    `}`,
-    `export function multiplyUnrolled(out: Natural, a: Natural, b: Natural, inverse: i64, count: i32): void {`,
-    SIZES.multiply.map((limbs) =>
-      new Kernels(limbs).dispatch({ X: "a", Y: "b" }, `multiply${limbs}(inverse);`, "out"),
+    declaration(
+      `export function multiplyUnrolled(out: Natural, a: Natural, b: Natural, inverse: i64, count: i32): void`,
+      products.map((kernels) =>
+        kernels.dispatch({ X: "a", Y: "b" }, `multiply${kernels.limbs}(inverse);`, "out"),
+      ),
     ),
-    `}`,
   );
 }

@@ -31,7 +31,7 @@ function rootFraction(prime: number, degree: bigint, bits: number): string {
 
 function initialState(name: string, bits: number, firstPrime: number): string {
   const words = range(firstPrime, firstPrime + 8).map((i) => rootFraction(PRIMES[i], 2n, bits));
-  return `export const ${name}_INITIAL = memory.data<u${bits}>([${words.join()}], 8);`;
+  return `export const ${name}_INITIAL = memory.data<u${bits}>([${words.join(", ")}], 8);`;
 }
 
 function compression({ name, bits, rounds, amounts }: Variant): Code {
@@ -46,6 +46,7 @@ function compression({ name, bits, rounds, amounts }: Variant): Code {
     const [a, b, , d, e, f, g, h] = range(0, 8).map((i) => `v${(i - t) & 7}`);
     const w = (back: number): string => `w${(t - back) & 15}`;
     return [
+      `// Round ${t}`,
       t >= 16 &&
         `${w(0)} += ${smallSigma(w(15), amounts[2])} + ${w(7)} + ${smallSigma(w(2), amounts[3])};`,
       `${h} += ${w(0)} + ${rootFraction(PRIMES[t], 3n, bits)};`,
@@ -58,6 +59,7 @@ function compression({ name, bits, rounds, amounts }: Variant): Code {
     ];
   };
   return [
+    "",
     `export function compress${name}(state: usize, block: usize): void {`,
     range(0, 16)
       .reverse()
@@ -80,15 +82,19 @@ function compressionInQuads(): Code {
   const schedule = (group: number): number => group & 3;
   const constants = range(0, 64).map((t) => rootFraction(PRIMES[t], 3n, 32));
   return [
-    `const ROUND_CONSTANTS = memory.data<u32>([${constants.join()}], 16);`,
+    "",
+    `const ROUND_CONSTANTS = memory.data<u32>([${constants.join(", ")}], 16);`,
+    "",
     `export function compress256InQuads(state: usize, block: usize): void {`,
-    `quadsLoad(${abcd}, state); quadsLoad(${efgh}, state + 16); quadsArrange(${abcd}, ${efgh});`,
+    `quadsLoad(${abcd}, state);`,
+    `quadsLoad(${efgh}, state + 16);`,
+    `quadsArrange(${abcd}, ${efgh});`,
     range(0, 16).map((group) => [
       group < 4
-        ? `quadsLoad(${group}, block + ${16 * group}); quadsSwap(${group});`
+        ? [`quadsLoad(${group}, block + ${16 * group});`, `quadsSwap(${group});`]
         : `quadsSchedule(${range(group, group + 4)
             .map(schedule)
-            .join()});`,
+            .join(", ")});`,
       `quadsLoad(${input}, ROUND_CONSTANTS + ${16 * group});`,
       `quadsAdd(${input}, ${schedule(group)});`,
       `quadsRounds(${abcd}, ${efgh}, ${input});`,
@@ -105,8 +111,8 @@ function compressionInQuads(): Code {
 
 export function generateSha2(): string {
   return render(
-    `import { quadsAdd, quadsArrange, quadsLoad, quadsRounds, quadsSchedule, quadsStore, quadsSwap }`,
-    `  from "../hash/quads";`,
+    `import { quadsAdd, quadsArrange, quadsLoad, quadsRounds, quadsSchedule, quadsStore, quadsSwap } from "../hash/quads";`,
+    "",
     initialState("SHA256", 32, 0),
     initialState("SHA384", 64, 8),
     initialState("SHA512", 64, 0),
