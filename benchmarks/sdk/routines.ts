@@ -4,7 +4,6 @@ import { appendFileSync, cpSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { build, type BuildOptions } from "../../loader/compile/build.ts";
-import { KeptCompiler } from "../../loader/compile/processes/kept-compiler.ts";
 import { installFiles } from "../../loader/postgres/install.ts";
 import { loadProject, TOOL_ROOT } from "../../loader/project.ts";
 import { temporaryDirectory } from "../../loader/system/cleanup.ts";
@@ -142,15 +141,7 @@ export async function developmentBuilds({ built, rounds }: Bench): Promise<Row[]
       await build(loadProject(path), built.installation, options);
       return (performance.now() - start) / 1000;
     };
-  const againstRelease = async (work: string, options: BuildOptions): Promise<Row> => ({
-    work: `${work} / release build`,
-    unit: "s",
-    ...(await alternate(Math.ceil(rounds / 5), rebuild(options), rebuild({}))),
-  });
-  const compile = { development: true };
-  const kept = { compile, compiler: new KeptCompiler() };
-  return [
-    { ...(await againstRelease("Development build after an edit", kept)), target: 0.33 },
-    await againstRelease("Development build that must start the compiler", { compile }),
-  ];
+  const development = rebuild({ compile: { development: true } });
+  const times = await alternate(Math.ceil(rounds / 5), development, rebuild({}));
+  return [{ work: "Development build after an edit / release build", unit: "s", ...times }];
 }

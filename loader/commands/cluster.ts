@@ -1,6 +1,5 @@
 import { Argument, type Command, InvalidArgumentError } from "commander";
 import { build } from "../compile/build.ts";
-import { KeptCompiler, stopKeptCompilers } from "../compile/processes/kept-compiler.ts";
 import { sourceTree } from "../compile/6-library/source-tree.ts";
 import { Cluster } from "../postgres/cluster.ts";
 import { loadWithPreload } from "../postgres/development-database.ts";
@@ -36,7 +35,6 @@ export function addClusterCommands(program: Command): void {
   withServerOptions(program.command("stop"))
     .description("stop the private clusters, or the one of a version")
     .action(async (flags: Selection) => {
-      await stopKeptCompilers();
       for (const cluster of await chosenOrAll(flags)) {
         cluster.stop();
         printStatus(cluster);
@@ -71,12 +69,10 @@ async function run(
   // pgjwt_wasm itself is run to be used, and not to be edited.
   const compile = flags.release || project.root === TOOL_ROOT ? undefined : { development: true };
   // The compiler takes one core, and the server can start on the other.
-  const compiler = compile && new KeptCompiler();
-  const compiling = sourceTree(project, compile, compiler);
+  const compiling = sourceTree(project, compile);
   const starting = selectOrFetchInstallation(flags).then(async (installation) => {
     const cluster = Cluster.lasting(installation);
     const wasRunning = cluster.isRunning;
-    if (wasRunning) compiler?.keepRunning();
     await cluster.start();
     return { cluster, wasRunning };
   });
@@ -91,7 +87,6 @@ async function run(
   }
   process.exitCode = await cluster.psql(database);
   cluster.keepRunning();
-  compiler?.keepRunning();
   progress('The cluster keeps running until "pgjwt-wasm stop".');
 }
 

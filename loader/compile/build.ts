@@ -9,8 +9,7 @@ import { missingLibrary, requireBuildTools, serverHeaders } from "../postgres/pr
 import { companionsOf, libraryName, type Project } from "../project.ts";
 import { type FileTree, fingerprint } from "../system/files.ts";
 import { progress } from "../system/report.ts";
-import type { Compiler } from "./processes/compile-apart.ts";
-import type { CompileOptions } from "./3-wasm/compiler.ts";
+import type { CompileOptions } from "./3-wasm/options.ts";
 import { makeWithPgxs } from "./6-library/make.ts";
 import { extensionScripts } from "./5-sql/extension-files.ts";
 import { needsOf, sourceTree } from "./6-library/source-tree.ts";
@@ -22,7 +21,6 @@ export interface BuildOptions {
   /** Variables for make, such as CC. */
   variables?: Record<string, string>;
   compile?: CompileOptions;
-  compiler?: Compiler;
 }
 
 export interface Build {
@@ -56,7 +54,7 @@ export async function build(
   const limit = pLimit(jobs);
   const [headers, sources] = await Promise.all([
     limit(() => serverHeaders(installation, options.architecture)),
-    limit(() => sourceTree(project, options.compile, options.compiler)),
+    limit(() => sourceTree(project, options.compile)),
   ]);
 
   const flavour = fingerprint(JSON.stringify([installation.pgConfig, variables, options.compile]));

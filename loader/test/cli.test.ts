@@ -14,16 +14,13 @@ import * as assert from "uvu/assert";
 import { layOutPrivateTree } from "../postgres/private-tree.ts";
 import { cleanUpOnExit, remove } from "../system/cleanup.ts";
 import { writeTree } from "../system/files.ts";
-import { cli, cliFails, home, keptCompilersIn, scratchFolder, startCli } from "./support/cli.ts";
+import { cli, cliFails, home, scratchFolder, startCli } from "./support/cli.ts";
 import { loadProject, TOOL_ROOT } from "../project.ts";
 import { eventually, installation } from "./support/sql.ts";
 
 const parent = scratchFolder();
 const here = { cwd: join(parent, "demo") };
 const isRunning = async () => /: running, socket in \//.test(await cli(["status"]));
-const compilers = async () => keptCompilersIn((await home()).path);
-const noCompilerIsLeft = () =>
-  eventually("no compiler is left", async () => (await compilers()).length === 0);
 const answer = (sql) => cli(["run", "-c", sql], here);
 
 test("--help, --version and mistakes", async () => {
@@ -59,7 +56,6 @@ test("new makes a project that runs and passes its test, with nothing installed"
   assert.match(await cliFails(["new", "../Demo"], { cwd: parent }), /cannot name/);
   assert.match(await answer("SELECT hello_demo()"), /Compiling[^]*Hello, demo/);
   assert.not.ok(await isRunning());
-  await noCompilerIsLeft();
   assert.match(await cli(["test"], here), /Passed: +1/);
   assert.match(await cli(["schema"], here), /CREATE FUNCTION "hello_demo"/);
   assert.match(await cli(["package", "--jobs", "1"], here), /build\/package\/demo-0.1.0.tar.gz/);
@@ -136,9 +132,7 @@ test("run preloads a module that has a worker, for as long as it has one", async
     await answer("SELECT fourth() || current_setting('shared_preload_libraries') || '.'"),
     /44\./,
   );
-  assert.is((await compilers()).length, 1);
   await cli(["stop"]);
-  await noCompilerIsLeft();
 });
 
 test("the lasting cluster keeps its data, and run leaves a running one running", async () => {

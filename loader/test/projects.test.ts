@@ -2,6 +2,7 @@
 
 import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
 import { test } from "uvu";
 import * as assert from "uvu/assert";
 import { writeTree } from "../system/files.ts";
@@ -88,6 +89,22 @@ test("asconfig.json is honoured, with what it extends, its targets and its trans
   assert.match(await cliFails(["schema"], here), /names "absent", which was not found/);
 });
 
+test("time in which the compiler does not run, as on a busy machine, is not counted", async () => {
+  const files = {
+    "pause.js": `import fs from "fs";
+      export default { afterParse() { if (!fs.existsSync("pid")) { fs.writeFileSync("pid", String(process.pid)); process.kill(process.pid, "SIGSTOP"); } } };`,
+    "asconfig.json": '{"options": {"transform": ["./pause.js"]}}',
+  };
+  const compileSeconds = 20;
+  const here = await newProject(files, { compileSeconds });
+  const schema = cli(["schema"], here);
+  const pidFile = join(here.cwd, "pid");
+  await eventually("it pauses", () => existsSync(pidFile) && readFileSync(pidFile).length > 0);
+  await sleep(1000 * compileSeconds);
+  process.kill(Number(readFileSync(pidFile, "utf8")), "SIGCONT");
+  assert.match(await schema, "CREATE FUNCTION");
+});
+
 test("a compiler that hangs has a time limit, and stops at Ctrl-C", async () => {
   const files = {
     "hang.js":
@@ -96,7 +113,7 @@ test("a compiler that hangs has a time limit, and stops at Ctrl-C", async () => 
   };
   assert.match(
     await cliFails(["build"], await newProject(files, { compileSeconds: 1 })),
-    /did not finish in 1 s.*calls itself.*compileSeconds/,
+    /did not finish in 1 s of processor time.*calls itself.*compileSeconds/,
   );
 
   const here = await newProject(files);

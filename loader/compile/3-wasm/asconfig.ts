@@ -6,7 +6,7 @@ import { dirname, join, resolve } from "node:path";
 import { pathToFileURL } from "node:url";
 import { type Project, TOOL_ROOT } from "../../project.ts";
 import { messageOf, UserError } from "../../system/report.ts";
-import type { CompileOptions } from "./compiler.ts";
+import type { CompileOptions } from "./options.ts";
 
 export const CONFIG_FILE = "asconfig.json";
 
@@ -77,27 +77,17 @@ function readLayers(path: string, target: string, inputs: string[]): Options[] {
   return [...inherited, ...own];
 }
 
-function projectLayers(project: Project, isDevelopment: boolean, inputs: string[]): Options[] {
-  return readLayers(join(project.root, CONFIG_FILE), isDevelopment ? "debug" : "release", inputs);
-}
-
-const transformsIn = (layers: Options[]): string[] => [
-  ...new Set(layers.flatMap(({ transform }) => listOf(transform))),
-];
-
-/** Whether Node must find a transform, or a file that the project's extends. */
-export function namesModules(project: Project, isDevelopment: boolean): boolean {
-  const files: string[] = [];
-  return transformsIn(projectLayers(project, isDevelopment, files)).length > 0 || files.length > 1;
-}
-
 export async function compilerConfig(
   project: Project,
   { development: isDevelopment = false, tests }: CompileOptions,
 ): Promise<CompilerConfig> {
   const inputs = [join(TOOL_ROOT, CONFIG_FILE)];
   const { entries, options: ours } = readConfigFile(inputs[0]);
-  const layers = projectLayers(project, isDevelopment, inputs);
+  const layers = readLayers(
+    join(project.root, CONFIG_FILE),
+    isDevelopment ? "debug" : "release",
+    inputs,
+  );
   const options: Options = { ...ours };
   for (const [name, value] of layers.flatMap((layer) => Object.entries(layer))) {
     if (!HONOURED.includes(name)) continue;
@@ -106,7 +96,7 @@ export async function compilerConfig(
   if (isDevelopment) Object.assign(options, { optimize: false, optimizeLevel: 0, shrinkLevel: 0 });
   if (tests) options.noAssert = false;
 
-  const transformFiles = transformsIn(layers);
+  const transformFiles = [...new Set(layers.flatMap(({ transform }) => listOf(transform)))];
   const transforms: object[] = [];
   for (const file of transformFiles) {
     const module = (await import(pathToFileURL(file).href)) as { default?: object };

@@ -11,6 +11,7 @@ import { type Project, testFilesOf, TOOL_ROOT } from "../../project.ts";
 import type { FileTree } from "../../system/files.ts";
 import { UserError } from "../../system/report.ts";
 import { type CompilerConfig, compilerConfig, CONFIG_FILE } from "./asconfig.ts";
+import type { CompileOptions } from "./options.ts";
 
 const TOOL_PACKAGE = "node_modules/pgjwt-wasm/";
 const PACKAGE_INDEX = /(^|\/)node_modules\/(@[^/]+\/)?[^/]+\/index\.ts$/;
@@ -106,17 +107,6 @@ function packageIndex(folder: string): string | null {
   };
   if (!existsSync(join(folder, ascMain))) return null;
   return `export * from ${JSON.stringify(`./${posix.normalize(ascMain).replace(/\.ts$/, "")}`)};`;
-}
-
-export interface CompileOptions {
-  /** Marks the arena for the address sanitizer. */
-  checked?: boolean;
-  /** Keeps function names, for profiles and stack traces. */
-  named?: boolean;
-  /** Quick to build, and slow to run. */
-  development?: boolean;
-  /** With the functions that are marked @sqlTest, and with every assertion. */
-  tests?: boolean;
 }
 
 /** Keeps the optimiser from copying a function that is marked `@noinline` into its callers. */

@@ -6,11 +6,11 @@ import { libraryName, type Project, testFilesOf, TOOL_ROOT } from "../../project
 import { remove } from "../../system/cleanup.ts";
 import { type FileTree, fingerprint, listFiles, readTree, writeTree } from "../../system/files.ts";
 import { step } from "../../system/report.ts";
-import { compileApart, type Compiler, pipelineFingerprint } from "../processes/compile-apart.ts";
-import type { CompileOptions } from "../3-wasm/compiler.ts";
+import type { CompileOptions } from "../3-wasm/options.ts";
 import { isPlain } from "../4-c/capabilities.ts";
 import { extensionFiles } from "../5-sql/extension-files.ts";
 import type { ModuleNeeds } from "../module.ts";
+import { compileInChildProcess } from "../start-compiler.ts";
 
 export const needsOf = (sources: FileTree): ModuleNeeds =>
   JSON.parse(Buffer.from(sources["needs.json"]).toString()) as ModuleNeeds;
@@ -18,13 +18,8 @@ export const needsOf = (sources: FileTree): ModuleNeeds =>
 export async function sourceTree(
   project: Project,
   options: CompileOptions = {},
-  compiler: Compiler = { compile: compileApart },
 ): Promise<FileTree> {
-  const { "functions.sql": generatedSql, ...module } = await cachedModule(
-    project,
-    options,
-    compiler,
-  );
+  const { "functions.sql": generatedSql, ...module } = await cachedModule(project, options);
   const needed = needsOf(module).files;
   const capabilities = needed.map((name) => [
     `capabilities/${name}`,
@@ -62,11 +57,7 @@ interface Stamp {
 }
 
 /** Compiles only if a file that the last compilation read, or the pipeline itself, has changed. */
-async function cachedModule(
-  project: Project,
-  options: CompileOptions,
-  compiler: Compiler,
-): Promise<FileTree> {
+async function cachedModule(project: Project, options: CompileOptions): Promise<FileTree> {
   const folder = join(project.buildDirectory, ["module", ...Object.keys(options)].join("-"));
   const stampPath = `${folder}.json`;
   const stamp = readStamp(stampPath);
@@ -74,7 +65,7 @@ async function cachedModule(
     existsSync(folder) && stamp?.fingerprint === fingerprintOf(project, options, stamp?.inputs);
   if (!isFresh) {
     const { files, inputs } = await step(`Compiling ${project.name} to Wasm`, () =>
-      compiler.compile({ project, options }),
+      compileInChildProcess({ project, options }),
     );
     remove(stampPath);
     writeTree(folder, files);
@@ -100,7 +91,9 @@ function fingerprintOf(project: Project, options: CompileOptions, inputs: string
     files.push(...listFiles(folder).map((path) => join(folder, path)));
   }
   return fingerprint(
-    pipelineFingerprint(),
+    // The code that compiles, and the versions of its packages.
+    ...Object.entries(readTree(join(TOOL_ROOT, "loader/compile"))).flat(),
+    readFileSync(join(TOOL_ROOT, "package.json")),
     JSON.stringify(project),
     ...files.flatMap((path) => [path, existsSync(path) ? readFileSync(path) : ""]),
   );

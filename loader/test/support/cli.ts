@@ -1,6 +1,6 @@
 // Runs the real command, with a home of its own.
 
-import { chmodSync, readdirSync, readFileSync } from "node:fs";
+import { chmodSync } from "node:fs";
 import { join } from "node:path";
 import { execa } from "execa";
 import * as assert from "uvu/assert";
@@ -14,18 +14,6 @@ export function scratchFolder() {
   const { path } = temporaryDirectory("/tmp/pgjwt wasm test-");
   chmodSync(path, 0o755);
   return path;
-}
-
-/** The process IDs of the compilers that were started for a home. */
-export function keptCompilersIn(path) {
-  const isCompiler = (pid) => {
-    try {
-      return readFileSync(`/proc/${pid}/cmdline`, "utf8").includes(`${path}/compilers/`);
-    } catch {
-      return false;
-    }
-  };
-  return readdirSync("/proc").map(Number).filter(isCompiler);
 }
 
 export const home = once(async () => {
