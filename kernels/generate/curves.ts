@@ -9,16 +9,18 @@ import { encode, staticLimbs, storeLimbs, typeOf } from "./fields.ts";
 type Point = [x: bigint, y: bigint];
 
 interface Group {
-  add(first: Point, second: Point): Point;
+  /** Adding two points divides by this. */
+  denominator(first: Point, second: Point): bigint;
+  add(first: Point, second: Point, inverseOfDenominator: bigint): Point;
   /** The coordinates that a table stores. */
   entryOf(point: Point): bigint[];
 }
 
 /** No two points that the table adds are opposite. */
 const weierstrassGroup = (p: bigint): Group => ({
-  add([x1, y1], [x2, y2]) {
-    const slope =
-      x1 === x2 ? 3n * (x1 * x1 - 1n) * inverseOf(2n * y1, p) : (y2 - y1) * inverseOf(x2 - x1, p);
+  denominator: ([x1, y1], [x2]) => (x1 === x2 ? 2n * y1 : x2 - x1),
+  add([x1, y1], [x2, y2], inverse) {
+    const slope = (x1 === x2 ? 3n * (x1 * x1 - 1n) : y2 - y1) * inverse;
     const x3 = modulo(slope * slope - x1 - x2, p);
     return [x3, modulo(slope * (x1 - x3) - y1, p)];
   },
@@ -26,9 +28,9 @@ const weierstrassGroup = (p: bigint): Group => ({
 });
 
 const edwardsGroup = (p: bigint, d: bigint): Group => ({
-  add([x1, y1], [x2, y2]) {
+  denominator: ([x1, y1], [x2, y2]) => 1n - ((d * x1 * x2 * y1 * y2) % p) ** 2n,
+  add([x1, y1], [x2, y2], inverse) {
     const t = (d * x1 * x2 * y1 * y2) % p;
-    const inverse = inverseOf(1n - t * t, p);
     return [
       modulo((x1 * y2 + y1 * x2) * (1n - t) * inverse, p),
       modulo((y1 * y2 + x1 * x2) * (1n + t) * inverse, p),
@@ -37,13 +39,32 @@ const edwardsGroup = (p: bigint, d: bigint): Group => ({
   entryOf: ([x, y]) => [y + x, y - x, 2n * d * x * y].map((each) => modulo(each, p)),
 });
 
+/** Montgomery's trick: one inversion serves for all the numbers. */
+function inversesOf(numbers: bigint[], p: bigint): bigint[] {
+  const products = [1n];
+  for (const number of numbers) products.push((products.at(-1)! * number) % p);
+  let inverse = inverseOf(products.pop()!, p);
+  const inverses: bigint[] = [];
+  for (const index of range(0, numbers.length).reverse()) {
+    inverses[index] = (inverse * products[index]) % p;
+    inverse = (inverse * numbers[index]) % p;
+  }
+  return inverses;
+}
+
 /** Laid out as math/point-table.ts describes. */
 function tableOf({ field, order, generator, tableWidth }: Curve, group: Group): bigint[] {
+  const addToEach = (points: Point[], addend: Point): Point[] => {
+    const denominators = points.map((point) => group.denominator(point, addend));
+    const inverses = inversesOf(denominators, field.prime);
+    return points.map((point, index) => group.add(point, addend, inverses[index]));
+  };
   let base = generator;
   return range(0, Math.floor(bitLengthOf(order) / tableWidth) + 1).flatMap(() => {
+    // Adding the nth multiple of the base to each of the first n gives the next n.
     const row = [base];
-    while (row.length < 1 << (tableWidth - 1)) row.push(group.add(row.at(-1)!, base));
-    base = group.add(row.at(-1)!, row.at(-1)!);
+    while (row.length < 1 << (tableWidth - 1)) row.push(...addToEach(row, row.at(-1)!));
+    [base] = addToEach(row.slice(-1), row.at(-1)!);
     return row.flatMap(group.entryOf).flatMap((coordinate) => encode(field, coordinate));
   });
 }
