@@ -151,8 +151,9 @@ test("an annotation that would have no effect is an error at its own line", asyn
   const f = "export function f(): void {}";
   for (const [source, line, name = "sql"] of [
     [`/** Adds one. @sql */\n${f}`, 1],
-    [`/**\n * Adds one @sql({ cost: 1 })\n */\n${f}`, 2],
-    [`// Adds one\n// @sql\n${f}`, 2],
+    [`/**\n * Adds one. @sql({ cost: 1 })\n */\n${f}`, 2],
+    [`// @sql\n${f}`, 1],
+    [`// Adds one.\n// @sql\n${f}`, 2],
     [`/* @sql */ ${f}`, 1],
     [`/** @sql */\n// A note.\n${f}`, 1],
     [`/** @sql */\n/** Adds one. */\n${f}`, 1],
@@ -180,6 +181,7 @@ test("prose that mentions an annotation exports nothing, and is no error", async
     "// Write to admin@sql",
     "// @sql functions call this one.",
     "/** It is deliberately not marked @sql */",
+    "// It is deliberately not marked\n// @sql",
     "// Helps each @sql\n// function.",
     "/** Unlike @sqlType, it stores nothing. */",
     "// @sql({ cost: 1 })\n// export function old(): void {}",

@@ -1,4 +1,4 @@
-// Refuses an annotation that is written where it has no effect, and lets prose about one pass.
+// Refuses an annotation that is written where it has no effect. Prose may still mention one.
 
 import * as as from "assemblyscript";
 import { ANNOTATION_NAMES, annotationOf } from "./annotations.ts";
@@ -9,9 +9,9 @@ const TAG = new RegExp(String.raw`(?<![\w/@])@(${NAMES})\b(?:\s*\(\s*(?:\{[^]*?\
 const QUOTED = /(`+)[^`]+\1/g;
 const COMMENTED_OUT_CODE =
   /^[\s*/]*(?:export\s+)?(?:function\s+\w+\s*[(<]|(?:class|enum)\s+\w+.*\{|(?:type|const)\s+\w+\s*[=:])/m;
-/** After one of these, the annotation is what a sentence speaks of. */
-const LEADS_TO_A_NOUN =
-  /\b(?:an?|the|no|not|and|or|as|by|of|for|from|in|is|are|be|like|with|without|marked|add|needs?|uses?|see)\s+$/i;
+const AT_SENTENCE_START = /(?:^|[.!?]|\n\s*\n|@\w+)\s*$/;
+/** Another tag may follow on the line, and so may options that TAG did not match. */
+const AT_LINE_END = /^[ \t\r]*(?:$|\n|@)|^\(/;
 
 type Owner = as.Statement | undefined;
 
@@ -25,7 +25,7 @@ export function refuseStrayAnnotations(source: as.Source): void {
   }
   for (const comment of paragraphsOf(source)) {
     const text = withoutMarks(comment.toString());
-    const tag = [...text.matchAll(TAG)].find((each) => isMeant(text, each));
+    const tag = [...text.matchAll(TAG)].find((each) => standsAlone(text, each));
     if (!tag || isExcused(comment, statements)) continue;
     const start = comment.start + tag.index;
     throw errorAt(
@@ -40,7 +40,7 @@ function rangeIn(source: as.Source, start: number, end: number): as.Range {
   return Object.assign(new as.Range(start, end), { source });
 }
 
-/** A run of line comments counts as one comment. */
+/** The file's comments. A run of line comments counts as one. */
 function paragraphsOf(source: as.Source): as.Range[] {
   const paragraphs: as.Range[] = [];
   const startsLine = ({ start }: as.Range): boolean =>
@@ -56,26 +56,26 @@ function paragraphsOf(source: as.Source): as.Range[] {
   return paragraphs;
 }
 
-/** Blanks the comment's marks and what is in backticks. Every character keeps its position. */
+/** Blanks the comment's delimiters and masks text in backticks, without moving any character. */
 function withoutMarks(comment: string): string {
   return comment
     .replace(/\*+\/$|^[ \t]*(?:\/\/+|\/?\*+)/gm, (marks) => " ".repeat(marks.length))
     .replace(QUOTED, (quoted) => "x".repeat(quoted.length));
 }
 
-/** Whether the tag stands by itself, and is not a word of a sentence. */
-function isMeant(text: string, tag: RegExpExecArray): boolean {
+/**
+ * A tag is meant as an annotation if it starts a sentence and ends its line. Being alone on a line
+ * is not enough, since prose may wrap just before a mention.
+ */
+function standsAlone(text: string, tag: RegExpExecArray): boolean {
   const before = text.slice(0, tag.index);
   const after = text.slice(tag.index + tag[0].length);
-  if (COMMENTED_OUT_CODE.test(after)) return false;
-  const endsLine = /^[ \t\r]*(?:$|\n|@)|^\(/.test(after);
-  const startsSentence = /(?:^|[.!?]|\n\s*\n|@\w+)\s*$/.test(before);
-  if (startsSentence) return endsLine || /^[.;:]?\s*$|^[.;:]?\s+(?:[A-Z]|- |\/\/)/.test(after);
-  if (!/\s$/.test(before) || LEADS_TO_A_NOUN.test(before)) return false;
-  return endsLine && (/\n\s*$/.test(before) || !/^\s*[a-z]/.test(after));
+  return (
+    AT_SENTENCE_START.test(before) && AT_LINE_END.test(after) && !COMMENTED_OUT_CODE.test(after)
+  );
 }
 
-/** In the order of the text, with a class or a namespace before its members. */
+/** The statements in source order, with each class or namespace followed by its members. */
 function withMembers(statements: as.Statement[]): as.Statement[] {
   return statements.flatMap((each) =>
     each instanceof as.ClassDeclaration || each instanceof as.NamespaceDeclaration
