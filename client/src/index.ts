@@ -4,13 +4,13 @@ import { TokenPool } from "./token-pool.ts";
 export { TokenError } from "./token-error.ts";
 
 export interface TokenOptions {
-  /** The extension's schema. By default each connection looks it up, once. */
+  /** The extension's schema. By default, each connection looks the schema up once. */
   schema?: string;
 }
 
 /**
  * A view of `pool` whose every query runs as `token`, which may be a whole Authorization header.
- * With no token, queries are anonymous. It is cheap: make one for each request.
+ * With no token, queries are anonymous. A view is cheap: make one for each request.
  */
 export function withToken(pool: Pool, token?: string | null, options: TokenOptions = {}): Pool {
   if (token !== undefined && token !== null && typeof token !== "string") {

@@ -1,10 +1,12 @@
-// One connection, from the pool and back. A statement that would run outside a request gets a login
-// ahead of it. The server ends each request, and undoes what it left.
+// A lease is one connection, borrowed from the pool to run queries as one token. A request is the
+// server's side of that: it starts at a login (jwt_begin or jwt_lease), and ends when the server is
+// next idle outside a transaction. So a login is sent ahead of each statement that would otherwise
+// run outside a request. The server itself undoes whatever a request leaves behind.
 
 import pg from "pg";
-import { callOf, needsExtension, serverOf, startAfresh } from "./server.ts";
+import { PendingQuery } from "./pending-query.ts";
+import { callOf, needsExtension, restartTransaction, serverOf } from "./server.ts";
 import { TokenError } from "./token-error.ts";
-import { Turn } from "./turn.ts";
 import { type Submittable, Wire, type WireListener } from "./wire.ts";
 
 export interface Credentials {
@@ -27,16 +29,19 @@ export class Lease implements WireListener {
   readonly #token: string;
   private readonly wire: Wire;
   private schema = "";
-  /** With jwt_lease, what a statement sets lasts until the release. */
+  /** With jwt_lease, settings and other session state last until the lease is released. */
   private login: "jwt_begin" | "jwt_lease" = "jwt_begin";
   private hasLoggedIn = false;
-  private readonly turns: Turn[] = [];
+  /** Only the first of these queries has been handed to pg. */
+  private readonly queue: PendingQuery[] = [];
   private onDrain: (() => void) | undefined;
-  /** The connection may serve this lease, but no other. */
-  private isSpoiled = false;
+  /** The connection can finish this lease, but must then be closed instead of reused. */
+  private mustDiscard = false;
   private failure: Error | undefined;
+  /** The application has called release(). The connection may still be running queries. */
   private isReleased = false;
-  private isGone = false;
+  /** The pool has the connection back, to reuse or to close. */
+  private isReturned = false;
 
   private constructor(
     readonly client: pg.PoolClient,
@@ -60,14 +65,14 @@ export class Lease implements WireListener {
       lease.client.connection.on("commandComplete", lease.onComplete);
       return lease;
     } catch (error) {
-      lease.giveBack(true);
+      lease.returnToPool(true);
       throw error;
     }
   }
 
   async query(config: pg.QueryConfig): Promise<unknown> {
     try {
-      return await this.ask(config, (query) => this.submit(query));
+      return await this.runQuery(config, (query) => this.submit(query));
     } catch (error) {
       // As pg does, so that the stack leads to the caller and not to the socket.
       if (error instanceof Error) Error.captureStackTrace(error);
@@ -82,60 +87,62 @@ export class Lease implements WireListener {
     else this.enqueue(query, !reduceToControl(query));
   }
 
-  /** The pool gets the connection back once it is clean, and otherwise closes it. */
+  /** Returns the connection to the pool once it is clean. If cleaning fails, the pool closes it. */
   release(destroy?: Error | boolean): Promise<void> | void {
     if (this.isReleased) throw new Error("The client was already released to the pool.");
     this.isReleased = true;
-    if (destroy || this.turns[0]?.isGivenUp) return this.abandon(closedAtRelease(), destroy);
-    if (this.turns.length === 0 && this.isClean) return this.giveBack(this.isSpoiled);
-    const hasStream = this.turns.some(({ query }) => !(query instanceof pg.Query));
+    if (destroy || this.queue[0]?.hasFailedLocally) return this.abandon(closedAtRelease(), destroy);
+    if (this.queue.length === 0 && this.isClean) return this.returnToPool(this.mustDiscard);
+    const hasStream = this.queue.some(({ query }) => !(query instanceof pg.Query));
     const timer = hasStream && setTimeout(() => this.abandon(closedAtRelease()), STREAM_GRACE_MS);
     return this.clean()
-      .then(() => this.giveBack(this.isSpoiled), this.abandon)
+      .then(() => this.returnToPool(this.mustDiscard), this.abandon)
       .finally(() => timer && clearTimeout(timer));
   }
 
   onReady(): void {
-    const [turn] = this.turns;
-    if (turn?.isSent) {
-      turn.finish();
-      this.turns.shift();
-      // pg has yet to tell that query how it ended.
+    const [pending] = this.queue;
+    if (pending?.isActive) {
+      pending.finish();
+      this.queue.shift();
+      // Wait until pg has delivered the finished query's result.
       return queueMicrotask(() => this.startNext());
     }
-    // Something has used the pool's own client object, and a request may have undone its work.
-    this.isSpoiled = true;
+    // This reply is not for a query of ours, so other code has used the underlying pg client. The
+    // end of a request may have undone that code's work.
+    this.mustDiscard = true;
     if (this.wire.status !== "I") this.abandon(new Error("Other code is using this connection."));
   }
 
   onError(error: Error, isAhead: boolean): Error {
     const { code } = error as { code?: string };
     const refusal = TokenError.from(error);
-    if (this.turns[0]?.isSent) this.turns[0].hasFailed = true;
+    if (this.queue[0]?.isActive) this.queue[0].hasFailed = true;
     // A login that fails for no fault of the token may fail on this connection for ever.
     const mayRecur = isAhead && !refusal && code !== IN_FAILED_TRANSACTION;
-    if (mayRecur || code === NO_SUCH_STATEMENT) this.isSpoiled = true;
+    if (mayRecur || code === NO_SUCH_STATEMENT) this.mustDiscard = true;
     return refusal ?? (isAhead && code === NO_SUCH_FUNCTION ? needsExtension(error) : error);
   }
 
-  /** pg would go on believing that it has prepared its statements. */
+  /** After DEALLOCATE or DISCARD ALL, pg would still believe that its statements are prepared. */
   private readonly onComplete = ({ text }: { text: string }): void => {
-    if (text.startsWith("DEALLOCATE") || text === "DISCARD ALL") this.isSpoiled = true;
+    if (text.startsWith("DEALLOCATE") || text === "DISCARD ALL") this.mustDiscard = true;
   };
 
-  /** After end(), pg reports no error, and has already failed the query that it had. */
+  /** After client.end(), pg emits no error event, and has already failed the active query. */
   private readonly onEnd = (): void => {
-    if (this.turns[0]) this.turns[0].hasFailed = true;
+    if (this.queue[0]) this.queue[0].hasFailed = true;
     this.abandon(new Error("The client was ended."));
   };
 
-  private ask(config: pg.QueryConfig, send: (query: Submittable) => void): Promise<unknown> {
+  private runQuery(config: pg.QueryConfig, send: (query: Submittable) => void): Promise<unknown> {
     return new Promise((resolve, reject) => {
       const query = new pg.Query(config, (error, result) => {
         if (!error) return resolve(result);
         // After a value that it cannot encode, an older pg sends no Sync.
-        const [turn] = this.turns;
-        if (turn?.query === (query as unknown) && !turn.hasFailed) turn.isGivenUp = true;
+        const [pending] = this.queue;
+        if (pending?.query === (query as unknown) && !pending.hasFailed)
+          pending.hasFailedLocally = true;
         reject(error);
       });
       const { query_timeout } = config as { query_timeout?: number };
@@ -147,25 +154,25 @@ export class Lease implements WireListener {
     process.nextTick(() => query.handleError(error, this.client.connection));
   }
 
-  /** Queries go in turn, because what each needs depends on how the last one ended. */
+  /** Queries run one at a time: whether one needs a login depends on how the previous one ended. */
   private enqueue(query: Submittable, needsRequest: boolean): void {
     if (this.failure) return this.refuse(query, closedAfter(this.failure));
-    const turn = new Turn(this.client, query, needsRequest, (error, canGoOn) => {
-      if (!canGoOn || this.isReleased) this.abandon(error);
+    const pending = new PendingQuery(this.client, query, needsRequest, (error, canContinue) => {
+      if (!canContinue || this.isReleased) this.abandon(error);
     });
-    if (this.turns.push(turn) === 1) this.startNext();
+    if (this.queue.push(pending) === 1) this.startNext();
   }
 
   private startNext(): void {
-    const [turn] = this.turns;
-    if (!turn) return this.onDrain?.();
-    turn.start((sendQuery) => {
-      if (!turn.needsRequest || this.wire.isInRequest) return this.wire.send(sendQuery);
+    const [pending] = this.queue;
+    if (!pending) return this.onDrain?.();
+    pending.start((sendQuery) => {
+      if (!pending.needsRequest || this.wire.isInRequest) return this.wire.send(sendQuery);
       const login = callOf(this.schema, this.login, this.#token);
-      const isPlain = hasParameters(turn.query);
+      const endsInSync = hasParameters(pending.query);
       this.hasLoggedIn = true;
-      const ahead = isPlain ? [login] : [login, ...startAfresh(this.wire.status)];
-      this.wire.sendAhead(ahead, sendQuery, isPlain);
+      const ahead = endsInSync ? [login] : [login, ...restartTransaction(this.wire.status)];
+      this.wire.sendAhead(ahead, sendQuery, endsInSync);
     });
   }
 
@@ -175,24 +182,25 @@ export class Lease implements WireListener {
 
   private async clean(): Promise<void> {
     const run = (config: pg.QueryConfig): Promise<unknown> =>
-      this.ask(config, (query) => this.enqueue(query, false));
-    if (this.turns.length > 0) await new Promise<void>((resolve) => (this.onDrain = resolve));
+      this.runQuery(config, (query) => this.enqueue(query, false));
+    if (this.queue.length > 0) await new Promise<void>((resolve) => (this.onDrain = resolve));
     if (this.wire.status !== "I") await run({ text: "ROLLBACK" });
     if (!this.isClean) await run(callOf(this.schema, "jwt_release"));
   }
 
   /** Closing the connection rolls its transaction back, so no part of one can be committed later. */
   private readonly abandon = (cause: Error, destroy?: Error | boolean): void => {
-    if (this.isGone) return;
+    if (this.isReturned) return;
     this.failure = cause;
-    this.giveBack(destroy || true);
-    for (const turn of this.turns.splice(0)) turn.fail(turn.isSent ? cause : closedAfter(cause));
+    this.returnToPool(destroy || true);
+    for (const pending of this.queue.splice(0))
+      pending.fail(pending.isActive ? cause : closedAfter(cause));
     this.onDrain?.();
   };
 
-  private giveBack(destroy: Error | boolean): void {
-    if (this.isGone) return;
-    this.isGone = true;
+  private returnToPool(destroy: Error | boolean): void {
+    if (this.isReturned) return;
+    this.isReturned = true;
     this.wire.listener = undefined;
     this.client.connection.removeListener("commandComplete", this.onComplete);
     this.client.removeListener("error", this.abandon).removeListener("end", this.onEnd);
@@ -201,9 +209,10 @@ export class Lease implements WireListener {
 }
 
 /**
- * A plain BEGIN or ROLLBACK needs no login, and a refused token must not fail it: libraries put
- * BEGIN outside the block that releases the client. Only the bare words that were matched are sent,
- * so no misreading of the text can carry anything else past the login.
+ * Says whether the query is only transaction control, such as BEGIN or ROLLBACK, and if so strips
+ * its comments. Such a query gets no login, because a refused token must not make BEGIN fail:
+ * libraries put BEGIN outside the try block that releases the client. Only the matched words are
+ * sent, so even a misread text cannot run any other statement without a login.
  */
 function reduceToControl(query: Submittable): boolean {
   const { text } = query as { text?: unknown };
@@ -214,12 +223,12 @@ function reduceToControl(query: Submittable): boolean {
   return true;
 }
 
-/** In its pipeline mode, pg refuses these without a word to the server. */
+/** True of cursors, streams and the `rows` option, which pg's pipeline mode refuses unsent. */
 function needsOwnPortal(query: Submittable): boolean {
   return !(query instanceof pg.Query) || Boolean((query as { rows?: number }).rows);
 }
 
-/** Then it is one statement, which controls no transaction, and pg sends a Sync after it. */
+/** A query with parameters is a single statement, never transaction control, and ends in a Sync. */
 function hasParameters(query: Submittable): boolean {
   const { values } = query as { values?: unknown[] };
   return !needsOwnPortal(query) && Array.isArray(values) && values.length > 0;

@@ -1,4 +1,4 @@
-// What is asked of the server: once for each connection, and to begin each request.
+// The client's own SQL: a look-up for each new connection, and the statements that begin a request.
 
 import pg from "pg";
 import type { Statement, Status } from "./wire.ts";
@@ -18,19 +18,20 @@ const servers = new WeakMap<pg.ClientBase, Server>();
 
 const isBusy = (client: object): boolean => "readyForQuery" in client && !client.readyForQuery;
 
-/** It also waits for any queries that other code has left running. */
+/** Describes the server, after waiting for any queries that other code has left running. */
 export async function serverOf(client: pg.ClientBase): Promise<Server> {
   const known = servers.get(client);
   if (known && !isBusy(client)) return known;
   const { processID } = client as { processID?: number };
-  // The application's own type parsers have no say.
+  // Bypass any type parsers that the application has installed.
   const types = { getTypeParser: () => String } as pg.CustomTypesConfig;
   const config = { text: DESCRIBE, rowMode: "array" as const, types };
   let row: [string, string | null];
-  // The pool does not wait for its connect handler, and a request would undo what that still sets.
+  // The pool does not wait for the queries of its "connect" handler. They must finish first, or
+  // they would run inside a request, whose end would undo their settings.
   do [row] = (await client.query<typeof row>(config)).rows;
   while (isBusy(client));
-  // A pooler makes up the process id that it gives for cancelling.
+  // A pooler announces a made-up process id for cancelling, which differs from the backend's.
   const server = { schema: row[1], isBehindPooler: Number(row[0]) !== processID };
   if (server.schema !== null) servers.set(client, server);
   return server;
@@ -47,14 +48,15 @@ export function needsExtension(cause?: Error): Error {
 export function callOf(schema: string, name: string, token?: string): Statement {
   const call = `SELECT ${pg.escapeIdentifier(schema)}.${name}`;
   if (token === undefined) return { text: `${call}()` };
-  // Text cannot hold a NUL. With this in its place, the token is refused as malformed.
+  // PostgreSQL's text cannot hold a NUL. With "?" instead, the token is refused as malformed.
   return { text: `${call}($1::pg_catalog.text) IS NULL`, values: [token.replaceAll("\0", "?")] };
 }
 
 /**
- * The login takes a snapshot, and after that the isolation level is fixed. These follow it, and
- * leave things as if no query had run. The request goes on, since the server is never idle.
+ * The statements to send after a login, so that SET TRANSACTION still works: the login takes a
+ * snapshot, which fixes its transaction's isolation level. Committing that transaction does not end
+ * the request, because the server does not become idle in between.
  */
-export function startAfresh(status: Status): Statement[] {
+export function restartTransaction(status: Status): Statement[] {
   return (status === "I" ? ["BEGIN", "COMMIT"] : ["COMMIT AND CHAIN"]).map((text) => ({ text }));
 }

@@ -1,6 +1,6 @@
 const SQLSTATE = "28000";
 const REFUSAL = /^invalid token: (\w+)$/m;
-/** The token is good, and does not give enough. */
+/** The reasons for which a token is valid, but lacks a permission. */
 const FORBIDDEN = ["insufficient_scope", "role_not_allowed"];
 /** Where libraries keep the error that they wrap: Drizzle, Sequelize and TypeORM. */
 const LINKS = ["cause", "original", "driverError"] as const;
@@ -9,13 +9,16 @@ type Wrapper = Error & { code?: string; detail?: string } & Partial<
     Record<(typeof LINKS)[number], unknown>
   >;
 
-/** The database refused the token. It is no pg.DatabaseError, whose context may quote the token. */
+/**
+ * The database refused the token. This is deliberately not a pg.DatabaseError, whose context may
+ * quote the token.
+ */
 export class TokenError extends Error {
   override readonly name = "TokenError";
   readonly code = SQLSTATE;
   /** The HTTP status to answer with. */
   readonly status: 401 | 403;
-  /** The value for that answer's WWW-Authenticate header, by RFC 6750. */
+  /** The value for the HTTP response's WWW-Authenticate header, by RFC 6750. */
   readonly wwwAuthenticate: string;
 
   constructor(
@@ -34,7 +37,10 @@ export class TokenError extends Error {
         : `Bearer error="${error}", error_description="${reason}"`;
   }
 
-  /** The refusal that `error` reports, if any. Most libraries wrap it; Prisma copies its message. */
+  /**
+   * Finds the TokenError behind `error`, if any. Most libraries wrap the original error, and Prisma
+   * copies its message.
+   */
   static from(error: unknown): TokenError | undefined {
     const chain = new Set([error]);
     for (const link of chain) {

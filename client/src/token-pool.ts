@@ -1,4 +1,4 @@
-// The faces that pg gives a pool and its clients, over leases.
+// Implements pg's Pool and PoolClient interfaces on top of leases.
 
 import pg from "pg";
 import { type Credentials, Lease } from "./lease.ts";
@@ -6,14 +6,17 @@ import type { Submittable } from "./wire.ts";
 
 type Callback = (error: unknown, ...results: unknown[]) => void;
 
-/** Prisma tests for a pool with instanceof, and Drizzle by the word in its class's name. */
+/**
+ * Must extend pg.Pool, because Prisma recognises a pool by instanceof. Must have "Pool" in its
+ * name, because Drizzle looks for that word.
+ */
 export class TokenPool extends pg.Pool {
   readonly #shared: pg.Pool;
   readonly #credentials: Credentials;
 
   constructor(pool: pg.Pool, credentials: Credentials) {
     super();
-    // A second token takes the place of the first.
+    // Wrapping a TokenPool again replaces its token.
     this.#shared = #shared in pool ? pool.#shared : pool;
     this.#credentials = credentials;
     for (const name of [
@@ -58,7 +61,7 @@ export class TokenPool extends pg.Pool {
   }
 }
 
-/** The connection's own object serves the next user too, so the lease's methods go on another. */
+/** pg reuses one client object for every borrower, so the lease's methods go on a proxy. */
 function leasedClient(lease: Lease): pg.PoolClient {
   const own: Record<string | symbol, unknown> = Object.assign(Object.create(null) as object, {
     release: (destroy?: Error | boolean) => void lease.release(destroy),
@@ -91,7 +94,7 @@ function callQuery(args: unknown[], run: (config: pg.QueryConfig) => Promise<unk
   const [query, values] = args;
   if (query === undefined || query === null) throw new TypeError("The query is missing.");
   const given = (typeof query === "string" ? { text: query } : query) as pg.QueryConfig;
-  // With a tagged template's object, these may be getters of its class.
+  // In a tagged template's query, `text` and `name` may be getters, which spreading would miss.
   const { callback, ...config } = {
     callback: undefined,
     ...given,
@@ -103,7 +106,7 @@ function callQuery(args: unknown[], run: (config: pg.QueryConfig) => Promise<unk
   return settle(run(config), chosen as Callback | undefined);
 }
 
-/** What a callback throws is an uncaught exception, as with pg, and no rejection of ours. */
+/** As in pg, an error thrown by the callback is an uncaught exception, not a rejected promise. */
 function settle(outcome: Promise<unknown>, callback?: Callback): unknown {
   if (!callback) return outcome;
   outcome.then(

@@ -1,4 +1,5 @@
-// One connection, as the server's replies describe it, and a way to send statements ahead of a query.
+// Tracks a connection's state from the server's protocol messages, and sends statements ahead of a
+// query without pg seeing their replies.
 
 import type pg from "pg";
 
@@ -17,7 +18,10 @@ export interface Statement {
 
 export interface WireListener {
   onReady(): void;
-  /** Gives the error that the query is to get. `isAhead` says that it is not the query's own. */
+  /**
+   * Gives the error to report to the query. `isAhead` says that the error came from a statement
+   * sent ahead of the query.
+   */
   onError(error: Error, isAhead: boolean): Error;
 }
 
@@ -28,7 +32,9 @@ export class Wire {
   /** The server ends a request whenever it reports that it is idle. */
   isInRequest = false;
   listener: WireListener | undefined;
-  /** The replies that are still due for the statements ahead, and what waits for them. */
+  /**
+   * How many replies to the statements sent ahead are still due, and any query that waits for them.
+   */
   private ahead: { replies: number; sendQuery?: () => unknown } | undefined;
 
   static of({ connection }: pg.PoolClient): Wire {
@@ -43,7 +49,7 @@ export class Wire {
       if (event === "readyForQuery") this.noteReady(args[0] as { status: Status });
       return (this.ahead !== undefined && this.takeReply(event, args[0])) || emit(event, ...args);
     };
-    // Closing a cursor waits for this event, even on a connection that is gone.
+    // Closing a cursor waits for readyForQuery, so fake that event once the connection has ended.
     const wake = (): void => void setImmediate(emit, "readyForQuery");
     connection.once("end", () => {
       wake();
@@ -51,7 +57,10 @@ export class Wire {
     });
   }
 
-  /** pg refuses some queries unsent. The Sync gives those an end like any other's. */
+  /**
+   * pg rejects some queries without sending them. A Sync makes the server send ReadyForQuery all
+   * the same, so that they end like any other query.
+   */
   send(sendQuery: () => unknown): void {
     const refusal = sendQuery();
     if (!(refusal instanceof Error)) return;
@@ -60,8 +69,9 @@ export class Wire {
   }
 
   /**
-   * No Sync parts the statements from the query, so a pooler keeps them together, and the query
-   * never runs if they fail. They share its round trip only if it ends in a Sync of its own.
+   * Sends the statements and then the query, with no Sync in between. So a pooler keeps them on one
+   * server connection, and the query never runs if a statement fails. A query that ends in a Sync
+   * shares the statements' round trip. Any other query waits for their replies.
    */
   sendAhead(statements: Statement[], sendQuery: () => unknown, endsInSync: boolean): void {
     const { connection } = this;
@@ -71,14 +81,14 @@ export class Wire {
       connection.bind({ values }, true);
       connection.execute({}, true);
     }
-    // Each gives ParseComplete and CommandComplete.
+    // Two replies are counted for each statement: ParseComplete and CommandComplete.
     const replies = 2 * statements.length;
     if (endsInSync) {
       this.ahead = { replies };
       this.send(sendQuery);
     } else {
       this.ahead = { replies: replies + 1, sendQuery };
-      // PGlite would end the request at a Flush outside a transaction. This opens one.
+      // PGlite would end the request at a Flush outside a transaction. An empty Parse opens one.
       connection.parse({ name: "", text: "", types: [] }, true);
       connection.flush();
     }

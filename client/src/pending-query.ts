@@ -9,35 +9,39 @@ type Query = Submittable &
     query_timeout?: number;
     callback?: unknown;
     readableEnded?: boolean;
-    /** A cursor has it. */
+    /** Only cursors have this method. */
     close?(...args: unknown[]): unknown;
   };
 
-export class Turn {
-  /** pg has let it have the connection. It may still be waiting for its login. */
-  isSent = false;
-  /** The query knows that already. */
+export class PendingQuery {
+  /** pg has made this its active query. The query itself may still be waiting for its login. */
+  isActive = false;
+  /** The query has failed or closed already, so `fail` must not report another error to it. */
   hasFailed = false;
-  /** It failed on our side, so the server may be long in answering, or never do so. */
-  isGivenUp = false;
+  /** The query failed in the client, so the server's reply may come late or never. */
+  hasFailedLocally = false;
   private isStarted = false;
   private isSubmitted = false;
-  private isOver = false;
+  private isFinished = false;
   private readonly timer: NodeJS.Timeout | undefined;
 
-  /** `onTrouble` hears whether later queries can still run, in the order that was meant. */
+  /**
+   * `onFailure` is called on a timeout or an early close, and is told whether later queries can
+   * still run safely.
+   */
   constructor(
     private readonly client: pg.PoolClient,
     readonly query: Query,
     readonly needsRequest: boolean,
-    private readonly onTrouble: (error: Error, canGoOn: boolean) => void,
+    private readonly onFailure: (error: Error, canContinue: boolean) => void,
   ) {
-    // pg's own clock would not count the wait for earlier queries.
+    // pg's own timer would not count the time spent waiting for earlier queries.
     const { connectionParameters } = client as { connectionParameters?: pg.ClientConfig };
     const timeout = query.query_timeout || connectionParameters?.query_timeout;
     if (timeout) this.timer = setTimeout(() => this.timeOut(), timeout);
 
-    // Either would leave the server waiting for a stream that no longer listens.
+    // A stream that closes early, or a cursor that is closed before it is sent, would leave the
+    // server waiting for a client that no longer listens.
     query.once?.("close", () => this.onEarlyClose());
     const { close } = query;
     if (!close) return;
@@ -55,7 +59,7 @@ export class Turn {
     const { submit } = query;
     query.submit = (connection): void => {
       query.submit = submit;
-      this.isSent = true;
+      this.isActive = true;
       send(() => {
         this.isSubmitted = true;
         return query.submit(connection);
@@ -65,7 +69,7 @@ export class Turn {
   }
 
   finish(): void {
-    this.isOver = true;
+    this.isFinished = true;
     clearTimeout(this.timer);
   }
 
@@ -74,7 +78,7 @@ export class Turn {
     const { handleError } = query;
     this.hasFailed = true;
     this.finish();
-    // pg would tell it a second time.
+    // Keep pg from reporting a second error to the query.
     query.handleError = (): void => {};
     if (hasFailed) return;
     process.nextTick(() => {
@@ -83,18 +87,21 @@ export class Turn {
     });
   }
 
-  /** One that is running goes on to its end. One that is dropped could be a ROLLBACK. */
+  /**
+   * A plain query that has been sent runs to its end on the server, so later queries can follow. An
+   * unsent query might be a ROLLBACK, so later queries must not run without it.
+   */
   private timeOut(): void {
     const error = new Error("Query read timeout");
-    this.isGivenUp = true;
+    this.hasFailedLocally = true;
     this.fail(error);
-    this.onTrouble(error, this.isSubmitted && this.query instanceof pg.Query);
+    this.onFailure(error, this.isSubmitted && this.query instanceof pg.Query);
   }
 
   private onEarlyClose(): void {
     // A COPY ends with its data, and the server's last reply may come later.
-    if (this.isOver || this.hasFailed || this.query.readableEnded) return;
+    if (this.isFinished || this.hasFailed || this.query.readableEnded) return;
     this.hasFailed = true;
-    this.onTrouble(new Error("A stream was closed before the server had finished with it."), false);
+    this.onFailure(new Error("A stream was closed before the server had finished with it."), false);
   }
 }
