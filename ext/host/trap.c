@@ -5,7 +5,7 @@
 
 /* Far less than the half megabyte that PostgreSQL keeps free beyond max_stack_depth. */
 #define STACK_BETWEEN_POLLS (16 * 1024)
-/* As in loader/compile/2-glue/places.ts. */
+/* As in loader/compile/2-glue/source-locations.ts. */
 #define LINE_BITS 20
 
 uintptr_t host_stack_mark = UINTPTR_MAX;

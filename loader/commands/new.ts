@@ -17,14 +17,17 @@ export function addNewCommand(program: Command): void {
         throw new UserError(`The folder ${name} exists and is not empty. Choose another name.`);
       }
       writeTree(name, projectFiles(name, bgworker));
-      // It is what npm install would link, and lets an editor find the SDK before that.
+      // npm install would make the same link. With it, an editor finds the SDK at once.
       mkdirSync(join(name, "node_modules"));
       symlinkSync(TOOL_ROOT, join(name, "node_modules/pgjwt-wasm"));
       console.log(`Made ${name}. Try:\n  cd ${name}\n  pgjwt-wasm run -c "SELECT hello_${name}()"`);
     });
 }
 
-/** The name pgjwt-wasm in npm's registry is not this package's, so a version alone would not do. */
+/**
+ * Where a new project gets this package from: a URL or a path. A version number would not do,
+ * because the name pgjwt-wasm in npm's registry does not belong to this package.
+ */
 function toolOrigin(): string {
   const record = join(dirname(TOOL_ROOT), ".package-lock.json");
   const { packages } = JSON.parse(existsSync(record) ? readFileSync(record, "utf8") : "{}") as {

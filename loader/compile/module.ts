@@ -12,7 +12,7 @@ import { entryPoints } from "./4-c/entry-points.ts";
 import { enumCalls } from "./2-glue/enum-calls.ts";
 import { addGlue, GLUE_FILE } from "./2-glue/glue.ts";
 import { InitialiserMethods } from "./2-glue/initialisers.ts";
-import { placeMarker } from "./2-glue/places.ts";
+import { locationMarker } from "./2-glue/source-locations.ts";
 import { readModule } from "./1-read/read-module.ts";
 import { type OwnTypes, TypeReader } from "./1-read/read-types.ts";
 import { generateSchema } from "./5-sql/schema.ts";
@@ -50,7 +50,7 @@ export async function compileModule(
     InitialiserMethods,
     enumCalls(module, typesIn),
     typeFinder(module, typesIn),
-    ...(project.lineNumbers ? [placeMarker(placeFiles)] : []),
+    ...(project.lineNumbers ? [locationMarker(placeFiles)] : []),
   ];
   let wasm: Uint8Array | undefined;
   while (!wasm) {

@@ -67,7 +67,7 @@ export async function createDeb(built: TargetBuild, tree: string, out: string): 
 
 const packagesOf = ({ project }: Build): string[] => project.libraries.map(({ debian }) => debian);
 
-/** From the variables that Debian's own tools read, or else the project's author. */
+/** The maintainer, from DEBEMAIL and DEBFULLNAME as in Debian's tools, or else the author. */
 function maintainerOf({ author }: Project): string {
   const { DEBEMAIL: address = "", DEBFULLNAME: fullName } = process.env;
   const name = fullName || author.replace(/ ?[<(].*/, "");
@@ -79,7 +79,7 @@ function maintainerOf({ author }: Project): string {
   return maintainer;
 }
 
-/** A short line, and then a paragraph whose lines start with a space. */
+/** The Description field: a short line, and then a paragraph whose lines start with a space. */
 function describe({ project, installation }: TargetBuild): string {
   const lines = project.description.match(/\S.{0,77}(?= |$)|\S+/g) ?? [];
   return [

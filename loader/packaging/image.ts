@@ -10,7 +10,7 @@ import { type FileTree, writeTree } from "../system/files.ts";
 import { archive, notices } from "./output.ts";
 import type { TargetBuild } from "./targets.ts";
 
-/** The first with extension_control_path. */
+/** The first version of PostgreSQL that has extension_control_path. */
 export const OLDEST_MAJOR_FOR_IMAGES = 18;
 
 const MEDIA_TYPE = "application/vnd.oci.image";

@@ -13,7 +13,7 @@ export async function writePackages(
   out: string,
   write: (scratch: string) => Promise<void>,
 ): Promise<string[]> {
-  // What is installed must be readable by the server, whatever the packager's own habits.
+  // The server must be able to read the installed files, whatever the packager's umask is.
   const umask = process.umask(0o022);
   mkdirSync(out, { recursive: true });
   const scratch = temporaryDirectory(join(out, ".partial-"));
@@ -32,7 +32,7 @@ export function archive(file: string, cwd: string, paths: string[]): Promise<voi
   return createTar({ file, cwd, gzip: !file.endsWith(".tar"), portable: true }, paths);
 }
 
-/** Those of these files that the project has. */
+/** Reads the named files from the project's root, and skips any that are missing. */
 export function notices({ root }: Project, names: string[]): FileTree {
   const present = names.filter((name) => existsSync(join(root, name)));
   return Object.fromEntries(present.map((name) => [name, readFileSync(join(root, name))]));

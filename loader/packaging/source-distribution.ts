@@ -18,7 +18,7 @@ const LICENCES: Record<string, string> = {
 
 /** Each companion has a folder with a Makefile of its own. */
 export function sourceDistribution({ project, sources, companions = [] }: Build): FileTree {
-  const theirs = companions.flatMap((companion) =>
+  const companionFiles = companions.flatMap((companion) =>
     Object.entries(companion.sources).map(([path, contents]) => [
       `${companion.project.name}/${path}`,
       contents,
@@ -28,7 +28,7 @@ export function sourceDistribution({ project, sources, companions = [] }: Build)
   const create = `CREATE EXTENSION "${project.name}";\n`;
   return {
     ...sources,
-    ...(Object.fromEntries(theirs) as FileTree),
+    ...(Object.fromEntries(companionFiles) as FileTree),
     ...notices(project, ["README.md", "LICENSE"]),
     ...readTree(join(project.root, "docs"), "docs"),
     ...(Object.keys(regress).length > 0

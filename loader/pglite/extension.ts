@@ -4,11 +4,11 @@ import type { PgliteLine } from "./releases.ts";
 
 export interface BundledLine extends PgliteLine {
   bundle: URL;
-  /** What its library needs the server to export. */
+  /** The symbols that the bundle's library needs the server to export. */
   imports: string[];
 }
 
-/** The parts of PGlite that are used. Its own types would tie this file to one release. */
+/** The parts of PGlite that are used. Importing its types would tie this file to one release. */
 interface Database {
   query<Row>(sql: string): Promise<{ rows: Row[] }>;
 }
@@ -51,12 +51,13 @@ function setUp(
 ): SetupResult {
   let loading: Promise<Blob> | undefined;
   let lacking: string[] = [];
-  // A `bundlePath` would have to be chosen before anything shows which PostgreSQL this is.
+  // PGlite's `bundlePath` option will not do: it must be given before the PostgreSQL version is
+  // known.
   const chooseBundle = (module: EmscriptenModule): void => {
     const major = majorOf(module);
     const line = lines.find((each) => each.major === major);
     if (!line) return;
-    // PGlite would link the library all the same, and a call to one of these would give no rows.
+    // PGlite would load the library anyway, and a call to a missing symbol would just give no rows.
     lacking = line.imports.filter((symbol) => !(`_${symbol}` in module));
     if (lacking.length > 0) return;
     loading = readBundle(line.bundle);
@@ -87,7 +88,7 @@ function majorOf({ FS, WASM_PREFIX }: EmscriptenModule): number | undefined {
   }
 }
 
-/** Gives the name of the release. */
+/** Throws unless this release of PGlite is supported. Gives the release's name. */
 function requireSupported(name: string, lines: PgliteLine[], banner: string): string {
   const postgres = /^PostgreSQL (\d+)/.exec(banner)?.[1];
   const [, minor, patch] = /\(PGlite (\d+\.\d+)\.(\d+)/.exec(banner) ?? [];
@@ -105,7 +106,7 @@ function requireSupported(name: string, lines: PgliteLine[], banner: string): st
 
 async function readBundle(url: URL): Promise<Blob> {
   const bytes = url.protocol === "file:" ? await readLocal(url) : await download(url);
-  // Some servers declare the file's compression, and the browser has then undone it.
+  // If the web server sent Content-Encoding: gzip, the browser has already decompressed the file.
   if (bytes[0] !== 0x1f || bytes[1] !== 0x8b) return new Blob([bytes]);
   return new Response(
     new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip")),
@@ -113,7 +114,7 @@ async function readBundle(url: URL): Promise<Blob> {
 }
 
 async function readLocal(url: URL): Promise<Uint8Array<ArrayBuffer>> {
-  // A bundler for browsers must not look for this module.
+  // The name is in a variable, so that a bundler for browsers does not try to resolve it.
   const files = "node:fs/promises";
   const { readFile } = (await import(
     /* @vite-ignore */ /* webpackIgnore: true */ files

@@ -39,10 +39,13 @@ export function createPglitePackage(built: PgliteBuild, out: string): Promise<st
   });
 }
 
-/** What Emscripten's linker supplies, and not the server. */
+/** The imports that Emscripten's linker supplies, so the server need not. */
 const LINKER_IMPORTS = /^(memory|__\w+_base|__stack_pointer|__indirect_function_table)$/;
 
-/** A library also imports the address of some of its own exports. */
+/**
+ * The symbols that a library needs from the server. It imports some of its own exports too, for
+ * their addresses, and those are left out.
+ */
 export function serverImports(library: string): string[] {
   const module = new WebAssembly.Module(readFileSync(library));
   const own = WebAssembly.Module.exports(module).map(({ name }) => name);

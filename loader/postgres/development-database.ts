@@ -1,4 +1,5 @@
-// The database that `pgjwt-wasm run` keeps for an extension in the lasting cluster.
+// The database that `pgjwt-wasm run` keeps for an extension, in the cluster that persists between
+// runs.
 
 import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
@@ -9,7 +10,7 @@ import { fingerprint, writeTree } from "../system/files.ts";
 import { messageOf, progress, UserError } from "../system/report.ts";
 import type { Cluster } from "./cluster.ts";
 import { installFiles } from "./install.ts";
-import { changedTables, type Digests, writersOf, writtenSince } from "./seeded-rows.ts";
+import { changedTables, type Digests, writtenSince, xminDigests } from "./seeded-rows.ts";
 
 /** Loads the extension, and restarts the cluster if its hooks or workers need that. */
 export async function loadWithPreload(
@@ -25,7 +26,7 @@ export async function loadWithPreload(
   const [{ preloaded }] = await cluster.queryCatalog<{ preloaded: string }>(
     "SELECT current_setting('shared_preload_libraries') AS preloaded",
   );
-  // A server keeps the library that it has preloaded.
+  // A running server keeps the old library that it preloaded, so restart it without the preload.
   if (preloaded === name) await restart({});
   await loadExtension(cluster, built, database);
   const settings = preloadSettings(built, database);
@@ -54,19 +55,21 @@ export async function loadExtension(
   const stem = database === name ? name : `${name}.${fingerprint(database)}`;
   const seedsName = `${stem}.seeds.json`;
   const seeds = readSeeds(join(cluster.folder, seedsName));
-  // In one transaction, so that nobody else's rows are taken for the script's.
+  // The script and the digest share a transaction, so that rows which others write are not mistaken
+  // for the script's seed rows.
   const runScript = (sql: string, holdsOnlySeeds = true): Promise<void> =>
     connected(async (client) => {
-      // Only creating the extension may heed the path, to choose its schema.
+      // The script runs first, on the user's search_path, which chooses the extension's schema.
+      // Taking the digests then resets the path.
       await client.query(`BEGIN; ${sql}`);
-      const stored = holdsOnlySeeds ? await writersOf(client, name) : seeds;
+      const stored = holdsOnlySeeds ? await xminDigests(client, name) : seeds;
       await client.query("COMMIT");
       writeTree(cluster.folder, { [seedsName]: JSON.stringify(stored) });
     });
 
   const stampName = `${stem}.schema`;
   const stampPath = join(cluster.folder, stampName);
-  // Functions name their library, so with a versioned one they change with each version.
+  // Each function names its library, so a versioned library changes the schema with every version.
   const script = built.sources[installScriptName(built.project)];
   const schema = fingerprint(script, ...(built.project.versionedLibrary ? [version] : []));
   const [existing] = await cluster.queryCatalog<{ extversion: string }>(
@@ -109,7 +112,7 @@ function hasUpdatePath({ sources }: Build, from: string, to: string): boolean {
   return from !== to && reached.has(to);
 }
 
-/** It never drops what the user made or stored: that is theirs to decide. */
+/** Throws if dropping the extension would lose rows or objects that the user has made. */
 async function checkNothingIsLost(client: pg.Client, name: string, seeds: Digests): Promise<void> {
   const quoted = pg.escapeIdentifier(name);
   const refusal = (reason: string): Error =>

@@ -48,7 +48,10 @@ export async function fetchServer(major: string): Promise<Installation> {
   return describeInstallation(join(target, bindir, "pg_config"));
 }
 
-/** For work on private clusters. On Debian, a machine with no server gets its release's own. */
+/**
+ * Selects a server for private clusters. A Debian machine that has none gets a private copy of the
+ * version in its own Debian release.
+ */
 export async function selectOrFetchInstallation(selection: Selection = {}): Promise<Installation> {
   const isChosen = selection.pg ?? selection.pgConfig ?? process.env.PG_CONFIG;
   if (isChosen) return selectInstallation(selection);
@@ -69,8 +72,9 @@ function majorOfThisDebian(): string | undefined {
 }
 
 /**
- * An extension is compiled against this machine's libraries, and the server against its release's.
- * Only the newer of the two sets serves both, so that one comes first.
+ * Sets the library path of the fetched programs. An extension is compiled against this machine's
+ * libraries, and the server against those of its own Debian release. Only the newer set suits both,
+ * so the set with the newer glibc is searched first.
  */
 async function pointAtLibraries(root: string, bindir: string, target: string): Promise<void> {
   const triplet = await run("gcc", ["-print-multiarch"]);
@@ -94,12 +98,15 @@ async function pointAtLibraries(root: string, bindir: string, target: string): P
     const program = join(root, bindir, entry.name);
     if (!entry.isFile() || readFileSync(program).toString("latin1", 1, 4) !== "ELF") continue;
     if (!isOlder) await run(patchelf, ["--set-interpreter", loader, program]);
-    // Unlike RUNPATH, RPATH also holds for the libraries that these load in turn.
+    // Unlike RUNPATH, RPATH also applies to the libraries that a program's libraries load.
     await run(patchelf, ["--force-rpath", "--set-rpath", libraryPath, program]);
   }
 }
 
-/** A newer release was built with a newer gcc, whose flags this machine's may not know. */
+/**
+ * Removes the CFLAGS that this machine's gcc does not know, since a newer gcc may have built the
+ * server.
+ */
 async function dropUnknownFlags(makefile: string): Promise<void> {
   const text = readFileSync(makefile, "utf8");
   const line = /^CFLAGS = (.*)$/m;
@@ -116,7 +123,7 @@ async function dropUnknownFlags(makefile: string): Promise<void> {
   );
 }
 
-/** Unlike other releases' pg_config, bullseye's names /usr wherever it is run from. */
+/** Bullseye's pg_config prints paths under /usr wherever it is, so a wrapper corrects them. */
 function relocatePgConfig(path: string): void {
   const wrapper = `#!/bin/sh
 export root="$(cd "$(dirname "$0")/../../../../.." && pwd)"

@@ -20,8 +20,9 @@ import type { Installation } from "./installation.ts";
 export type Destination = Pick<Installation, "pkglibdir" | "sharedir">;
 
 /**
- * Copies every file beside its place first, and then renames them all. So a failure leaves the old
- * files whole, and a running server never sees half a library. Gives the paths, libraries first.
+ * Copies every file to a temporary name beside its target, and then renames them all. So a failure
+ * leaves the old files whole, and a running server never sees half a library. Gives the paths,
+ * libraries first.
  */
 export function installFiles(
   built: Pick<Build, "library" | "scripts" | "companions">,

@@ -21,7 +21,7 @@ export interface Installation {
   sharedir: string;
   includedirServer: string;
   pgxs: string;
-  /** The one that built the server, or else this machine's. */
+  /** The C compiler that built the server if this machine has it, or else cc. */
   compiler: string;
 }
 
@@ -63,14 +63,18 @@ export async function describeInstallation(pgConfig: string): Promise<Installati
 export const hasServer = ({ bindir }: Installation): boolean =>
   existsSync(join(bindir, "postgres"));
 
-/** One for each major version, the default first: the one on the PATH, or else the newest. */
+/**
+ * One installation for each major version. The first is the default: the one on the PATH, or else
+ * the newest.
+ */
 export async function findInstallations(): Promise<Installation[]> {
   const registered = await describeAll(readRegistry());
   const system = await describeAll(["pg_config", ...packagedPgConfigs()]);
   const fetched = await describeAll(
     subfolders(fetchedServersFolder(), /^\d+$/).flatMap((root) => debianPgConfigs(root)),
   );
-  // A registered installation takes the place of another of its version, but not of the default.
+  // A registered installation wins over another of the same version, but does not change which
+  // version is the default.
   const majors = new Set([...system, ...registered, ...fetched].map(({ major }) => major));
   const preferred = [...registered, ...system, ...fetched];
   return [...majors].map((major) => preferred.find((each) => each.major === major)!);
@@ -123,7 +127,7 @@ function packagedPgConfigs(): string[] {
 
 const pgConfigIn = (prefix: string): string => join(prefix, "bin/pg_config");
 
-/** The newest first. */
+/** The matching subfolders in descending order of name, which puts the newest version first. */
 function subfolders(folder: string, pattern: RegExp): string[] {
   const names = existsSync(folder) ? readdirSync(folder).filter((name) => pattern.test(name)) : [];
   return names

@@ -19,7 +19,7 @@ export function requireBuildTools(compiler: string): void {
   throw new UserError(`The build needs ${missing.join(" and ")}:\n  ${installCommand("compiler")}`);
 }
 
-/** The first that this compiler cannot link a program with. */
+/** The first of the libraries that `compiler` cannot link a program with. */
 export async function missingLibrary(
   libraries: Library[],
   compiler: string,
@@ -44,7 +44,7 @@ export function hasHeaders(installation: Installation): boolean {
   return existsSync(join(installation.includedirServer, "postgres.h"));
 }
 
-/** The folder with postgres.h. Where apt has the headers, they are unpacked into the cache. */
+/** The folder with postgres.h. Headers that are not installed are fetched by apt into the cache. */
 export async function serverHeaders(
   installation: Installation,
   architecture?: string,

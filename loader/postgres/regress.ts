@@ -17,7 +17,7 @@ export const regressFilesOf = ({ root }: Project): string[] =>
     .filter((name) => /^[^/]+\.sql$/.test(name))
     .map((name) => join(FOLDER, "sql", name));
 
-/** Says whether they passed. They run in the order given, in one database. */
+/** Runs the files in the order given, in one database, and says whether all passed. */
 export async function runRegress(built: Build, files: string[]): Promise<boolean> {
   const { project, installation } = built;
   // pg_regress puts names and paths into shell commands, so it gets only harmless ones.
@@ -26,7 +26,8 @@ export async function runRegress(built: Build, files: string[]): Promise<boolean
   const names = files.map((file) => basename(file, ".sql"));
   const { path: cwd, cleanup } = temporaryDirectory("/tmp/pgjwt-wasm-regress-");
   writeTree(cwd, {
-    // It would stop at a test that has no expected output, and this way shows all of it as new.
+    // pg_regress stops if an expected file is missing. With an empty one, it shows all output as
+    // new.
     ...Object.fromEntries(names.map((name) => [`regress/expected/${name}.out`, ""])),
     ...readTree(join(project.root, FOLDER), "regress"),
   });

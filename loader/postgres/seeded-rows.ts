@@ -1,4 +1,5 @@
-// Tells the rows that an extension's own scripts stored from those that someone has changed since.
+// Finds whether an extension's tables still hold only their seed rows: the rows that the
+// extension's own scripts stored.
 
 import pg from "pg";
 
@@ -30,22 +31,23 @@ async function digests(client: pg.Client, name: string, ofRow: string): Promise<
 }
 
 /**
- * How many rows each transaction wrote. Any write changes that, and neither VACUUM nor a new text
- * form for a type does. It also suits a seed that is never the same twice, such as now().
+ * Digests how many rows each transaction wrote, by xmin. Any write changes the digest, but neither
+ * VACUUM nor a change to a type's text form does. Unlike a digest of the contents, it also works
+ * for seed rows that differ with each install, such as now().
  */
-export const writersOf = (client: pg.Client, name: string): Promise<Digests> =>
+export const xminDigests = (client: pg.Client, name: string): Promise<Digests> =>
   digests(client, name, "t.xmin::text");
 
-const contentsOf = (client: pg.Client, name: string): Promise<Digests> =>
+const contentDigests = (client: pg.Client, name: string): Promise<Digests> =>
   digests(client, name, "md5(ROW(t.*)::text)");
 
-/** The tables that were written since `recorded` was taken, or that it does not have. */
+/** The tables that were written since `recorded` was taken, or that are missing from `recorded`. */
 export async function writtenSince(
   client: pg.Client,
   name: string,
   recorded: Digests,
 ): Promise<string[]> {
-  const now = await writersOf(client, name);
+  const now = await xminDigests(client, name);
   return Object.keys(now).filter((table) => now[table] !== recorded[table]);
 }
 
@@ -58,8 +60,8 @@ export async function changedTables(
   const written = await writtenSince(client, name, recorded);
   if (written.length === 0) return [];
   // The user may have undone the change, or have created the extension by hand.
-  const now = await contentsOf(client, name);
-  const seeded = await contentsOfTrial(client, name);
+  const now = await contentDigests(client, name);
+  const seeded = await freshInstallDigests(client, name);
   const isAsSeeded = (table: string): boolean =>
     seeded?.[table] === undefined
       ? now[table] === EMPTY && !recorded[table]
@@ -67,8 +69,11 @@ export async function changedTables(
   return written.filter((table) => !isAsSeeded(table));
 }
 
-/** Runs the installed script afresh, and rolls that back. Gives undefined if the script fails. */
-async function contentsOfTrial(client: pg.Client, name: string): Promise<Digests | undefined> {
+/**
+ * Digests the rows of a fresh install, which is then rolled back. Gives undefined if the install
+ * script fails.
+ */
+async function freshInstallDigests(client: pg.Client, name: string): Promise<Digests | undefined> {
   const quoted = pg.escapeIdentifier(name);
   const { rows } = await client.query<{ schema: string }>(
     "SELECT extnamespace::regnamespace::text AS schema FROM pg_extension WHERE extname = $1",
@@ -78,7 +83,7 @@ async function contentsOfTrial(client: pg.Client, name: string): Promise<Digests
     await client.query(
       `BEGIN; DROP EXTENSION ${quoted} CASCADE; CREATE EXTENSION ${quoted} SCHEMA ${rows[0].schema}`,
     );
-    return await contentsOf(client, name);
+    return await contentDigests(client, name);
   } catch (error) {
     if (error instanceof pg.DatabaseError) return undefined;
     throw error;

@@ -43,20 +43,21 @@ export function adviceOnMissingRecords(project: Project): string[] {
 }
 
 /** Makes a recorded install script available on a cluster. Gives the SQL that installs it. */
-export function offerRecorded(cluster: Cluster, project: Project, version: string): string {
+export function stageRecordedScript(cluster: Cluster, project: Project, version: string): string {
   const { name } = project;
-  // The current version gets a name of its own, so that it cannot hide the script just built.
-  const offered = version === project.version ? `recorded-${version}` : version;
+  // A record of the current version is renamed, so that it cannot overwrite the script just built.
+  const stagedVersion = version === project.version ? `recorded-${version}` : version;
   writeTree(extensionFolder(cluster.tree), {
-    [`${name}--${offered}.sql`]: readFileSync(join(project.root, recordOf(project, version))),
-    ...(offered !== version && { [`${name}--${offered}--${version}.sql`]: "" }),
+    [`${name}--${stagedVersion}.sql`]: readFileSync(join(project.root, recordOf(project, version))),
+    ...(stagedVersion !== version && { [`${name}--${stagedVersion}--${version}.sql`]: "" }),
   });
-  return `CREATE EXTENSION ${pg.escapeIdentifier(name)} VERSION ${pg.escapeLiteral(offered)} CASCADE`;
+  return `CREATE EXTENSION ${pg.escapeIdentifier(name)} VERSION ${pg.escapeLiteral(stagedVersion)} CASCADE`;
 }
 
 /**
- * Has a cluster of its own, since a script may create a role, which outlasts a database. Each
- * statement has its own connection, as an install and a later update would.
+ * Runs the statements, and describes the resulting schema. It starts a new cluster, since a script
+ * may create a role, which outlasts a database. Each statement has its own connection, as an
+ * install and a later update would.
  */
 async function schemaAfter(built: Build, steps: (cluster: Cluster) => string[]): Promise<Schema> {
   const cluster = await startThrowawayCluster([built], { jit: "off" });
@@ -68,7 +69,7 @@ async function schemaAfter(built: Build, steps: (cluster: Cluster) => string[]):
   }
 }
 
-/** Prints what it finds, and says whether all is well. */
+/** Prints a report on each recorded version, and says whether all of them passed. */
 export async function checkUpgrades(built: Build): Promise<boolean> {
   const { project } = built;
   const versions = recordedVersions(project);
@@ -78,7 +79,7 @@ export async function checkUpgrades(built: Build): Promise<boolean> {
   let passed = true;
   for (const version of versions) {
     const problems = await schemaAfter(built, (cluster) => [
-      offerRecorded(cluster, project, version),
+      stageRecordedScript(cluster, project, version),
       `ALTER EXTENSION ${quoted} UPDATE`,
     ]).then((updated) => schemaDifferences(updated, fresh), explainFailure);
     progress(reportOn(project, version, problems));

@@ -9,13 +9,13 @@ import { findOnPath, run } from "./programs.ts";
 import { step, UserError } from "./report.ts";
 
 export interface PackageRequest {
-  /** Packages that are wanted alone. "a=1|a" takes the first that exists. */
+  /** Packages to fetch without their dependencies. "a=1|a" takes the first choice that exists. */
   packages?: string[];
-  /** Packages that are wanted with what they depend on. */
+  /** Packages to fetch with their dependencies. */
   withDependencies?: string[];
   /** Debian releases other than this machine's. */
   suites?: string[];
-  /** Among those, what is built from this source package is taken wherever it is. */
+  /** Packages built from this source package are preferred, whichever of `suites` has them. */
   preferredSource?: string;
   /** A Debian architecture other than this machine's. */
   architecture?: string;
@@ -27,7 +27,7 @@ export function hasApt(): boolean {
   return findOnPath("apt-get") !== undefined && findOnPath("dpkg-deb") !== undefined;
 }
 
-/** Does nothing if `target` exists. It appears whole or not at all. */
+/** Does nothing if `target` exists. Otherwise `target` appears complete, or not at all. */
 export async function unpackPackages(target: string, request: PackageRequest): Promise<void> {
   if (existsSync(target)) return;
   const { packages = [], withDependencies = [] } = request;
@@ -100,7 +100,7 @@ async function privateOptions(state: string, request: PackageRequest): Promise<s
     "Acquire::Languages": "none",
   };
   if (request.suites || request.architecture) {
-    // Nothing that is installed here is of use to them.
+    // An empty status file: this machine's packages cannot serve another release or architecture.
     settings["Dir::State::status"] = join(state, "status");
     writeFileSync(join(state, "status"), "");
   }

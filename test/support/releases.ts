@@ -1,11 +1,11 @@
 // Databases that were made by a released install script.
 
 import * as assert from "uvu/assert";
-import { offerRecorded } from "../../loader/postgres/upgrade-check.ts";
+import { stageRecordedScript } from "../../loader/postgres/upgrade-check.ts";
 import { project } from "./database.ts";
 import { ISSUER, tenantDatabase, tokenFor, VISIBLE_OWNERS } from "./tenants.ts";
 
-export const offerRelease = (cluster, version) => offerRecorded(cluster, project, version);
+export const offerRelease = (cluster, version) => stageRecordedScript(cluster, project, version);
 
 /** With rows, a policy and grants. Two of the revocations are alike in every column. */
 export async function storedBy(cluster, version) {

@@ -1,9 +1,10 @@
-// Reads @sql and its kin. Each is a decorator, or else a line of the doc comment, which tsc accepts.
+// Reads @sql and the other annotations. An annotation is either a decorator or a line of the doc
+// comment. tsc accepts only the doc comment.
 
 import * as as from "assemblyscript";
 import { docCommentOf, errorAt, type Literal, literalOf, parseExpression } from "./syntax.ts";
 
-/** What each can be put on. */
+/** For each annotation, what it can be put on: in words for errors, and then as syntax classes. */
 const ANNOTATIONS: Record<string, [string, ...(abstract new (...args: never[]) => as.Node)[]]> = {
   sql: ["a function", as.FunctionDeclaration],
   sqlHook: ["a function", as.FunctionDeclaration],
@@ -23,7 +24,10 @@ const ANNOTATIONS: Record<string, [string, ...(abstract new (...args: never[]) =
 
 export const ANNOTATION_NAMES = Object.keys(ANNOTATIONS);
 
-/** Other decorators are left alone, since a transform may want them. */
+/**
+ * Names that look like a misspelled annotation, and so are an error. Other unknown decorators are
+ * left alone, since a transform may want them.
+ */
 const MEANT_FOR_US = /^(s+q+l|s?ql$|sq$|slq|qsl)/i;
 const TAG = /^@(\w+)((?:(?!^@)[^])*)/gm;
 const MAX_NAME_BYTES = 63;
@@ -63,7 +67,7 @@ export class Annotation {
   constructor(
     readonly name: string,
     private readonly args: (as.Expression | undefined)[],
-    private readonly place: as.Node,
+    private readonly location: as.Node,
   ) {}
 
   get namesSchema(): boolean {
@@ -76,7 +80,7 @@ export class Annotation {
   }
 
   options<T extends object>(rules: Record<keyof T, Rule>): Partial<T> {
-    const fail = (problem: string): Error => errorAt(this.place, problem);
+    const fail = (problem: string): Error => errorAt(this.location, problem);
     const [argument] = this.args;
     const options = this.args.length === 0 ? {} : argument && literalOf(argument);
     if (typeof options !== "object" || options === null || this.args.length > 1) {
@@ -130,7 +134,7 @@ export function annotationOf(declaration: as.DeclarationStatement): Annotation |
   return annotation;
 }
 
-/** Moving the extension would leave either behind. */
+/** ALTER EXTENSION SET SCHEMA would update neither a "schema" option nor a search path. */
 export function refuseFixedSchema(declaration: as.DeclarationStatement): void {
   if (!annotationOf(declaration)?.namesSchema) return;
   throw errorAt(
@@ -146,8 +150,8 @@ export function commentOf(declaration: as.DeclarationStatement): string {
   return comment.replace(TAG, (tag, name: string) => (isOurs(name) ? "" : tag)).trim();
 }
 
-/** PostgreSQL would cut a longer one short. */
-export function checkedName(name: string, place: as.Node): string {
+/** Refuses a name that PostgreSQL would truncate. */
+export function checkedName(name: string, location: as.Node): string {
   if (Buffer.byteLength(name) <= MAX_NAME_BYTES) return name;
-  throw errorAt(place, `the SQL name ${name} is over ${MAX_NAME_BYTES} bytes.`);
+  throw errorAt(location, `the SQL name ${name} is over ${MAX_NAME_BYTES} bytes.`);
 }

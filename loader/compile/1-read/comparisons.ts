@@ -1,6 +1,6 @@
 // The operators that a type gets from its `compare`.
 
-/** In the order of B-tree's strategies, and then the one that it lacks. */
+/** In the order of B-tree's strategy numbers. The last, <>, has no strategy number. */
 export const COMPARISONS = [
   { part: "lt", name: "<", test: "<", commutator: ">", negator: ">=", estimate: "scalarlt" },
   { part: "le", name: "<=", test: "<=", commutator: ">=", negator: ">", estimate: "scalarle" },

@@ -1,4 +1,4 @@
-// What a module offers to SQL, independent of the compiler that read it.
+// What a module declares for SQL, as plain data that does not depend on the compiler's API.
 
 /** Something at the top level of one of the project's files. */
 export interface Declared {
@@ -10,14 +10,16 @@ export interface Declared {
 
 export interface Scalar {
   sql: string;
-  /** The C for its WasmType: its kind or its conversion, and its OID. */
-  crossing: string;
+  /**
+   * How the host passes a value: the C name of a WasmKind or a WasmConversion (ext/host/slot.h).
+   */
+  marshalling: string;
   oid: string;
-  /** The names of the `read…` and `write…` functions in sdk/assembly/wire.ts. */
+  /** The X of the functions readX and writeX in sdk/assembly/wire.ts. */
   codec: string;
   spelling: string;
   sdkFile?: string;
-  /** For a class that only wraps what the codec gives. */
+  /** For a class that only wraps the codec's value: the field that holds the value. */
   field?: string;
 }
 
@@ -35,12 +37,12 @@ export type ValueType = { nullable: boolean } & (
   | { kind: "alias"; definition: AliasType }
 );
 
-/** What is at the bottom of an array or a Nullable. */
+/** The innermost type of an array, a Nullable or another wrapper. */
 export const leafOf = (type: ValueType): ValueType => ("inner" in type ? leafOf(type.inner) : type);
 
 export interface SqlObject {
   sqlName: string;
-  /** Without one, it is in the extension's. */
+  /** By default, the extension's schema. */
   schema?: string;
 }
 
@@ -52,7 +54,10 @@ export interface OwnType extends Declared, SqlObject {
 export interface RowField {
   name: string;
   type: ValueType;
-  /** Where its initial value is written, if it has one: on a constructor's parameter, or on itself. */
+  /**
+   * Where the field's initial value is written, if anywhere: on a constructor's parameter, or on
+   * the field.
+   */
   initialiser?: "parameter" | "field";
 }
 
@@ -66,13 +71,16 @@ export interface EnumType extends OwnType {
 }
 
 export interface BaseType extends OwnType {
-  /** The class has `parse` and `toString`; `fromBytes` and `toBytes`; `compare`; `hash`. */
+  /**
+   * Whether the class has `parse` and `toString`. The next three flags are for `fromBytes` and
+   * `toBytes`, for `compare`, and for `hash`.
+   */
   hasTextForm: boolean;
   hasBytes: boolean;
   hasCompare: boolean;
   hasHash: boolean;
   hasBinaryForm: boolean;
-  /** Its fields, unless it needs no JSON form. */
+  /** The fields of the type's JSON form. A class with its own text form and bytes needs none. */
   json?: RowType;
 }
 
@@ -90,24 +98,31 @@ export interface Argument {
   default?: string;
 }
 
-/** How the glue spells what a function needs. */
+/**
+ * Gives the glue's name for a declaration, or for the function that converts a row to or from JSON.
+ */
 export interface Names {
   refer(declared: Declared): string;
   toJson(row: RowType): string;
   fromJson(row: RowType): string;
 }
 
-/** The functions of an aggregate. `result` also serves to give its state's bytes. */
+/**
+ * The support functions of an aggregate. The one that serializes the state has the form `result`.
+ */
 export type AggregateForm = "add" | "remove" | "combine" | "restore" | "result";
 
-/** The install script has no `direct` function, which the project's own C calls, and no `test`. */
+/**
+ * How a function is called. The install script leaves out `test` functions, and `direct` ones,
+ * which only the project's own C calls.
+ */
 export type Form = "value" | "set" | "stream" | "trigger" | "direct" | "test" | AggregateForm;
 
 export interface SqlFunction extends SqlObject {
-  /** Its symbol's stem. */
+  /** The function's C symbol is made from this name: see `symbolOf`. */
   exportName: string;
   form: Form;
-  /** AssemblyScript that calls it. For an aggregate's, the first argument is the state. */
+  /** Writes the AssemblyScript that calls the function. In an aggregate, `args[0]` is the state. */
   call(args: string[], names: Names): string;
   /** The class of an aggregate's state. */
   state?: Declared;
@@ -142,7 +157,7 @@ export interface Aggregate extends SqlObject {
 
 export interface SharedValue {
   constant: Declared;
-  /** A lone value has no key, and one entry. */
+  /** Only a SharedMap has a key. A Shared has none, and one entry. */
   key?: ValueType;
   value: ValueType;
   entries: number;
@@ -152,12 +167,17 @@ export interface SharedValue {
 export interface Test extends Declared {
   line: number;
   symbol: string;
-  /** With either, it must end in an error that has this code, or this text in its message. */
+  /**
+   * If set, the test must fail with an error that has this SQLSTATE, or this text in its message.
+   */
   sqlstate?: string;
   message?: string;
 }
 
-/** In the order of WasmMoment, in sdk/c/capabilities.h. */
+/**
+ * When a hook can run, and the class of its argument. The order is that of WasmMoment, in
+ * sdk/c/capabilities.h.
+ */
 export const MOMENTS = {
   planningStart: "StatementEvent",
   planningEnd: "StatementEvent",
@@ -176,13 +196,13 @@ export interface Hook {
 }
 
 export interface Setting {
-  /** The constant that reads it. A worker's settings have none. */
+  /** The constant through which the module reads the setting. A worker's settings have none. */
   constant?: Declared;
   /** Without the extension's prefix. */
   name: string;
   description: string;
   kind: "boolean" | "integer" | "real" | "string" | "enum";
-  /** For an enum, a label's place. */
+  /** For an enum, an index into `labels`. */
   initial: boolean | number | string;
   labels?: string[];
   min?: number;
@@ -194,22 +214,24 @@ export interface Setting {
 export interface Worker {
   sqlName: string;
   isInEveryDatabase: boolean;
-  /** Its interval, and then the database and the role of one that has its own. */
+  /** The worker's interval. Unless it runs in every database, its database and its role follow. */
   settings: Setting[];
 }
 
 export interface Declarations {
   functions: SqlFunction[];
-  /** Those that are marked @sqlType, whether or not anything uses them. */
+  /** The types that are marked @sqlType, whether or not anything uses them. */
   types: ValueType[];
   aggregates: Aggregate[];
   hooks: Hook[];
   settings: Setting[];
   workers: Worker[];
   shared: SharedValue[];
-  /** Only a build for tests has their functions. */
+  /** Always listed here, but only a build for tests has them in `functions` too. */
   tests: Test[];
-  /** Those that queries and triggers use. The guest names each by its place here. */
+  /**
+   * The types that queries and triggers use. The guest names each to the host by its index here.
+   */
   numberedTypes: ValueType[];
 }
 
@@ -220,7 +242,7 @@ export function snakeCase(name: string): string {
     .toLowerCase();
 }
 
-/** Stored in users' catalogs, so it follows the export's name and never its position. */
+/** Users' catalogs store this symbol, so it depends only on the export's name, not its position. */
 export function symbolOf({ exportName }: Pick<SqlFunction, "exportName">): string {
   return `wasm_${exportName}`;
 }
@@ -230,14 +252,18 @@ export const partOf = ({ name }: Declared, part: string): string => `${name}__${
 
 export const returnsSet = ({ form }: SqlFunction): boolean => form === "set" || form === "stream";
 
-/** PostgreSQL takes a table with one column for a set of that column's type. */
+/** PostgreSQL treats RETURNS TABLE with one column as a set of that column's type. */
 export function loneColumn(declared: SqlFunction): RowType["fields"][0] | undefined {
   const { result } = declared;
   const isLone = returnsSet(declared) && result?.kind === "row" && result.row.fields.length === 1;
   return isLone ? result.row.fields[0] : undefined;
 }
 
-/** The number by which the host calls each thing. A stream has the next one too, for its rows. */
+/**
+ * Numbers the guest's entry points, for the host to call. A stream takes two numbers: one to start
+ * it, and one to get a row. `drop` frees a stream or an aggregate's state, and `callback` calls a
+ * function by its address.
+ */
 export function numberEntries({ functions, hooks }: Declarations): {
   numbers: Map<SqlFunction | Hook, number>;
   drop: number;

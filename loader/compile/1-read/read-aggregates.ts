@@ -70,7 +70,7 @@ export function readAggregate(element: as.DeclaredElement, types: TypeReader): A
     result: make("result", "result", [STATE], { result }),
   };
 
-  /** Gives the type of its result. */
+  /** Checks a method's signature, and gives its result type. */
   const check = (
     method: as.FunctionPrototype,
     parameters: as.Type[],
@@ -93,7 +93,7 @@ export function readAggregate(element: as.DeclaredElement, types: TypeReader): A
     const canRefuse =
       check(methodOf(instance, "remove"), added, as.Type.void, as.Type.bool) === as.Type.bool;
     functions.remove = make("remove", "remove", [STATE, ...add.args], {
-      // It gives whether the window must start afresh.
+      // The glue gives true if the row cannot be removed, so that the window must be recomputed.
       call: ([own, ...values]) => {
         const call = `${own}.remove(${values.join()})`;
         return canRefuse ? `!${call}` : `(${call}, false)`;

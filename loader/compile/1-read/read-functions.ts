@@ -182,7 +182,7 @@ function readArgument(
   return { name, type, default: node.initializer ? defaultOf(node.initializer, type) : undefined };
 }
 
-/** The place of the member that an expression such as `Mood.Happy` names, or else -1. */
+/** The index of the enum member that an expression such as `Mood.Happy` names, or else -1. */
 export function memberOf(expression: as.Expression, type: ValueType): number {
   if (type.kind !== "enum" || !(expression instanceof as.PropertyAccessExpression)) return -1;
   return type.definition.members.indexOf(expression.property.text);

@@ -80,7 +80,7 @@ export function readModule(
     "the shared value",
     module.shared.map(({ constant }) => constant.name),
   );
-  // The host finds each of these by its name, in whichever schema.
+  // The host looks the extension's types up by name alone, so two schemas cannot share a name.
   refuseRepeats(
     "the type",
     module.types.flatMap((type) =>
@@ -147,11 +147,11 @@ function addDeclaration(
 ): void {
   const annotation = annotationOf(element.declaration);
   if (!annotation) return;
-  const place = element.declaration.name;
+  const location = element.declaration.name;
   if (element instanceof as.FunctionPrototype && annotation.name !== "sqlTest")
-    throw errorAt(place, `the entry file must export ${element.name}.`);
+    throw errorAt(location, `the entry file must export ${element.name}.`);
   if (!(element.parent instanceof as.File))
-    throw errorAt(place, `${element.name} cannot be in a namespace.`);
+    throw errorAt(location, `${element.name} cannot be in a namespace.`);
 
   if (element instanceof as.FunctionPrototype) {
     const [test, declared] = readTest(element, module.tests.length);
@@ -169,7 +169,7 @@ function addDeclaration(
     const type = types.readOwn(element);
     module.types.push(type);
     const functions = type.kind === "base" ? baseTypeFunctions(type.definition) : [];
-    for (const { sqlName } of functions) checkedName(sqlName, place);
+    for (const { sqlName } of functions) checkedName(sqlName, location);
     module.functions.push(...functions);
   }
 }
@@ -201,8 +201,8 @@ function addExport(
         "only one worker can have everyDatabase, and it names no database.",
       );
     }
-    const place = everyDatabase ? undefined : (database ?? "postgres");
-    const worker = workerFor(exported.name, declared.sqlName, place, seconds);
+    const ownDatabase = everyDatabase ? undefined : (database ?? "postgres");
+    const worker = workerFor(exported.name, declared.sqlName, ownDatabase, seconds);
     module.functions.push(declared);
     module.workers.push(worker);
     module.settings.push(...worker.settings);

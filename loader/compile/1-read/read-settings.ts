@@ -9,7 +9,7 @@ import { errorAt, literalOf } from "./syntax.ts";
 
 export const MAX_INTEGER = 2 ** 31 - 1;
 
-/** The flag for each. */
+/** PostgreSQL's GUC flag for each unit. */
 export const UNITS: Record<string, string> = {
   B: "GUC_UNIT_BYTE",
   kB: "GUC_UNIT_KB",
@@ -77,7 +77,7 @@ export function readSetting(element: as.DeclaredElement, types: TypeReader): Set
   };
 }
 
-/** With no `database`, it works in all of them. */
+/** With no `database`, the worker runs in every database. */
 export function workerFor(
   exportName: string,
   sqlName: string,

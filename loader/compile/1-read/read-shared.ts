@@ -6,7 +6,9 @@ import type { SharedValue } from "./declarations.ts";
 import { hasJsonForm, type TypeReader } from "./read-types.ts";
 import { errorAt } from "./syntax.ts";
 
-/** A look-up compares the hash of every key, and a lock is held while a value is copied. */
+/**
+ * The limits are low because a look-up scans every key's hash, and copies the value under a lock.
+ */
 const RULES = { entries: wholeNumberUpTo(10_000), bytes: wholeNumberUpTo(65_536) };
 const MAX_MIB = 64;
 

@@ -10,7 +10,7 @@ const SQLSTATE: Rule = [
   (value) => typeof value === "string" && /^[0-9A-Z]{5}$/.test(value),
 ];
 
-/** Tests in different files may have the same name, so its symbol goes by `number`. */
+/** Tests in different files may have the same name, so a test's symbol is made from `number`. */
 export function readTest(prototype: as.FunctionPrototype, number: number): [Test, SqlFunction] {
   const { declaration, functionTypeNode, typeParameterNodes, name } = prototype;
   const expected = annotationOf(declaration)!.options<Pick<Test, "sqlstate" | "message">>({

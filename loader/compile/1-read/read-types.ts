@@ -40,7 +40,10 @@ const SUPPORTED =
 type Naming = Record<"name" | "schema", string>;
 const NAMING = { name: SQL_NAME, schema: SCHEMA };
 
-/** By the compiler's name for each. They outlast one run of the compiler. */
+/**
+ * The project's own types, by the compiler's internal name. The map is kept across the compiler's
+ * runs. "reading" marks a type that is being read, to catch one that contains itself.
+ */
 export type OwnTypes = Map<string, OwnType | "reading">;
 
 export const isSqlType = (element: as.Element): boolean =>
@@ -54,13 +57,15 @@ export class TypeReader {
     private readonly known: OwnTypes,
   ) {}
 
-  /** Such as "sdk/types/SetOf". It is empty for what is not this package's. */
+  /** An element's name within the SDK, such as "sdk/types/SetOf". Empty for any other element. */
   sdkName(element: as.Element | null | undefined): string {
     const name = (element instanceof as.Class ? element.prototype : element)?.internalName ?? "";
     return name.startsWith(TOOL_PREFIX) ? name.slice(TOOL_PREFIX.length) : "";
   }
 
-  /** A constant's `new`, if it is of that class of the SDK's, with stated types and one argument. */
+  /**
+   * A constant's initialiser, if it has the form `new C<T>(argument)` and C is the class `sdkName`.
+   */
   constructionOf(
     { declaration, parent }: as.DeclaredElement,
     sdkName: string,
@@ -106,25 +111,29 @@ export class TypeReader {
 
   /** For a class, an enum or an alias that is marked @sqlType. */
   readOwn(element: as.DeclaredElement, nullable = false): ValueType {
-    const place = element.declaration.name;
+    const location = element.declaration.name;
     if (element instanceof as.Enum)
       return { kind: "enum", nullable, definition: this.readEnum(element) };
     if (element instanceof as.TypeDefinition) {
       return { kind: "alias", nullable, definition: this.readAlias(element) };
     }
-    return { kind: "base", nullable, definition: this.readBase(this.instanceOf(element, place)) };
+    return {
+      kind: "base",
+      nullable,
+      definition: this.readBase(this.instanceOf(element, location)),
+    };
   }
 
-  instanceOf(element: as.Element, place: as.Node): as.Class {
+  instanceOf(element: as.Element, location: as.Node): as.Class {
     const isPlain = element instanceof as.ClassPrototype && !element.typeParameterNodes?.length;
     const instance = isPlain && this.program.resolver.resolveClass(element, null);
     if (!instance)
-      throw errorAt(place, `the class ${element.name} must compile, and not be generic.`);
+      throw errorAt(location, `the class ${element.name} must compile, and not be generic.`);
     return instance;
   }
 
-  /** Without `syntax`, an enum or an alias is taken for the type under it. */
-  describe(type: as.Type, place: as.Node | undefined, syntax?: TypeSyntax): ValueType {
+  /** Without `syntax`, an enum is seen as an i32, and an alias as the type that it stands for. */
+  describe(type: as.Type, location: as.Node | undefined, syntax?: TypeSyntax): ValueType {
     const nullable = type.isNullableReference;
     const isSdkAlias = (alias: as.Element): boolean =>
       Object.hasOwn(SDK_ALIASES, this.sdkName(alias));
@@ -142,16 +151,16 @@ export class TypeReader {
     if (name === "u32" && !syntax) return OID;
     const unsupported = (): Error =>
       errorAt(
-        place,
+        location,
         `the type ${withoutPaths(type.toString())} has no SQL counterpart. Use ${SUPPORTED}.`,
       );
     if (!instance) throw unsupported();
 
     const argument = instance.typeArguments?.[0];
-    const readInner = (): ValueType => this.describe(argument!, place, named?.args[0]);
+    const readInner = (): ValueType => this.describe(argument!, location, named?.args[0]);
     if (name === "~lib/array/Array") {
       const inner = readInner();
-      if (inner.kind === "array") throw errorAt(place, "an array may have only one dimension.");
+      if (inner.kind === "array") throw errorAt(location, "an array may have only one dimension.");
       return { kind: "array", nullable, inner };
     }
     if (sdkName === "sdk/types/Nullable" && !argument!.isReference) {
@@ -163,24 +172,24 @@ export class TypeReader {
       const sql = inner.kind === "scalar" && !inner.nullable ? RANGES[inner.sql] : undefined;
       if (sql) return { kind: "range", nullable, inner, sql };
       throw errorAt(
-        place,
+        location,
         "a Range is of i32, i64, Numeric, CalendarDate, LocalTimestamp or Timestamp.",
       );
     }
     const isPlainClass = !argument && instance.prototype.parent instanceof as.File;
     if (name.startsWith("~lib/") || !isPlainClass || !type.isManaged) throw unsupported();
-    return { kind: "row", nullable, row: this.readRow(instance, place) };
+    return { kind: "row", nullable, row: this.readRow(instance, location) };
   }
 
   /** Reads each type once, so that all its uses share one definition. */
   private once<T extends OwnType>(
     key: string,
     element: as.DeclaredElement,
-    place: as.Node | undefined,
+    location: as.Node | undefined,
     read: () => Omit<T, keyof OwnType> & Partial<SqlObject>,
   ): T {
     const known = this.known.get(key);
-    if (known === "reading") throw errorAt(place, `the row ${element.name} contains itself.`);
+    if (known === "reading") throw errorAt(location, `the row ${element.name} contains itself.`);
     if (known) return known as T;
     this.known.set(key, "reading");
     const { declaration, name } = element;
@@ -196,8 +205,8 @@ export class TypeReader {
     return definition as T;
   }
 
-  private readRow(instance: as.Class, place: as.Node | undefined): RowType {
-    return this.once<RowType>(`row ${instance.internalName}`, instance.prototype, place, () => {
+  private readRow(instance: as.Class, location: as.Node | undefined): RowType {
+    return this.once<RowType>(`row ${instance.internalName}`, instance.prototype, location, () => {
       const fields = [...(instance.members?.values() ?? [])]
         .filter((member) => member instanceof as.PropertyPrototype)
         .filter((member) => member.isField)
@@ -216,7 +225,7 @@ export class TypeReader {
             initialiser: initialiserOf(instance, field.name),
           };
         });
-      if (fields.length === 0) throw errorAt(place, `the row ${instance.name} has no fields.`);
+      if (fields.length === 0) throw errorAt(location, `the row ${instance.name} has no fields.`);
       return { fields };
     });
   }
@@ -284,7 +293,7 @@ export class TypeReader {
       const has = (method: string): boolean => Boolean(instance.getMember(method));
       const hasPair = (reader: string, writer: string): boolean => {
         const hasReader = Boolean(prototype.getMember(reader));
-        // Every class has a toString, and one of its own may only be for messages.
+        // A toString without a parse is allowed, since it may only be meant for messages.
         const hasWriter = Boolean(prototype.instanceMembers?.has(writer));
         if (hasReader ? hasWriter : !hasWriter || writer === "toString") return hasReader;
         throw errorAt(declaration.name, `a static ${reader} and a ${writer} must come together.`);

@@ -1,8 +1,8 @@
-// The SQL types that need no declaring, and how each crosses.
+// The built-in SQL types, and how values of each pass between the host and the guest.
 
 import type { Scalar, ValueType } from "./declarations.ts";
 
-type Row = [sql: string, oid: string, crossing: string, codec: string, field?: string];
+type Row = [sql: string, oid: string, marshalling: string, codec: string, field?: string];
 
 /** By the compiler's own name for the type. */
 const BUILT_IN: Record<string, Row> = {
@@ -49,8 +49,8 @@ export const RANGES: Record<string, string> = {
   timestamptz: "tstzrange",
 };
 
-function scalar([sql, oid, crossing, codec, field]: Row, spelling: string): Scalar {
-  return { sql, oid, crossing, codec, field, spelling };
+function scalar([sql, oid, marshalling, codec, field]: Row, spelling: string): Scalar {
+  return { sql, oid, marshalling, codec, field, spelling };
 }
 
 export function findScalar(name: string, sdkName: string): Scalar | undefined {
@@ -76,9 +76,9 @@ export const TIMESTAMPTZ = plain(findScalar("Timestamp", "sdk/time/Timestamp")!)
 export const OID = plain(scalar(["oid", "OID", "host_oid", "Integer"], "u32"));
 export const VARCHAR = plain(scalar(["varchar", "VARCHAR", "host_text_form", "String"], "String"));
 export const CSTRING = plain(scalar(["cstring", "CSTRING", "host_text_form", "String"], "String"));
-/** An aggregate's state. The host gives the guest a handle in its place. */
+/** An aggregate's state. The guest gets a handle instead of the pointer. */
 export const INTERNAL = plain(scalar(["internal", "INTERNAL", "KIND_INT8", "Integer"], "i64"));
-/** What a client has sent in binary. */
+/** The argument of a type's receive function: the bytes that a client has sent in binary format. */
 export const MESSAGE = plain(
   scalar(["internal", "INTERNAL", "host_message", "Uint8Array"], "Uint8Array"),
 );

@@ -5,7 +5,7 @@ import { UserError } from "../../system/report.ts";
 
 export type Literal = string | number | boolean | null | { [name: string]: Literal };
 
-/** Only a type that a query or a trigger uses has no place. */
+/** `node` is undefined only for a type that was found through a query or a trigger's row. */
 export function errorAt(node: as.Node | undefined, problem: string): UserError {
   if (!node) return new UserError(`In a query or a trigger's row, ${problem}`);
   const { source, start } = node.range;
@@ -42,7 +42,7 @@ export function numberTextOf(node: as.Node): string | undefined {
 
 const knownComments = new WeakMap<as.Source, as.Range[]>();
 
-/** In order. Only the parser can tell a comment from the inside of a string or a template. */
+/** A file's comments, in order. Only the parser can tell a comment from the inside of a string. */
 export function commentsIn(source: as.Source): as.Range[] {
   let comments = knownComments.get(source);
   if (comments) return comments;
@@ -81,8 +81,8 @@ export function parseExpression(text: string): as.Expression | undefined {
   return isWhole ? (expression ?? undefined) : undefined;
 }
 
-/** As opposed to the standard library, the SDK and other packages. */
+/** False for the standard library, the SDK and other packages. */
 export const isInProject = (node: as.Node): boolean => !node.range.source.isLibrary;
 
-/** The compiler prints each class with its file. */
+/** Removes the file's path that the compiler prints before each class's name. */
 export const withoutPaths = (types: string): string => types.replace(/[~\w./-]*\//g, "");

@@ -43,7 +43,7 @@ export function baseTypeFunctions(definition: BaseType): SqlFunction[] {
 
   const functions = [make("in", [CSTRING], self, parse), make("out", [self], CSTRING, print)];
   if (definition.hasBinaryForm) {
-    // What is received is always read as a value and written afresh, and never stored as it came.
+    // Received bytes are untrusted, so they are parsed into a value, and never stored as they came.
     functions.push(
       make("recv", [MESSAGE], self, ([bytes], names) =>
         hasBytes

@@ -5,7 +5,7 @@ import * as as from "assemblyscript";
 export interface TypeSyntax {
   node: as.TypeNode;
   context: as.Element;
-  /** The arguments of the generic alias that it is written in. */
+  /** If `node` is part of a generic alias, what the alias's type parameters stand for. */
   bindings?: Map<string, TypeSyntax>;
 }
 

@@ -1,4 +1,4 @@
-// Works out an expression's type from what was written. The compiler takes an enum for an i32.
+// Works out an expression's type from the source text, because the compiler sees every enum as i32.
 
 import * as as from "assemblyscript";
 import { childrenOf } from "./syntax.ts";
@@ -66,7 +66,7 @@ export function typeOfExpression(node: as.Expression, context: as.Element): Writ
   return typeOfName(node, context);
 }
 
-/** For a function, it is the type of the result. */
+/** The type of a variable or a member. For a function, gives the type of its result. */
 function typeOfName(node: as.Expression, context: as.Element, typeArgs: Written[] = []): Written {
   if (node instanceof as.PropertyAccessExpression) {
     const name = node.property.text;

@@ -1,5 +1,6 @@
-// The SDK's generic functions cannot tell an @sqlType enum from an i32. So where a call's text shows
-// that it is about one, the build fills in the function's last parameter, which says so.
+// The SDK's generic functions cannot tell an @sqlType enum from an i32, so each has a hidden last
+// parameter that identifies the enum. Where a call's source shows that its type is such an enum,
+// the build adds that argument.
 
 import * as as from "assemblyscript";
 import { type Declarations, type ValueType } from "../1-read/declarations.ts";
@@ -7,10 +8,10 @@ import { isSqlType, type TypeReader } from "../1-read/read-types.ts";
 import { isInProject, parseExpression } from "../1-read/syntax.ts";
 import { typeOfExpression, type Written, writtenType } from "../1-read/written-types.ts";
 
-/** The names of those parameters: for the type's number, or for the enum's labels. */
+/** The hidden parameter's name: it takes either the type's number, or the enum's labels. */
 const [NUMBER, LABELS] = ["__enumType", "__enumLabels"];
 
-/** The enum at the bottom of an array or a Nullable. */
+/** The @sqlType enum that a type is, or that it wraps in an array or a Nullable. */
 function enumIn(written: Written): as.Enum | undefined {
   if (!written) return undefined;
   const { element, args } = written;

@@ -28,7 +28,10 @@ export class GlueCode {
     this.imports.add(`import ${names} from "pgjwt-wasm/${file}";`);
   }
 
-  /** It need not be exported: its file is given one more export. */
+  /**
+   * Imports a declaration into the glue, and gives its alias. If the declaration is not exported,
+   * an export is appended to its file's text.
+   */
   refer({ file, name, isExport }: Declared): string {
     const key = `${file} ${name} ${isExport}`;
     let alias = this.aliases.get(key);

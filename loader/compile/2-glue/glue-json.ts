@@ -13,7 +13,7 @@ function useJson(code: GlueCode): void {
   code.use("* as form", "sdk/json-form");
 }
 
-/** The function gives JSON's text. */
+/** Writes a function that turns a value into JSON text, and gives the function's name. */
 export function jsonWriter(code: GlueCode, type: ValueType): string {
   useJson(code);
   const write = (part: ValueType, value: string): string => `${jsonWriter(code, part)}(${value})`;
@@ -43,7 +43,10 @@ export function jsonWriter(code: GlueCode, type: ValueType): string {
   });
 }
 
-/** The function takes the JSON, a name for it in errors, and whether it was typed in or stored. */
+/**
+ * Writes a function that turns JSON into a value, and gives the function's name. That function also
+ * takes the value's name for errors, and whether the JSON is a user's input or was stored.
+ */
 export function jsonReader(code: GlueCode, type: ValueType): string {
   useJson(code);
   const read = (part: ValueType, json: string, what = "what"): string =>
@@ -79,9 +82,10 @@ export function jsonReader(code: GlueCode, type: ValueType): string {
             read(field, member(name), quote(`The member ${name}`)),
             initialiser && `${member(name)} !== null`,
           ]);
-          // An initialiser may read other fields, so these come last, in a constructor's order.
+          // An initialiser may read other fields. So absent members get their initial values last,
+          // in the order in which a constructor would set them.
           const absent = ["parameter", "field"]
-            .flatMap((place) => fields.filter(({ initialiser }) => initialiser === place))
+            .flatMap((kind) => fields.filter(({ initialiser }) => initialiser === kind))
             .map(({ name }): Assignment => [
               name,
               `row.${initialiserMethod(name)}()`,

@@ -1,4 +1,4 @@
-// Writes the functions between slots and each type.
+// Writes the functions that read each type from a slot (ext/host/slot.h), and write it to one.
 
 import { leafOf, type RowType, type ValueType } from "../1-read/declarations.ts";
 import { type GlueCode, nonNull } from "./glue-code.ts";
@@ -8,7 +8,9 @@ export const rowOf = (row: RowType): ValueType => ({ kind: "row", nullable: fals
 
 const isNumber = (code: GlueCode, type: ValueType): boolean => /^[if]\d+$/.test(code.spell(type));
 
-/** For an element, a field or a column, which can be NULL whatever the function's arguments are. */
+/**
+ * Reads an element, a field or a column. Even in a strict function it can be NULL, so this checks.
+ */
 export function readPart(code: GlueCode, type: ValueType, slot: string): string {
   return `${reader(code, type)}(${type.nullable ? slot : `wire.nonNull(${slot})`})`;
 }
@@ -98,7 +100,7 @@ export function writeEach(statement: string): string {
       const part = parts.plus(i); const row = value[i]; ${statement} }`;
 }
 
-/** A condition that the compiler works out: whether the type parameter T is this type. */
+/** Writes a compile-time test of whether the type parameter T is `type`. */
 function isType(code: GlueCode, type: ValueType): string {
   const spelled = code.spell(nonNull(type));
   if (/^(bool|[fiu]\d+)$/.test(spelled)) {
@@ -108,11 +110,14 @@ function isType(code: GlueCode, type: ValueType): string {
   return `isReference<T>() && idof<T>() == idof<${spelled}>() && isNullable<T>() == ${type.nullable}`;
 }
 
-/** What queries and triggers call for a value of any type. Only T's own branch is compiled. */
+/**
+ * Writes the generic functions through which queries and triggers pass a value of any type T. Only
+ * T's own branch is compiled.
+ */
 export function numberedValues(code: GlueCode, types: ValueType[]): string {
   const branches = (statement: (type: ValueType, number: number) => string): string =>
     [...types.entries()]
-      // An enum crosses as the i32 that T is. Only its number differs: see enum-calls.ts.
+      // An enum is passed by the branch for i32. Only its type number differs: see enum-calls.ts.
       .filter(([, type]) => leafOf(type).kind !== "enum")
       .map(([number, type]) => `if (${isType(code, type)}) { ${statement(type, number)} } else `)
       .join("\n") + "{ return unreachable(); }";

@@ -34,9 +34,9 @@ export function runtimePrelude(sources: Sources): string {
     export function resume(mark: u64): void { resumeCall(mark); }
     @global function __abort(message: string | null = null, file: string | null = null,
       line: u32 = 0, column: u32 = 0): void { abortToHost(message, file, line); }
-    @global @inline function __getPlace(): u32 { return getPlace(); }
-    @global @inline function __setPlace(place: u32): void { setPlace(place); }
-    @global @inline function __leave<T>(value: T, place: u32): T { setPlace(place); return value; }`;
+    @global @inline function __getLocation(): u32 { return getPlace(); }
+    @global @inline function __setLocation(location: u32): void { setPlace(location); }
+    @global @inline function __leave<T>(value: T, location: u32): T { setPlace(location); return value; }`;
 }
 
 export function addGlue(sources: Sources, module: Declarations): void {
@@ -101,7 +101,7 @@ function functionBody(code: GlueCode, declared: SqlFunction): string {
   const lines = declared.arguments.map(({ type }, position) => {
     if (declared.state && position === 0) return readState(code, declared);
     const own = slot(position + 1);
-    // The result's slot starts out null, which is what a NULL for a non-null argument gives.
+    // The result's slot starts out null, so returning early on a NULL argument gives NULL.
     const guard = type.nullable ? "" : `if (${own}.isNull) return;`;
     if (declared.form === "combine")
       return `${guard} const a1 = heldAs<${code.refer(declared.state!)}>(${own}.bits);`;
@@ -118,7 +118,7 @@ function functionBody(code: GlueCode, declared: SqlFunction): string {
   return [...lines, writeResult(code, declared, call)].join("\n");
 }
 
-/** The slot is null for a group's first row, and for a group that has none. */
+/** Gets an aggregate's state. Its slot is null at a group's first row, and for an empty group. */
 function readState(code: GlueCode, { state, form }: SqlFunction): string {
   const name = code.refer(state!);
   const own = slot(1);
@@ -143,7 +143,10 @@ function writeRow(code: GlueCode, declared: SqlFunction): string {
   return `if (row) ${writer(code, column.type)}(part, row.${column.name}); else part.isNull = true;`;
 }
 
-/** The second argument says whether a row is wanted, and then whether one was given. */
+/**
+ * Gets a stream's next row. In slot 2 the host says whether it wants a row, and the guest answers
+ * whether it gave one.
+ */
 function stepBody(code: GlueCode, declared: SqlFunction): string {
   code.use("{ Stream }", "sdk/types");
   return `const stream = heldAs<Stream<${code.spell(declared.result!)}>>(${slot(1)}.bits);

@@ -16,7 +16,10 @@ function mentions(node: as.Node, names: string[]): boolean {
   return children.some((child) => child instanceof as.Node && mentions(child, names));
 }
 
-/** Leaves out those that need a constructor's argument, since there is none. */
+/**
+ * The fields that have an initialiser. One that reads a constructor's parameter is left out, since
+ * no constructor runs.
+ */
 function initialisedIn({ members }: as.ClassDeclaration): Initialised[] {
   const constructor = members.find((member) => member.is(as.CommonFlags.Constructor));
   const parameters = (constructor as as.MethodDeclaration | undefined)?.signature.parameters ?? [];
@@ -47,7 +50,10 @@ export class InitialiserMethods {
     for (const { statements } of sources) this.addMethods(statements);
   }
 
-  /** The bodies stay empty until now, so that no other transform rewrites an initialiser twice. */
+  /**
+   * The methods' bodies are filled in only now, after other transforms have run their afterParse.
+   * Otherwise those would meet each initialiser twice, and rewrite it twice.
+   */
   afterInitialize(): void {
     for (const [body, value] of this.bodies)
       body.statements.push(as.Node.createReturnStatement(value, value.range));

@@ -1,4 +1,4 @@
-// Writes down a module's types as the host's WasmType, against which it checks the catalog's.
+// Writes a module's types as WasmType structures in C, which the host checks against the catalog.
 
 import {
   type BaseType,
@@ -9,7 +9,7 @@ import {
 } from "../1-read/declarations.ts";
 import { TIMESTAMPTZ } from "../1-read/scalars.ts";
 
-/** In octal, since a hexadecimal escape would swallow the letters after it. */
+/** A C string literal. Escapes are octal, since a hexadecimal one would swallow digits after it. */
 export function cString(text: string): string {
   const escape = (byte: number): string =>
     /[\w .,:;()[\]/-]/.test(String.fromCharCode(byte))
@@ -23,13 +23,13 @@ export const cList = (type: string, items: string[]): string =>
 
 export const typeList = (types: string[]): string => cList("const WasmType *const", types);
 
-/** As SQL has them, with NULL after the last. */
+/** A C array of the names in snake_case, which ends with NULL. */
 export const nameList = (named: { name: string }[]): string =>
   cList("const char *const", [...named.map(({ name }) => cString(snakeCase(name))), "NULL"]);
 
 interface Description {
-  crossing: string;
-  /** Without its OID at the end. */
+  marshalling: string;
+  /** The name of PostgreSQL's macro without the suffix: "INT4" for INT4OID. */
   oid?: string;
   name: string;
   parts?: ValueType[];
@@ -41,17 +41,20 @@ export class CTypes {
   private readonly names = new Map<string, string>();
   readonly definitions: string[] = [];
 
-  /** Gives its address. With `isLenient`, a string stands for any type's text form. */
+  /**
+   * Defines the type's WasmType, and gives C for its address. With `isLenient`, a string matches
+   * any SQL type, through that type's text form.
+   */
   refer(type: ValueType | undefined, isLenient = false): string {
-    const { crossing, oid, name, parts = [], data, partNames } = describe(type, isLenient);
-    const isKind = crossing.startsWith("KIND_");
+    const { marshalling, oid, name, parts = [], data, partNames } = describe(type, isLenient);
+    const isKind = marshalling.startsWith("KIND_");
     const members = [
-      isKind ? crossing : "KIND_CONVERTED",
+      isKind ? marshalling : "KIND_CONVERTED",
       oid ? `${oid}OID` : "InvalidOid",
       cString(name),
       parts.length,
       typeList(parts.map((part) => this.refer(part, isLenient))),
-      ...(isKind ? [] : [`.conversion = &${crossing}`]),
+      ...(isKind ? [] : [`.conversion = &${marshalling}`]),
       ...(data ? [`.conversion_data = ${data}`] : []),
       ...(partNames ? [`.part_names = ${partNames}`] : []),
     ].join(", ");
@@ -66,21 +69,22 @@ export class CTypes {
 
 export const inputSymbol = (type: BaseType): string => symbolOf({ exportName: partOf(type, "in") });
 
-/** Its WasmKind, or the name of its conversion. */
-export const crossingOf = (type: ValueType | undefined): string => describe(type, false).crossing;
+/** The C name of the type's WasmKind, or of its WasmConversion. */
+export const marshallingOf = (type: ValueType | undefined): string =>
+  describe(type, false).marshalling;
 
 function describe(type: ValueType | undefined, isLenient: boolean): Description {
-  if (!type) return { crossing: "KIND_VOID", oid: "VOID", name: "void" };
+  if (!type) return { marshalling: "KIND_VOID", oid: "VOID", name: "void" };
   switch (type.kind) {
     case "scalar": {
-      const { crossing, oid, sql: name } = type;
+      const { marshalling, oid, sql: name } = type;
       if (isLenient && type.spelling === "String")
-        return { crossing: "host_any_text_form", oid, name };
-      return { crossing, oid, name, parts: crossing === "host_range" ? [TIMESTAMPTZ] : [] };
+        return { marshalling: "host_any_text_form", oid, name };
+      return { marshalling, oid, name, parts: marshalling === "host_range" ? [TIMESTAMPTZ] : [] };
     }
     case "range":
       return {
-        crossing: "host_range",
+        marshalling: "host_range",
         oid: type.sql.toUpperCase(),
         name: type.sql,
         parts: [type.inner],
@@ -88,7 +92,7 @@ function describe(type: ValueType | undefined, isLenient: boolean): Description 
     case "array": {
       const { oid, name } = describe(type.inner, isLenient);
       return {
-        crossing: "KIND_ARRAY",
+        marshalling: "KIND_ARRAY",
         oid: oid && `${oid}ARRAY`,
         name: `${name}[]`,
         parts: [type.inner],
@@ -96,19 +100,19 @@ function describe(type: ValueType | undefined, isLenient: boolean): Description 
     }
     case "row":
       return {
-        crossing: "KIND_ROW",
+        marshalling: "KIND_ROW",
         name: type.row.sqlName,
         parts: type.row.fields.map((field) => field.type),
         partNames: nameList(type.row.fields),
       };
     case "enum": {
       const data = cList("const char *const", [...type.definition.labels.map(cString), "NULL"]);
-      const crossing = type.orInteger ? "host_enum_or_integer" : "host_enum";
-      return { crossing, name: type.definition.sqlName, data };
+      const marshalling = type.orInteger ? "host_enum_or_integer" : "host_enum";
+      return { marshalling, name: type.definition.sqlName, data };
     }
     case "base":
       return {
-        crossing: "host_base_type",
+        marshalling: "host_base_type",
         name: type.definition.sqlName,
         data: inputSymbol(type.definition),
       };
@@ -116,7 +120,7 @@ function describe(type: ValueType | undefined, isLenient: boolean): Description 
       const { existing, inner } = type.definition;
       const isText = existing && inner.kind === "scalar" && inner.spelling === "String";
       return isText
-        ? { crossing: "host_any_text_form", name: existing }
+        ? { marshalling: "host_any_text_form", name: existing }
         : describe(inner, isLenient);
     }
     default:

@@ -1,9 +1,9 @@
-// Which files of sdk/c/ a module needs. Its C and its imports show that.
+// Finds which files of sdk/c/ a module needs, from the symbols that its generated C mentions.
 
 const QUERIES = /\bw2c_host_(query|fetch_from_cursor|close_cursor)\b/;
 const WORKERS = /\bhost_register_(workers|launcher)\b/;
 
-/** What each defines for the generated C, or for the module to import. */
+/** For each file, the symbols whose use means that the file must be linked. */
 const PROVIDERS: Record<string, RegExp> = {
   "aggregates.c": /\bhost_add_to_aggregate\b/,
   "arithmetic.c": /\bw2c_host_calculate\b/,
@@ -27,7 +27,9 @@ const PROVIDERS: Record<string, RegExp> = {
   "workers.c": WORKERS,
 };
 
-/** What even plain functions may need. These work without the others, and in PGlite. */
+/**
+ * Files that even plain functions may need. They work without those in PROVIDERS, and in PGlite.
+ */
 const PLAIN_PROVIDERS: Record<string, RegExp> = {
   "numbers.c": /\bhost_call_with_numbers\b/,
   "parts.c": /\bhost_put_parts\b/,

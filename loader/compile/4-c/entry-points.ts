@@ -2,7 +2,15 @@
 
 import type { FileTree } from "../../system/files.ts";
 import { UserError } from "../../system/report.ts";
-import { cList, crossingOf, cString, CTypes, inputSymbol, nameList, typeList } from "./c-types.ts";
+import {
+  cList,
+  cString,
+  CTypes,
+  inputSymbol,
+  marshallingOf,
+  nameList,
+  typeList,
+} from "./c-types.ts";
 import {
   type Declarations,
   type Form,
@@ -35,7 +43,7 @@ const CALLERS: Record<Exclude<Form, "direct">, string> = {
   test: "host_call",
 };
 
-/** `files` are those that the module's places count. */
+/** `files` are the source files' paths, indexed as in 2-glue/source-locations.ts. */
 export function entryPoints(module: Declarations, extension: string, files: string[]): FileTree {
   const types = new CTypes();
   const { numbers, drop, callback } = numberEntries(module);
@@ -84,12 +92,15 @@ export function entryPoints(module: Declarations, extension: string, files: stri
 }
 
 const takesParts = (declared: SqlFunction): boolean =>
-  declared.arguments.some(({ type }) => /^KIND_(ARRAY|ROW)$/.test(crossingOf(type)));
+  declared.arguments.some(({ type }) => /^KIND_(ARRAY|ROW)$/.test(marshallingOf(type)));
 
-/** The catalog has the last word, since a domain may stand where the module has a number. */
-const mayTakeShortWay = ({ form, arguments: args, result }: SqlFunction): boolean =>
+/**
+ * Whether the arguments and the result all fit in slots. The host still checks the catalog, which
+ * may have a domain where the module has a number.
+ */
+const mayUseFastPath = ({ form, arguments: args, result }: SqlFunction): boolean =>
   form === "value" &&
-  [result, ...args.map(({ type }) => type)].every((type) => FITS_IN_SLOT.test(crossingOf(type)));
+  [result, ...args.map(({ type }) => type)].every((type) => FITS_IN_SLOT.test(marshallingOf(type)));
 
 const descriptionOf = ({ exportName }: SqlFunction): string => `host_function_${exportName}`;
 
@@ -104,7 +115,7 @@ function describe(declared: SqlFunction, number: number, types: CTypes): string 
 function entry(declared: SqlFunction): string {
   const own = `&${descriptionOf(declared)}`;
   if (declared.form !== "direct") {
-    const caller = mayTakeShortWay(declared) ? "host_call_with_numbers" : CALLERS[declared.form];
+    const caller = mayUseFastPath(declared) ? "host_call_with_numbers" : CALLERS[declared.form];
     return `EXPORTED_FUNCTION(${symbolOf(declared)}) {\n  return ${caller}(fcinfo, ${own});\n}\n`;
   }
   const values = cList(
@@ -119,7 +130,7 @@ function entry(declared: SqlFunction): string {
   return `${prototype(declared)} {\n  ${body.join("\n  ")}\n}\n`;
 }
 
-/** A row is filled in, and a lone value returned. */
+/** The C function returns a single value. For a row, it fills in the structure `result` instead. */
 function prototype(declared: SqlFunction): string {
   const row = resultRow(declared);
   const parameters = [
@@ -130,7 +141,7 @@ function prototype(declared: SqlFunction): string {
   return `${row ? "void" : "NullableDatum"} call_${snakeCase(declared.exportName)}(${parameters.join(", ")})`;
 }
 
-/** The class is the one definition of the columns. C reads them by name, or all in their order. */
+/** A C union for the row's class, so that C can read the columns by name or by index. */
 function rowStructure({ name, fields }: RowType): string {
   return `typedef union ${name} {
   struct { NullableDatum ${fields.map((field) => snakeCase(field.name)).join(", ")}; };
@@ -138,7 +149,10 @@ function rowStructure({ name, fields }: RowType): string {
 } ${name};\n`;
 }
 
-/** Nothing binds its types to the catalog's, so they must all be PostgreSQL's own. */
+/**
+ * The row that a @calledFromC function returns, if any. A call from C does not look types up in the
+ * catalog, so this refuses all but built-in types.
+ */
 function resultRow({ exportName, result, arguments: args }: SqlFunction): RowType | undefined {
   const isBuiltIn = (type: ValueType): boolean =>
     type.kind === "scalar" || ("inner" in type && isBuiltIn(type.inner));

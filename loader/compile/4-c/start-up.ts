@@ -19,7 +19,7 @@ interface Table {
   rows: unknown[][];
 }
 
-/** A module with none of them gets no _PG_init, and its project's own C may have one. */
+/** A module with no settings, hooks or workers gets no _PG_init, so its own C may define one. */
 export function startUp(module: Declarations, extension: string): string {
   const { settings, hooks, workers } = module;
   const { numbers } = numberEntries(module);

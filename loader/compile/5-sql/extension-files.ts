@@ -1,4 +1,4 @@
-// The files for the server's extension folder: control files, the install script, and the others.
+// The files for the server's extension folder: control files, and install and upgrade scripts.
 
 import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
@@ -8,7 +8,7 @@ import { UserError } from "../../system/report.ts";
 
 export const installScriptName = ({ name, version }: Project): string => `${name}--${version}.sql`;
 
-/** The names of those files, among all of a build's sources. */
+/** The names of the SQL scripts and control files among a build's sources. */
 export const extensionScripts = (sources: FileTree): string[] =>
   Object.keys(sources).filter((name) => /^[^/]+\.(sql|control)$/.test(name));
 
@@ -16,7 +16,7 @@ export function extensionFiles(project: Project, generatedSql: string): FileTree
   const { name, version, root } = project;
   const upgrades = readTree(join(root, "sql/upgrades"));
   for (const [file, script] of Object.entries(upgrades))
-    refuseSchemaMark(project, `sql/upgrades/${file}`, Buffer.from(script).toString());
+    refuseExtschema(project, `sql/upgrades/${file}`, Buffer.from(script).toString());
   const files: FileTree = {
     ...upgrades,
     ...readTree(join(root, "sql/scripts")),
@@ -25,7 +25,7 @@ export function extensionFiles(project: Project, generatedSql: string): FileTree
   };
   if (!project.versionedLibrary) return files;
 
-  // It stays when a later release replaces the main control file.
+  // This version's own control file stays when a later release replaces the main one.
   files[`${name}--${version}.control`] =
     `module_pathname = '${controlOf(project).module_pathname}'\n`;
   for (const [file, script] of Object.entries(upgrades))
@@ -66,7 +66,7 @@ function installScript(project: Project, generated: string): string {
     if (!existsSync(path))
       throw new UserError(`${path} is listed in package.json, but is missing.`);
     const script = readFileSync(path, "utf8");
-    refuseSchemaMark(project, part, script);
+    refuseExtschema(project, part, script);
     return script.trimStart();
   };
   return [
@@ -75,7 +75,7 @@ function installScript(project: Project, generated: string): string {
   ].join("\n");
 }
 
-function refuseSchemaMark({ relocatable }: Project, file: string, script: string): void {
+function refuseExtschema({ relocatable }: Project, file: string, script: string): void {
   const line = script
     .split("\n")
     .findIndex((text) => text.replace(/--.*/, "").includes("@extschema@"));
@@ -83,7 +83,10 @@ function refuseSchemaMark({ relocatable }: Project, file: string, script: string
     throw new UserError(`${file}:${line + 1}: a relocatable extension cannot use @extschema@.`);
 }
 
-/** A function whose symbol is gone stays as it is, for the rest of the upgrade script to drop. */
+/**
+ * SQL that points the extension's functions at the new version's library. A function whose symbol
+ * is gone stays as it is, for the rest of the upgrade script to drop.
+ */
 const moveToThisLibrary = (name: string): string => `DO $$
 DECLARE
   path pg_catalog.text := pg_catalog.current_setting('search_path');

@@ -56,8 +56,9 @@ export function generateSchema(
 }
 
 /**
- * PostgreSQL does not fill in @extschema@ for a relocatable extension. This does, by the same rule.
- * Names are qualified, because others may have put a closer match into that schema.
+ * PostgreSQL does not replace @extschema@ in a relocatable extension, so this wraps the script in a
+ * block that does, and that refuses the same schema names. The block qualifies its functions and
+ * operators, because someone may have put a closer match into the target schema.
  */
 function inCurrentSchema(script: string): string {
   let tag = "sql";
@@ -146,7 +147,7 @@ class SchemaWriter {
     if (type.hasHash) addClass("hash", ["="], "hash");
   }
 
-  /** It comes late, so that it can use the extension's functions and operators. */
+  /** A domain's check is added late, so that it can use the extension's functions and operators. */
   addCheck(domain: AliasType): void {
     if (domain.check) this.add(`ALTER DOMAIN ${qualified(domain)} ADD CHECK (${domain.check});`);
   }
@@ -204,7 +205,7 @@ class SchemaWriter {
     return qualified(type);
   }
 
-  /** The type must be announced before its input and output functions, and defined after them. */
+  /** Input and output functions need a shell type first, and the full definition needs them. */
   private baseType(type: BaseType): string {
     this.add(`CREATE TYPE ${newName(type)};`);
     const parts = {

@@ -1,5 +1,6 @@
-// Makes the project's own code say which line is running, so that a trap can name it. Each statement
-// that could trap sets the place first, and each function puts its caller's back as it returns.
+// Instruments the project's own code, so that a trap's error can name the source line. A location
+// is a file's number and a line, packed into a u32. Each statement that could trap first records
+// its location, and each function restores its caller's location as it returns.
 
 import * as as from "assemblyscript";
 import { GLUE_FILE } from "./glue.ts";
@@ -7,7 +8,7 @@ import { childrenOf, isInProject } from "../1-read/syntax.ts";
 
 /** As in ext/host/trap.c. */
 const LINE_BITS = 20;
-const CALLERS_PLACE = "__callersPlace";
+const CALLERS_LOCATION = "__callersLocation";
 const DIVISIONS = [
   as.Token.Slash,
   as.Token.Percent,
@@ -17,7 +18,7 @@ const DIVISIONS = [
 
 declare const i64_new: (low: number) => never;
 
-/** It does not look into the statements within a statement. */
+/** Whether a node's own expressions can trap. Nested statements do not count. */
 function canTrap(node: as.Node): boolean {
   if (node instanceof as.FunctionExpression) return false;
   if (node instanceof as.BinaryExpression && DIVISIONS.includes(node.operator)) return true;
@@ -45,11 +46,11 @@ function call(
   return as.Node.createCallExpression(callee, type ? [type] : null, args, range);
 }
 
-const setPlace = (place: as.Expression): as.Statement =>
-  as.Node.createExpressionStatement(call("__setPlace", [place], place.range));
+const setLocation = (location: as.Expression): as.Statement =>
+  as.Node.createExpressionStatement(call("__setLocation", [location], location.range));
 
-const callersPlace = ({ range }: as.Node): as.Expression =>
-  as.Node.createIdentifierExpression(CALLERS_PLACE, range);
+const callersLocation = ({ range }: as.Node): as.Expression =>
+  as.Node.createIdentifierExpression(CALLERS_LOCATION, range);
 
 class FunctionMarker {
   /** `returnType` is undefined where the compiler infers it. */
@@ -60,20 +61,20 @@ class FunctionMarker {
 
   markBody(body: as.BlockStatement): void {
     const { range } = body;
-    const name = as.Node.createIdentifierExpression(CALLERS_PLACE, range);
+    const name = as.Node.createIdentifierExpression(CALLERS_LOCATION, range);
     const saved = as.Node.createVariableDeclaration(
       name,
       null,
       as.CommonFlags.Const,
       null,
-      call("__getPlace", [], range),
+      call("__getLocation", [], range),
       range,
     );
     const returnsValue = this.returnType && !this.returnsVoid;
     body.statements = [
       as.Node.createVariableStatement(null, [saved], range),
       ...this.markAll(body.statements),
-      ...(returnsValue ? [] : [setPlace(callersPlace(body))]),
+      ...(returnsValue ? [] : [setLocation(callersLocation(body))]),
     ];
   }
 
@@ -81,17 +82,17 @@ class FunctionMarker {
     return this.returnType?.range.toString() === "void";
   }
 
-  private placeOf({ range }: as.Node): as.Statement {
+  private setLocationTo({ range }: as.Node): as.Statement {
     const line = Math.min(range.source.lineAt(range.start), 2 ** LINE_BITS - 1);
-    return setPlace(
+    return setLocation(
       as.Node.createIntegerLiteralExpression(i64_new((this.fileNumber << LINE_BITS) + line), range),
     );
   }
 
   private markAll(statements: as.Statement[], loop?: as.Statement): as.Statement[] {
     return statements.flatMap((statement) => {
-      const before = canTrap(statement) ? [this.placeOf(statement)] : [];
-      if (statement instanceof as.ContinueStatement && loop) before.push(this.placeOf(loop));
+      const before = canTrap(statement) ? [this.setLocationTo(statement)] : [];
+      if (statement instanceof as.ContinueStatement && loop) before.push(this.setLocationTo(loop));
       if (statement instanceof as.ReturnStatement)
         return [...before, ...this.markReturn(statement)];
       this.markParts(statement, loop);
@@ -99,7 +100,7 @@ class FunctionMarker {
     });
   }
 
-  /** `loop` is the loop around it, if that loop's own head can trap. */
+  /** `loop` is the head of the enclosing loop, if the head can trap. `continue` jumps there. */
   private markParts(statement: as.Statement, loop?: as.Statement): void {
     const asBlock = (part: as.Statement, around = loop, ...more: as.Statement[]): as.Statement =>
       as.Node.createBlockStatement([...this.markAll([part], around), ...more], part.range);
@@ -118,7 +119,7 @@ class FunctionMarker {
       const { body } = statement;
       const head = statement instanceof as.DoStatement ? statement.condition : statement;
       statement.body = canTrap(statement)
-        ? asBlock(body, head, this.placeOf(head))
+        ? asBlock(body, head, this.setLocationTo(head))
         : as.Node.createBlockStatement(this.markAll([body]), body.range);
     }
   }
@@ -128,13 +129,13 @@ class FunctionMarker {
     const { returnType } = this;
     const withNothing = [
       ...(value ? [as.Node.createExpressionStatement(value)] : []),
-      setPlace(callersPlace(statement)),
+      setLocation(callersLocation(statement)),
       as.Node.createReturnStatement(null, range),
     ];
     if (!value || this.returnsVoid) return withNothing;
     if (!returnType || mayBeUnreachable(value)) return [statement];
     // An alias or a type parameter may be void too. Only one of the branches is compiled.
-    const leave = call("__leave", [value, callersPlace(statement)], range, returnType);
+    const leave = call("__leave", [value, callersLocation(statement)], range, returnType);
     const [ifVoid, otherwise] = [withNothing, [as.Node.createReturnStatement(leave, range)]].map(
       (statements) => as.Node.createBlockStatement(statements, range),
     );
@@ -144,7 +145,10 @@ class FunctionMarker {
   }
 }
 
-/** The compiler makes invalid Wasm of such an expression, if it is passed on as an object. */
+/**
+ * Whether an expression calls `unreachable()`. The compiler makes invalid Wasm if such an
+ * expression is passed to `__leave` as an object.
+ */
 function mayBeUnreachable(node: as.Node): boolean {
   if (node instanceof as.CallExpression) return node.expression.range.toString() === "unreachable";
   return !(node instanceof as.FunctionExpression) && childrenOf(node).some(mayBeUnreachable);
@@ -160,7 +164,8 @@ function markFunctions(node: as.Node, fileNumber: number): void {
   for (const child of childrenOf(node)) markFunctions(child, fileNumber);
   if (!(node instanceof as.FunctionDeclaration) || !(node.body instanceof as.BlockStatement))
     return;
-  // Where it is inlined it may have to be a constant. A trap in it names its caller's line.
+  // An @inline function may have to fold to a constant, so it is left alone. A trap in it names its
+  // caller's line.
   if (node.decorators?.some(({ decoratorKind }) => decoratorKind === as.DecoratorKind.Inline))
     return;
   const { returnType } = node.signature;
@@ -169,8 +174,8 @@ function markFunctions(node: as.Node, fileNumber: number): void {
     new FunctionMarker(fileNumber, isStated ? returnType : undefined).markBody(node.body);
 }
 
-/** A transform for the compiler. It fills `files` with those that the places count. */
-export function placeMarker(files: string[]): object {
+/** A transform for the compiler. It fills `files` with the files' paths, indexed by file number. */
+export function locationMarker(files: string[]): object {
   return {
     afterParse({ sources }: as.Parser): void {
       files.length = 0;
