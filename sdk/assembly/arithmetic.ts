@@ -1,4 +1,8 @@
 // Calls the routines behind SQL's own operators. sdk/c/arithmetic.c lists them.
+//
+// This file, calendar, time, text-forms and wire import each other because their types do:
+// Timestamp and LocalTimestamp convert to each other, and their methods call `calculate`, which
+// reads and writes those same types. The circle is harmless: no top-level code depends on it.
 
 import { CalendarDate, Interval } from "./calendar";
 import { Slot } from "./slot";
@@ -29,7 +33,7 @@ export function calculate<Result, Left, Right>(routine: string, left: Left, righ
   return result;
 }
 
-/** Only the branch for T is compiled, here and below. */
+/** In this function and in `readResult`, only the branch for T is compiled. */
 function writeOperand<T>(slot: Slot, value: T): void {
   if (isFloat<T>()) writeDouble(slot, value);
   else if (isInteger<T>()) writeInteger(slot, value);
