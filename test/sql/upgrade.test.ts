@@ -18,6 +18,7 @@ import {
   sqlSuite,
   startCluster,
 } from "../support/database.ts";
+import { readPage } from "../support/manual.ts";
 import { assertWorksAsStored, offerRelease, storedBy } from "../support/releases.ts";
 import { waitsForLock } from "../support/servers.ts";
 import { assertClosed, ISSUER, tokenFor } from "../support/tenants.ts";
@@ -226,8 +227,13 @@ test(`pg_upgrade carries databases over from ${oldServer.major}, updated or not`
   for (const cluster of [from, to]) cluster.dispose();
 });
 
-test("the current version has its script on record", () => {
-  assert.ok(recordedVersions(project).includes(project.version), "see docs/internals/releasing.md");
+test("each version that the changelog shows as released has its script on record", () => {
+  const released = readPage("CHANGELOG.md").match(/(?<=^## )[0-9.]+$/gm);
+  assert.equal(
+    recordedVersions(project).sort(),
+    released.sort(),
+    "see docs/internals/releasing.md",
+  );
 });
 
 test.run();

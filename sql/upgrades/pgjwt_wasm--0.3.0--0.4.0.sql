@@ -1,0 +1,1 @@
+\echo Use "ALTER EXTENSION pgjwt_wasm UPDATE" to load this file. \quit
