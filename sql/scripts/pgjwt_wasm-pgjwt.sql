@@ -1,28 +1,55 @@
--- Makes pgjwt's sign() and verify() on pgjwt_wasm, in the first schema of the search_path. Run it
--- after CREATE EXTENSION pgjwt_wasm. It can be run again. See docs/guide/migrating.md.
+-- Makes pgjwt's sign() and verify() on pgjwt_wasm, in the first schema of the search_path.
+-- Run this script after CREATE EXTENSION pgjwt_wasm. It can be run again.
+-- See docs/guide/migrating.md.
 
 DO $script$
 DECLARE
-  path CONSTANT pg_catalog.text := pg_catalog.current_setting('search_path');
-  here CONSTANT pg_catalog.text := pg_catalog.current_schema();
-  jwt pg_catalog.text;
+  caller_search_path CONSTANT pg_catalog.text := pg_catalog.current_setting('search_path');
+  target_schema CONSTANT pg_catalog.text := pg_catalog.current_schema();
+  extension_schema pg_catalog.text;
 BEGIN
   SET LOCAL search_path = pg_catalog, pg_temp;
-  SELECT extnamespace::regnamespace INTO jwt FROM pg_extension WHERE extname = 'pgjwt_wasm';
-  IF NOT FOUND THEN RAISE undefined_object USING MESSAGE = 'run CREATE EXTENSION pgjwt_wasm first'; END IF;
 
-  -- As in pgjwt, a secret may be short, and a token need have no exp.
+  SELECT extnamespace::regnamespace INTO extension_schema
+  FROM pg_extension
+  WHERE extname = 'pgjwt_wasm';
+  IF NOT FOUND THEN
+    RAISE undefined_object USING MESSAGE = 'run CREATE EXTENSION pgjwt_wasm first';
+  END IF;
+
+  -- As in pgjwt, a secret may be short (jwt_secret's true), and a token need have no exp (the empty
+  -- require). %1$s is the extension's schema, and %2$I is the target schema.
   EXECUTE format($sql$
     CREATE OR REPLACE FUNCTION %2$I.sign(payload json, secret text, algorithm text DEFAULT 'HS256')
-    RETURNS text LANGUAGE sql IMMUTABLE PARALLEL SAFE AS $$
-      SELECT %1$s.jwt_sign(payload::pg_catalog.jsonb, %1$s.jwt_secret(secret, true), algorithm, '{}'::pg_catalog.jsonb)
+    RETURNS text
+    LANGUAGE sql IMMUTABLE PARALLEL SAFE
+    AS $$
+      SELECT %1$s.jwt_sign(
+        payload::pg_catalog.jsonb,
+        %1$s.jwt_secret(secret, true),
+        algorithm,
+        '{}'::pg_catalog.jsonb
+      )
     $$;
+
     CREATE OR REPLACE FUNCTION %2$I.verify(token text, secret text, algorithm text DEFAULT 'HS256')
-    RETURNS TABLE (header json, payload json, valid boolean) LANGUAGE sql STABLE PARALLEL SAFE ROWS 1 AS $$
-      SELECT %1$s.jwt_decode_header(token)::pg_catalog.json, %1$s.jwt_decode_payload(token)::pg_catalog.json,
-        (%1$s.jwt_validate(token, %1$s.jwt_secret(secret, true), pg_catalog.jsonb_build_object(
-          'algorithms', ARRAY[algorithm], 'require', '[]'::pg_catalog.jsonb), pg_catalog.statement_timestamp())).valid
+    RETURNS TABLE (header json, payload json, valid boolean)
+    LANGUAGE sql STABLE PARALLEL SAFE ROWS 1
+    AS $$
+      SELECT
+        %1$s.jwt_decode_header(token)::pg_catalog.json,
+        %1$s.jwt_decode_payload(token)::pg_catalog.json,
+        (%1$s.jwt_validate(
+          token,
+          %1$s.jwt_secret(secret, true),
+          pg_catalog.jsonb_build_object(
+            'algorithms', ARRAY[algorithm],
+            'require', '[]'::pg_catalog.jsonb
+          ),
+          pg_catalog.statement_timestamp()
+        )).valid
     $$;
-  $sql$, jwt, here);
-  PERFORM set_config('search_path', path, true);
+  $sql$, extension_schema, target_schema);
+
+  PERFORM set_config('search_path', caller_search_path, true);
 END $script$;

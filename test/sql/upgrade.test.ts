@@ -118,10 +118,58 @@ test("a revocation that comes during the update does not deadlock with it", asyn
 });
 
 test("an update in a schema that was renamed says so", async ({ db }) => {
-  const old = await storedBy(db.cluster, "0.2.0");
-  await old.rows("ALTER SCHEMA public RENAME TO renamed");
-  await old.fails("55000", /has been renamed/, UPDATE);
-  await old.rows(`ALTER SCHEMA renamed RENAME TO public; ${UPDATE}`);
+  for (const version of ["0.2.0", "0.3.0"]) {
+    const old = await storedBy(db.cluster, version);
+    if (version === "0.3.0") await old.rows("ALTER EVENT TRIGGER jwt_after_alter_schema DISABLE");
+    await old.rows("ALTER SCHEMA public RENAME TO renamed");
+    await old.fails("55000", /has been renamed/, UPDATE);
+    await old.rows(`ALTER SCHEMA renamed RENAME TO public; ${UPDATE}`);
+    await old.close();
+  }
+});
+
+test("an administrator's grants and owners outlast the update, and a dump after it", async ({
+  db: { cluster },
+}) => {
+  const old = await storedBy(cluster, "0.3.0");
+  await old.rows(`GRANT EXECUTE ON FUNCTION jwt_distrust, jwt_accept_logout TO operator;
+    REVOKE EXECUTE ON FUNCTION jwt_login, jwt_stats FROM PUBLIC, pg_monitor`);
+  const grants = `SELECT concat_ws(' ', oid::regprocedure, ARRAY(SELECT unnest(proacl)::text ORDER BY 1))
+    FROM pg_proc WHERE proname ~ '^jwt_(revoke|distrust|accept_logout|login|stats)$' ORDER BY 1`;
+  const before = await old.column(grants);
+  await old.rows("ALTER FUNCTION jwt_prune_revocations OWNER TO operator");
+  await old.rows(UPDATE);
+  assert.equal(await old.column(grants), before);
+  const owner = "SELECT proowner::regrole FROM pg_proc WHERE proname = 'jwt_prune_revocations'";
+  assert.is(await old.value(owner), "operator");
+
+  const file = `--file=${join(cluster.folder, "updated.sql")}`;
+  await runClient(old, "pg_dump", [file]);
+  const restored = await newDatabase({ setUp: "" });
+  await runClient(restored, "psql", ["-X", "--set=ON_ERROR_STOP=1", file]);
+  assert.equal(await restored.column(grants), before);
+  await Promise.all([old.close(), restored.close()]);
+});
+
+test("a lease that spans the update from 0.3.0 is undone, and no login waits", async ({ db }) => {
+  const old = await storedBy(db.cluster, "0.3.0");
+  const had = `SELECT ARRAY(SELECT relname::text FROM pg_class WHERE relnamespace = pg_my_temp_schema()
+    UNION ALL SELECT name FROM pg_prepared_statements
+    UNION ALL SELECT objid::text FROM pg_locks WHERE locktype = 'advisory' AND pid = pg_backend_pid())`;
+  const make = (name, lock) =>
+    `CREATE TEMP TABLE ${name} (); PREPARE ${name} AS SELECT; SELECT pg_advisory_lock(${lock})`;
+  await old.another(async (app) => {
+    await app.rows(make("kept", 1));
+    await app.rows(`SELECT jwt_lease('${tokenFor("alice")}'); ${make("leftover", 2)}`);
+    await old.rows(`BEGIN; ${UPDATE}`);
+    await old.another(
+      (other) => other.rows(`SET lock_timeout = '5s'; SELECT jwt_login('${tokenFor("bob")}')`),
+      "app",
+    );
+    await old.rows("COMMIT");
+    await app.rows("SELECT jwt_release()");
+    assert.equal(await app.value(had), ["kept", "kept", "1"]);
+  }, "app");
   await old.close();
 });
 
@@ -146,6 +194,9 @@ test("the update runs no planted code, and default privileges open nothing", asy
   assert.is(await old.value("SHOW search_path"), "public, pg_catalog");
   await old.rows("COMMIT; GRANT ALL ON ALL TABLES IN SCHEMA public TO app; SELECT jwt_doctor()");
   await old.another(assertClosed, "app");
+  const opened = await old.column(`SELECT name FROM _jwt_closed_objects()
+    WHERE kind <> 'TABLE' AND has_function_privilege('app', object, 'EXECUTE')`);
+  assert.equal(opened, []);
   await old.close();
 });
 
