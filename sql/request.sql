@@ -40,7 +40,7 @@ BEGIN
     SELECT format('UNLISTEN %I', channel)
     FROM pg_listening_channels() AS channel
 
-    -- Temporary objects. DROP spells two things differently from pg_identify_object.
+    -- Temporary objects. DROP has its own spelling for statistics and for an aggregate of (*).
     UNION ALL
     SELECT format(
       'DROP %s IF EXISTS %s CASCADE -- %s.%s',
