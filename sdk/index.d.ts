@@ -12,7 +12,7 @@ export enum LogLevel {
   Info,
   Notice,
   Warning,
-  /** It ends the connection. */
+  /** Ends the connection. */
   Fatal,
 }
 
@@ -38,9 +38,9 @@ export type SetOf<T> = T[];
 /** As a result type, makes the function return a set whose rows are made one at a time. */
 export abstract class Stream<T> {
   abstract hasNext(): bool;
-  /** It is called once after each `hasNext` that gave true. */
+  /** Called once after each `hasNext` that gave true. */
   abstract next(): T;
-  /** It is called when no more rows are wanted, unless that is because of an error. */
+  /** Called when no more rows are wanted, but not after an error. */
   close(): void;
 }
 
@@ -57,14 +57,14 @@ export class Numeric {
   dividedBy(other: Numeric): Numeric;
   modulo(other: Numeric): Numeric;
   power(exponent: Numeric): Numeric;
-  /** Less than 0 if this is the lesser, 0 if they are equal, and else more. */
+  /** Negative if this is less than `other`, 0 if they are equal, and otherwise positive. */
   compare(other: Numeric): i32;
   round(decimals?: i32): Numeric;
   truncate(decimals?: i32): Numeric;
   negated(): Numeric;
   abs(): Numeric;
   sqrt(): Numeric;
-  /** It rounds, as a cast to bigint does. */
+  /** Rounds, as a cast to bigint does. */
   toInteger(): i64;
 }
 
@@ -153,7 +153,7 @@ export class Interval {
   minus(other: Interval): Interval;
   times(factor: f64): Interval;
   dividedBy(divisor: f64): Interval;
-  /** Less than 0 if this is the lesser, 0 if they are equal, and else more. */
+  /** Negative if this is less than `other`, 0 if they are equal, and otherwise positive. */
   compare(other: Interval): i32;
   negated(): Interval;
   /** As SQL's justify_interval. */
@@ -166,7 +166,7 @@ export class Bound<T> {
   readonly isInclusive: bool;
 }
 
-/** A null bound means that there is none. */
+/** A null bound means that the range is unbounded on that side. */
 export class Range<T> {
   constructor(lower: Bound<T> | null, upper: Bound<T> | null, isEmpty?: bool);
   readonly lower: Bound<T> | null;
@@ -221,7 +221,7 @@ export class Jsonb {
   /** An array's element, or the value of an object's member. */
   at(index: i32): Jsonb;
   keyAt(index: i32): string;
-  /** Gives null if there is no such member, or this is no object. */
+  /** Gives null if there is no such member, or if this is not an object. */
   get(key: string): Jsonb | null;
   asString(): string;
   asNumber(): f64;
@@ -230,7 +230,9 @@ export class Jsonb {
   toString(): string;
 }
 
-/** It and the builders take numbers, booleans, strings, Jsonb, Json, Numeric, builders and arrays. */
+/**
+ * Takes numbers, booleans, strings, Jsonb, Json, Numeric, builders and arrays. So do the builders.
+ */
 export function toJsonb<T>(value: T): Jsonb;
 
 export class JsonbObject {
@@ -254,21 +256,21 @@ export function prepare(sql: string): Query;
 /** For a name that goes into a statement's text. */
 export function quoteName(name: string): string;
 
-/** It never changes, so one can serve many calls. */
+/** A statement, with the parameters bound so far. It is immutable, so many calls can share it. */
 export class Query {
   private constructor();
   /** Gives the query with one more parameter. */
   bind<T>(value: T): Query;
-  /** Gives the count of rows that it changed or gave. */
+  /** Gives the number of rows that the statement changed or returned. */
   run(): i64;
   all<Row>(): Row[];
   first<Row>(): Row | null;
-  /** It is an error unless there is exactly one row. */
+  /** Raises an error unless there is exactly one row. */
   one<Row>(): Row;
   /** As `run`, but an error undoes only this statement, and is given as a value. */
   tryRun(): Outcome<i64>;
   tryAll<Row>(): Outcome<Row[]>;
-  /** It lasts until it is closed, or the transaction ends. */
+  /** The cursor lasts until it is closed, or the transaction ends. */
   cursor<Row>(batchSize?: i32): Cursor<Row>;
 }
 
@@ -282,7 +284,7 @@ export class Cursor<Row> extends Stream<Row> {
 export class Outcome<T> {
   private constructor();
   readonly error: QueryError | null;
-  /** It raises the error, if there was one. */
+  /** The result. If there was an error, reading this raises it. */
   readonly value: T;
 }
 
@@ -301,18 +303,25 @@ export function attempt<A, R = void>(work: (argument: A) => R, argument: A): Att
 
 export class Attempt<A, R> {
   private constructor();
-  /** An SQLSTATE, or the two characters of a class of them. Call it again for more. */
+  /**
+   * Catches an SQLSTATE, or a whole class given by its two characters. Call it again to add more.
+   */
   catching(sqlstate: string): Attempt<A, R>;
   catchingAny(): Attempt<A, R>;
-  /** It runs however the work ends. It may find the module's globals reset, and so gets a note. */
+  /**
+   * `cleanUp` runs however the work ends. An error may have reset the module's globals by then, so
+   * pass what it needs in `note`.
+   */
   finally(cleanUp: (note: string) => void, note?: string): Attempt<A, R>;
-  /** An error undoes what the work wrote to the database. One that is not caught goes on. */
+  /**
+   * An error undoes what the work wrote to the database. An error that is not caught is rethrown.
+   */
   run(): Outcome<R>;
 }
 
 // Triggers
 
-/** It serves only during its call. */
+/** Valid only during the call of the trigger function that received it. */
 export class Trigger {
   private constructor();
   /** "INSERT", "UPDATE", "DELETE" or "TRUNCATE". */
@@ -351,9 +360,9 @@ export class Counter {
   constructor(name: string);
   readonly name: string;
   readonly value: i64;
-  /** Gives the sum. */
+  /** Gives the new value. */
   add(amount?: i64): i64;
-  /** Gives the value from before. */
+  /** Gives the previous value. */
   replace(value: i64): i64;
 }
 
@@ -362,11 +371,14 @@ export class Shared<T> {
   constructor(initial: T);
   get(): T;
   set(value: T): void;
-  /** Stores and gives what `change` gives. If another process gets in between, it calls it again. */
+  /**
+   * Stores and returns the result of `change`. If another process changes the value meanwhile,
+   * `change` is called again.
+   */
   update<A>(change: (value: T, argument: A) => T, argument: A): T;
 }
 
-/** As Shared, for each of many keys. One that is absent has the initial value. */
+/** Like Shared, with a value for each key. A key that is absent has the initial value. */
 export class SharedMap<K, V> {
   constructor(initial: V);
   has(key: K): bool;
@@ -385,14 +397,14 @@ export class StatementEvent {
   readonly sql: string;
   /** "SELECT", "INSERT", "UPDATE", "DELETE" or "MERGE". */
   readonly command: string;
-  /** At the end of execution, how many it changed or gave. */
+  /** At the end of execution, how many rows the statement changed or returned. */
   readonly rows: i64;
   readonly time: Timestamp;
 }
 
 export class TransactionEvent {
   private constructor();
-  /** At an end. A transaction that was prepared is not yet committed. */
+  /** Set only when a transaction or a subtransaction ends. False after PREPARE TRANSACTION. */
   readonly isCommitted: bool;
   /** 0 for a transaction, and 1 or more for a subtransaction. */
   readonly depth: i32;

@@ -11,7 +11,7 @@ import { allocateSlots, readString, writeInteger, writeString } from "./wire";
 declare function hostAttempt(slots: Slot): bool;
 
 /** The slots of Request, in sdk/c/attempts.c. */
-const enum Place {
+const enum RequestSlot {
   Work = 0,
   CleanUp = 2,
   Note = 4,
@@ -38,7 +38,9 @@ export class Attempt<A, R> {
     private readonly argument: A,
   ) {}
 
-  /** An SQLSTATE, or the two characters of a class of them. Call it again for more. */
+  /**
+   * Catches an SQLSTATE, or a whole class given by its two characters. Call it again to add more.
+   */
   catching(sqlstate: string): Attempt<A, R> {
     const length = sqlstate.length;
     const isWellFormed = sqlstate.toUpperCase() == sqlstate && !sqlstate.includes(" ");
@@ -55,7 +57,10 @@ export class Attempt<A, R> {
     return this;
   }
 
-  /** It runs however the work ends. It may find the module's globals reset, and so gets a note. */
+  /**
+   * `cleanUp` runs however the work ends. An error may have reset the module's globals by then, so
+   * pass what it needs in `note`.
+   */
   finally(cleanUp: (note: string) => void, note: string = ""): Attempt<A, R> {
     assert(!this.cleanUp, "an attempt has only one clean-up");
     this.cleanUp = cleanUp;
@@ -63,15 +68,17 @@ export class Attempt<A, R> {
     return this;
   }
 
-  /** An error undoes what the work wrote to the database. One that is not caught goes on. */
+  /**
+   * An error undoes what the work wrote to the database. An error that is not caught is rethrown.
+   */
   run(): Outcome<R> {
     const mark = markKept();
-    const slots = allocateSlots(Place.Count);
+    const slots = allocateSlots(RequestSlot.Count);
     const perform = (slot: Slot): void => changetype<Attempt<A, R>>(<usize>slot.bits).perform();
-    writeCallback(slots.plus(Place.Work), perform, changetype<usize>(this));
-    writeCallback(slots.plus(Place.CleanUp), runCleanUp, changetype<usize>(this.cleanUp));
-    writeString(slots.plus(Place.Note), this.note);
-    writeString(slots.plus(Place.Prefixes), this.prefixes);
+    writeCallback(slots.plus(RequestSlot.Work), perform, changetype<usize>(this));
+    writeCallback(slots.plus(RequestSlot.CleanUp), runCleanUp, changetype<usize>(this.cleanUp));
+    writeString(slots.plus(RequestSlot.Note), this.note);
+    writeString(slots.plus(RequestSlot.Prefixes), this.prefixes);
     keepUntilCallEnds(this);
     const error = send(slots) ? readError(slots) : null;
     releaseKept(mark);
@@ -89,12 +96,17 @@ function writeCallback(slots: Slot, callback: (slot: Slot) => void, argument: us
   writeInteger(slots.plus(1), argument);
 }
 
-/** It may run in a new instance, so the host hands it the note. */
+/**
+ * The clean-up may run in a new instance of the module, so the host keeps the note and passes it.
+ */
 function runCleanUp(slot: Slot): void {
   changetype<(note: string) => void>(<usize>slot.bits)(readString(slot.plus(1)));
 }
 
-/** An error skips the code with which each function gives back its part of the collector's stack. */
+/**
+ * Runs the attempt, and says whether it caught an error. An error skips the code that pops the
+ * collector's shadow stack, so the stack pointer is restored here.
+ */
 function send(slots: Slot): bool {
   if (ASC_RUNTIME == Runtime.Stub) {
     raise("0A000", 'an attempt needs "memory": "collected"');

@@ -12,7 +12,7 @@ function floorDivide(dividend: i64, divisor: i64): i64 {
   return dividend / divisor - (dividend % divisor < 0 ? 1 : 0);
 }
 
-/** From 2000-01-01 to the first of a month. */
+/** The number of days from 2000-01-01 to the first of a month. */
 function daysUntil(year: i64, month: i32): i64 {
   // With years that start in March, a leap day is the last of its year.
   const years = year - 2000 - (month <= 2 ? 1 : 0);
@@ -178,7 +178,7 @@ export class Interval {
     return calculate<Interval, Interval, f64>("interval_div", this, divisor);
   }
 
-  /** Less than 0 if this is the lesser, 0 if they are equal, and else more. */
+  /** Negative if this is less than `other`, 0 if they are equal, and otherwise positive. */
   compare(other: Interval): i32 {
     return calculate<i32, Interval, Interval>("interval_cmp", this, other);
   }

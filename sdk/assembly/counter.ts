@@ -9,7 +9,7 @@ const enum Change {
 @external("host", "find_counter")
 declare function hostFind(name: Slot): i32;
 
-/** Gives the value from before. */
+/** Gives the previous value. */
 @external("host", "change_counter")
 declare function hostChange(number: i32, change: Change, operand: i64): i64;
 
@@ -23,12 +23,12 @@ export class Counter {
     return this.add(0);
   }
 
-  /** Gives the sum. */
+  /** Gives the new value. */
   add(amount: i64 = 1): i64 {
     return this.change(Change.Add, amount) + amount;
   }
 
-  /** Gives the value from before. */
+  /** Gives the previous value. */
   replace(value: i64): i64 {
     return this.change(Change.Replace, value);
   }

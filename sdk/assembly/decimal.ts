@@ -3,18 +3,18 @@
 
 import { raise } from "./errors";
 
-/** No float lies half way between two numbers that agree in this many digits. */
+/** Digits after this many affect the rounding only by whether any of them is not zero. */
 const MAX_DIGITS = 800;
-/** Past this power of ten, either way, nothing is a float. */
+/** A number above 10^400 or below 10^-400 is out of any float's range. */
 const MAX_MAGNITUDE = 400;
 /** The largest power of five that fits in a limb, and its exponent. */
 const FIVES: u32 = 1220703125;
 const FIVES_EXPONENT = 13;
 
 /** A whole number in limbs of 32 bits, the lowest first. */
-class Whole {
+class BigUnsigned {
   private readonly limbs: u32[] = [];
-  /** Something above zero and below one has been dropped from it. */
+  /** A fraction has been dropped, so the true value is a little greater. */
   isInexact: bool = false;
 
   multiplyAdd(factor: u32, addend: u32): void {
@@ -53,13 +53,15 @@ class Whole {
     return count == 0 ? 0 : 32 * count - <i32>clz(this.limbs[count - 1]);
   }
 
-  /** It must fit. */
+  /** The number must fit in 64 bits. */
   toU64(): u64 {
     return this.limbs.reduceRight<u64>((high, limb) => (high << 32) | limb, 0);
   }
 }
 
-/** T is f32 or f64. What is no number is error 22P02, and what no float can hold is 22003. */
+/**
+ * T is f32 or f64. Raises 22P02 if the text is not a number, and 22003 if it is out of T's range.
+ */
 export function parseDecimal<T>(spelling: string): T {
   let text = spelling.trim().toLowerCase();
   const isNegative = text.startsWith("-");
@@ -78,7 +80,7 @@ function parseUnsigned<T>(text: string): T {
   if (point >= 0) power -= mantissa.length - point - 1;
   expectDigits(digits);
 
-  const whole = new Whole();
+  const whole = new BigUnsigned();
   let count = 0;
   for (let index = 0; index < digits.length; index++) {
     const digit = (<u32>digits.charCodeAt(index)) & 15;
@@ -114,8 +116,8 @@ function expectDigits(text: string): void {
 }
 
 /** whole × 10^power, with a tie going to the even neighbour. */
-function nearest<T>(whole: Whole, power: i32): T {
-  // Each five that is divided out takes under three bits, and 64 must be left.
+function nearest<T>(whole: BigUnsigned, power: i32): T {
+  // Scale up first: each division by five loses under three bits, and 64 bits must remain.
   const room = 64 + 3 * max(-power, 0);
   whole.double(room);
   for (let left = abs(power); left > 0; left -= FIVES_EXPONENT) {

@@ -12,7 +12,7 @@ export enum LogLevel {
   Info,
   Notice,
   Warning,
-  /** It ends the connection. */
+  /** Ends the connection. */
   Fatal,
 }
 
@@ -49,9 +49,9 @@ export function notice(message: string, detail: string = "", hint: string = ""):
 
 /** Stands in for the compiler's `abort`, which a failed assertion and `throw` both call. */
 export function abortToHost(message: string | null, file: string | null, line: u32): void {
-  const place = file ? `At ${file}, line ${line}.` : "";
+  const location = file ? `At ${file}, line ${line}.` : "";
   const severity = file && !file.startsWith("~lib/") ? Severity.Error : Severity.LibraryFault;
-  send(severity, "38000", message ? message : "assertion failed", place, "");
+  send(severity, "38000", message ? message : "assertion failed", location, "");
 }
 
 function send(
@@ -63,18 +63,18 @@ function send(
 ): void {
   const code = Bytes.fromString(sqlstate);
   assert(code.length == 5, "an SQLSTATE has five characters");
-  const first = encodeMessage(message);
-  const second = encodeMessage(detail);
-  const third = encodeMessage(hint);
+  const messageBytes = encodeMessage(message);
+  const detailBytes = encodeMessage(detail);
+  const hintBytes = encodeMessage(hint);
   report(
     severity,
     code.start,
-    first.start,
-    first.length,
-    second.start,
-    second.length,
-    third.start,
-    third.length,
+    messageBytes.start,
+    messageBytes.length,
+    detailBytes.start,
+    detailBytes.length,
+    hintBytes.start,
+    hintBytes.length,
   );
 }
 

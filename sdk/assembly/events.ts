@@ -11,7 +11,7 @@ export class StatementEvent {
     readonly sql: string,
     /** "SELECT", "INSERT", "UPDATE", "DELETE" or "MERGE". */
     readonly command: string,
-    /** At the end of execution, how many it changed or gave. */
+    /** At the end of execution, how many rows the statement changed or returned. */
     readonly rows: i64,
     readonly time: Timestamp,
   ) {}
@@ -20,7 +20,7 @@ export class StatementEvent {
 export class TransactionEvent {
   /** @internal */
   constructor(
-    /** At an end. A transaction that was prepared is not yet committed. */
+    /** Set only when a transaction or a subtransaction ends. False after PREPARE TRANSACTION. */
     readonly isCommitted: bool,
     /** 0 for a transaction, and 1 or more for a subtransaction. */
     readonly depth: i32,

@@ -1,4 +1,4 @@
-// Streams and aggregates' states, under the numbers that sdk/c/handles.c gives them.
+// Keeps streams and aggregates' states alive between calls, by their handles from sdk/c/handles.c.
 
 @lazy
 const held = new Array<Object | null>();

@@ -8,12 +8,14 @@ function refuse(detail: string): void {
   raise("22P02", "invalid JSON for a value of this type", detail);
 }
 
-/** An absent member is as one that is null. */
+/** A member that is null counts as absent. */
 export function isAbsent(json: Jsonb | null): bool {
   return !json || json.kind == JsonbKind.Null;
 }
 
-/** `what` names the member. */
+/**
+ * Raises an error unless `json` is of this kind. `what` and `expected` go into the error's detail.
+ */
 export function expect(json: Jsonb | null, kind: JsonbKind, what: string, expected: string): Jsonb {
   if (!json || json.kind != kind) refuse(`${what} must be ${expected}.`);
   return json!;
@@ -35,7 +37,10 @@ export function readLabel(json: Jsonb | null, what: string, labels: string[]): i
   return index;
 }
 
-/** What was stored may have members that the class has since lost. What is typed in may not. */
+/**
+ * Input may have only the members in `names`. A stored value may have others, since the class may
+ * have lost a field after the value was stored.
+ */
 export function expectObject(
   json: Jsonb | null,
   what: string,

@@ -60,7 +60,7 @@ export function jsonText<T>(value: T, labels: string[] | null = null): string {
   } else if (value instanceof Nullable) {
     return jsonText(value.value, labels);
   } else if (value instanceof Numeric || value instanceof Json) {
-    // Anyone can have written its text, which must not reach into the JSON around it.
+    // The text is unchecked, so parse it first. Otherwise it could inject into the enclosing JSON.
     return Jsonb.parse(value.text).toString();
   } else if (
     value instanceof Jsonb ||

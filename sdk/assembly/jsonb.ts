@@ -56,7 +56,7 @@ export class Jsonb {
     return decodeText(this.value.keyAt(index));
   }
 
-  /** Gives null if there is no such member, or this is no object. */
+  /** Gives null if there is no such member, or if this is not an object. */
   get(key: string): Jsonb | null {
     const stored = toDatabaseEncoding(toUtf8(key));
     const member = stored ? this.value.getByKey(stored) : null;
@@ -68,7 +68,7 @@ export class Jsonb {
     return decodeText(this.value.bytes);
   }
 
-  /** As `::float8` gives it. `toString` gives every digit. */
+  /** Rounds as `::float8` does. Use `toString` to get every digit. */
   asNumber(): f64 {
     this.expect(JsonbKind.Number, "number");
     return parseDecimal<f64>(this.toString());

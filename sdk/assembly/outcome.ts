@@ -32,7 +32,7 @@ export class Outcome<T> {
     readonly error: QueryError | null,
   ) {}
 
-  /** It raises the error, if there was one. */
+  /** The result. If there was an error, reading this raises it. */
   get value(): T {
     const error = this.error;
     if (error) raise(error.sqlstate, error.message, error.detail, error.hint);

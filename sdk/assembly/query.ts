@@ -49,7 +49,7 @@ export function quoteName(name: string): string {
   return `"${name.replaceAll('"', '""')}"`;
 }
 
-/** A statement, and the parameters so far. It never changes, so one can serve many calls. */
+/** A statement, with the parameters bound so far. It is immutable, so many calls can share it. */
 export class Query {
   /** @internal */
   @inline
@@ -64,7 +64,7 @@ export class Query {
     return new Parameter<T>(this, value, typeNumber<T>(__enumType));
   }
 
-  /** Gives the count of rows that it changed or gave. */
+  /** Gives the number of rows that the statement changed or returned. */
   run(): i64 {
     const mark = markKept();
     const count = this.send(this.request(), 0, NO_ROWS, 0);
@@ -74,23 +74,23 @@ export class Query {
 
   all<Row>(__enumType: i32 = NOT_ENUM): Row[] {
     const mark = markKept();
-    const rows = readRows<Row>(this.ask(typeNumber<Row>(__enumType), 0));
+    const rows = readRows<Row>(this.fetchRows(typeNumber<Row>(__enumType), 0));
     releaseKept(mark);
     return rows;
   }
 
   first<Row>(__enumType: i32 = NOT_ENUM): Row | null {
     const mark = markKept();
-    const answer = this.ask(typeNumber<Row>(__enumType), 1);
+    const answer = this.fetchRows(typeNumber<Row>(__enumType), 1);
     const row = answer.length > 0 ? __readValue<Row>(readParts(answer)) : null;
     releaseKept(mark);
     return row;
   }
 
-  /** It is an error unless there is exactly one row. */
+  /** Raises an error unless there is exactly one row. */
   one<Row>(__enumType: i32 = NOT_ENUM): Row {
     const mark = markKept();
-    const answer = this.ask(typeNumber<Row>(__enumType), 2);
+    const answer = this.fetchRows(typeNumber<Row>(__enumType), 2);
     if (answer.length == 0) raise("P0002", "query returned no rows");
     if (answer.length > 1) raise("P0003", "query returned more than one row");
     const row = __readValue<Row>(readParts(answer));
@@ -122,7 +122,7 @@ export class Query {
     return outcome;
   }
 
-  /** It lasts until it is closed, or the transaction ends. */
+  /** The cursor lasts until it is closed, or the transaction ends. */
   cursor<Row>(batchSize: i32 = 100, __enumType: i32 = NOT_ENUM): Cursor<Row> {
     assert(batchSize > 0, "a cursor's batch must have a row at least");
     const mark = markKept();
@@ -131,17 +131,17 @@ export class Query {
     return new Cursor<Row>(number, batchSize, typeNumber<Row>(__enumType));
   }
 
-  /** @internal Each has two slots: its type's number, and its value. */
+  /** @internal Each parameter takes two slots: its type's number, and its value. */
   writeParameters(_slots: Slot): void {}
 
-  /** Gives the slot of the rows. */
-  private ask(rowType: i32, limit: i32): Slot {
+  /** Runs the query, and gives the slot that holds its rows. */
+  private fetchRows(rowType: i32, limit: i32): Slot {
     const request = this.request();
     this.send(request, 0, rowType, limit);
     return request;
   }
 
-  /** Its first slot gets the answer. */
+  /** The slots for the host: the text, and then the parameters. The answer overwrites the first. */
   private request(): Slot {
     const slots = allocateSlots(1 + 2 * this.parameterCount);
     point(slots, this.text.start, this.text.length);

@@ -5,7 +5,7 @@ export class Bound<T> {
   ) {}
 }
 
-/** One of SQL's ranges. A null bound means that there is none. */
+/** One of SQL's ranges. A null bound means that the range is unbounded on that side. */
 export class Range<T> {
   constructor(
     readonly lower: Bound<T> | null,

@@ -6,7 +6,7 @@ declare function hostRead(number: i32, answer: Slot): void;
 
 /** One of the server's settings. Declare it as a constant that is marked @sqlSetting. */
 export class Setting<T> {
-  /** @internal The build gives it, once the module's own start-up code has run. */
+  /** @internal The glue sets this, once the module's own start-up code has run. */
   number: i32 = -1;
 
   constructor(readonly defaultValue: T) {}

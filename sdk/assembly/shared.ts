@@ -15,7 +15,7 @@ declare function hostList(number: i32, answer: Slot): void;
 @external("host", "swap_shared")
 declare function hostSwap(number: i32, slots: Slot): bool;
 
-/** Between a value and its bytes. The build writes the two functions. */
+/** Converts between a value and its stored JSON. The build writes `toJson` and `fromJson`. */
 export class Form<T> {
   constructor(
     private readonly toJson: (value: T) => string,
@@ -24,7 +24,7 @@ export class Form<T> {
 
   encode(value: T): Bytes {
     const json = this.toJson(value);
-    // What cannot be read back, such as a NUL, must not be stored where everyone would meet it.
+    // Refuse JSON that cannot be read back, such as a NUL. Once stored, it would fail every reader.
     Jsonb.parse(json);
     return toUtf8(json);
   }
@@ -34,7 +34,7 @@ export class Form<T> {
   }
 }
 
-/** One of the host's maps, and the form of its values. Null is for a key that has none. */
+/** One of the host's maps in shared memory. Null bytes stand for a key that has no value. */
 export class Store<T> {
   constructor(
     private readonly number: i32,
@@ -63,7 +63,7 @@ export class Store<T> {
     return keys;
   }
 
-  /** Each caller gets a copy of its own, of the initial value too. */
+  /** Even the initial value is encoded and decoded, so that each caller gets its own copy. */
   valueOf(bytes: Bytes | null): T {
     return this.form.decode(bytes ? bytes : this.form.encode(this.initial));
   }
@@ -111,7 +111,7 @@ const NO_KEY = new Bytes(0, 0);
 
 /** A value that all connections share. Declare it as a constant that is marked `@sqlShared`. */
 export class Shared<T> {
-  /** @internal The build gives it, once the module's own start-up code has run. */
+  /** @internal The glue sets this, once the module's own start-up code has run. */
   declared: Store<T> | null = null;
 
   constructor(/** @internal */ readonly initial: T) {}
@@ -124,7 +124,10 @@ export class Shared<T> {
     this.store.set(NO_KEY, value);
   }
 
-  /** Stores and gives what `change` gives. If another process gets in between, it calls it again. */
+  /**
+   * Stores and returns the result of `change`. If another process changes the value meanwhile,
+   * `change` is called again.
+   */
   update<A>(change: (value: T, argument: A) => T, argument: A): T {
     return this.store.update<A>(NO_KEY, change, argument);
   }
@@ -134,9 +137,9 @@ export class Shared<T> {
   }
 }
 
-/** As Shared, for each of many keys. One that is absent has the initial value. */
+/** Like Shared, with a value for each key. A key that is absent has the initial value. */
 export class SharedMap<K, V> {
-  /** @internal The build gives these two. */
+  /** @internal The glue sets this and `keyForm`. */
   declared: Store<V> | null = null;
   /** @internal */
   keyForm: Form<K> | null = null;

@@ -15,5 +15,5 @@ export const SLOT_SIZE = 16;
 /** PostgreSQL's FUNC_MAX_ARGS. */
 const MAX_ARGUMENTS = 100;
 
-/** The result, then the arguments. */
+/** The slots of a call: the result, and then the arguments. */
 export const FRAME = memory.data((1 + MAX_ARGUMENTS) * SLOT_SIZE, 16);

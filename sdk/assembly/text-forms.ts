@@ -1,4 +1,4 @@
-// Types that cross as text. PostgreSQL checks that text when it gets it.
+// Types that pass to and from PostgreSQL as text. PostgreSQL checks the text when it receives it.
 
 import { calculate } from "./arithmetic";
 import { parseDecimal } from "./decimal";
@@ -48,7 +48,7 @@ export class Numeric {
     return calculate<Numeric, Numeric, Numeric>("numeric_power", this, exponent);
   }
 
-  /** Less than 0 if this is the lesser, 0 if they are equal, and else more. */
+  /** Negative if this is less than `other`, 0 if they are equal, and otherwise positive. */
   compare(other: Numeric): i32 {
     return calculate<i32, Numeric, Numeric>("numeric_cmp", this, other);
   }
@@ -73,7 +73,7 @@ export class Numeric {
     return calculate<Numeric, Numeric, i32>("numeric_sqrt", this, 0);
   }
 
-  /** It rounds, as a cast to bigint does. */
+  /** Rounds, as a cast to bigint does. */
   toInteger(): i64 {
     return calculate<i64, Numeric, i32>("numeric_int8", this, 0);
   }

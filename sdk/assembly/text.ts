@@ -1,4 +1,4 @@
-// Between strings and text in the database's encoding. What cannot be converted is an error.
+// Converts between strings and text in the database's encoding, and raises an error if it cannot.
 
 import { Bytes } from "./encoding/bytes";
 import { fromDatabaseEncoding, toDatabaseEncoding } from "./encoding/database-encoding";

@@ -1,7 +1,7 @@
 import { calculate } from "./arithmetic";
 import { Interval, LocalTimestamp } from "./calendar";
 
-/** From 1970 to 2000, where PostgreSQL counts from. */
+/** The seconds from the Unix epoch (1970) to PostgreSQL's epoch (2000). */
 export const EPOCH_SECONDS: i64 = 946_684_800;
 
 /** SQL's timestamptz. */
@@ -56,7 +56,7 @@ export class Timestamp {
   }
 }
 
-/** SQL's tstzrange. A null bound means that there is none. */
+/** SQL's tstzrange. A null bound means that the range is unbounded on that side. */
 export class TimestampRange {
   constructor(
     readonly lower: Timestamp | null,

@@ -35,7 +35,7 @@ const enum Event {
   InsteadOf = 16,
 }
 
-/** It serves only during its call. */
+/** Valid only during the call of the trigger function that received it. */
 export class Trigger {
   /** @internal */
   constructor(private readonly event: i32) {}
@@ -58,23 +58,23 @@ export class Trigger {
   }
 
   get name(): string {
-    return ask<string>(Fact.Name, readString);
+    return readFact<string>(Fact.Name, readString);
   }
 
   get schema(): string {
-    return ask<string>(Fact.Schema, readString);
+    return readFact<string>(Fact.Schema, readString);
   }
 
   get table(): string {
-    return ask<string>(Fact.Table, readString);
+    return readFact<string>(Fact.Table, readString);
   }
 
   get arguments(): string[] {
-    return ask<string[]>(Fact.Arguments, readStrings);
+    return readFact<string[]>(Fact.Arguments, readStrings);
   }
 
   get columns(): string[] {
-    return ask<string[]>(Fact.Columns, readStrings);
+    return readFact<string[]>(Fact.Columns, readStrings);
   }
 
   get oldRow(): TableRow | null {
@@ -115,7 +115,7 @@ export class TableRow {
   }
 
   toJsonb(): Jsonb {
-    return ask<Jsonb>(this.isNew ? Fact.NewRow : Fact.OldRow, readJsonb);
+    return readFact<Jsonb>(this.isNew ? Fact.NewRow : Fact.OldRow, readJsonb);
   }
 }
 
@@ -124,7 +124,7 @@ const OLD_ROW = new TableRow(false);
 @lazy
 const NEW_ROW = new TableRow(true);
 
-function ask<T>(fact: Fact, read: (answer: Slot) => T): T {
+function readFact<T>(fact: Fact, read: (answer: Slot) => T): T {
   const mark = markKept();
   const answer = allocateSlots(1);
   hostFact(fact, answer);

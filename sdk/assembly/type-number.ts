@@ -1,6 +1,6 @@
 // How queries and triggers name a type to the host. The build writes __typeNumber.
 
-/** The default of `__enumType`, which only loader/compile/2-glue/enum-calls.ts gives. */
+/** The default of `__enumType`. Only loader/compile/2-glue/enum-calls.ts passes another value. */
 export const NOT_ENUM = -1;
 
 @inline

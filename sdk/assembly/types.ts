@@ -8,10 +8,10 @@ export type SetOf<T> = T[];
 export abstract class Stream<T> {
   abstract hasNext(): bool;
 
-  /** It is called once after each `hasNext` that gave true. */
+  /** Called once after each `hasNext` that gave true. */
   abstract next(): T;
 
-  /** It is called when no more rows are wanted, unless that is because of an error. */
+  /** Called when no more rows are wanted, but not after an error. */
   close(): void {}
 }
 

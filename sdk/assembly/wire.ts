@@ -22,7 +22,7 @@ const enum RangeFlag {
   IncludesUpper = 4,
 }
 
-/** Trying the short way wastes this much memory, if the text is not ASCII after all. */
+/** Longer text skips the fast path for ASCII, whose buffer is wasted if the text is not ASCII. */
 const MAX_SHORT_TEXT: usize = 1024;
 const NEEDS_NULLABLE = "The module's type for this element, field or column cannot be null.";
 
@@ -53,7 +53,7 @@ export function allocateSlots(count: i32): Slot {
   return changetype<Slot>(allocateUntilCallEnds(min(count, i32.MAX_VALUE / SLOT_SIZE) * SLOT_SIZE));
 }
 
-/** The bytes must stay where they are until the host has read them. */
+/** Points a slot at bytes, which must stay where they are until the host has read them. */
 @inline
 export function point(slot: Slot, start: usize, length: i32): void {
   writeInteger(slot, start);
@@ -157,7 +157,9 @@ export function writeUint8Array(slot: Slot, array: Uint8Array): void {
   writeBytes(slot, new Bytes(array.dataStart, array.length, array));
 }
 
-/** ASCII is the same in every encoding, so it is widened where it lands and needs no other object. */
+/**
+ * ASCII is the same in every encoding, so it is fetched into the new string and widened in place.
+ */
 export function readString(slot: Slot): string {
   const length = <usize>slot.length;
   if (length > MAX_SHORT_TEXT) return decodeText(readBytes(slot));
@@ -309,7 +311,10 @@ declare function setAnswerAside(): bool;
 @external("host", "take_answer_back")
 declare function takeAnswerBack(wasSetAside: bool): void;
 
-/** `fromBytes` is the project's own, and must not disturb the reading of the values round this one. */
+/**
+ * `fromBytes` is the project's own code, and may call an import. That would free the host's current
+ * answer, such as a query's rows, which is still being read. So the answer is set aside meanwhile.
+ */
 export function readOwnType<T>(slot: Slot, fromBytes: (bytes: Uint8Array) => T): T {
   const bytes = readUint8Array(slot);
   const wasSetAside = setAnswerAside();

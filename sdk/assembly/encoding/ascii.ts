@@ -56,7 +56,7 @@ export function widenAscii(target: usize, source: usize, length: usize): void {
   for (; at < length; at++) store<u16>(target + 2 * at, load<u8>(source + at));
 }
 
-/** From UTF-16 to bytes. It says whether all was ASCII, and otherwise has written nonsense. */
+/** From UTF-16 to bytes. Says whether the text was all ASCII. If not, the target holds garbage. */
 @inline
 export function narrowAscii(target: usize, source: usize, length: usize): bool {
   let seen: u64 = 0;

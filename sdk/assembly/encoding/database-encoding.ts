@@ -7,7 +7,10 @@ import { Bytes } from "./bytes";
 /** No conversion makes a text more than this many times longer. */
 const MAX_GROWTH = 4;
 
-/** A backend stays in one database, but an instance may start before that is chosen. */
+/**
+ * True once the host has said that no conversion is needed. It is not worked out at start-up,
+ * because a preloaded instance starts before the backend has a database.
+ */
 let passesUnchanged = false;
 
 @inline

@@ -46,7 +46,7 @@ export function writeCodePoint(target: usize, codePoint: u32): usize {
   return target;
 }
 
-/** Gives -1 unless they are a high surrogate and a low one. */
+/** The code point of a surrogate pair, or -1 if `high` and `low` are not a pair. */
 export function joinSurrogates(high: i32, low: i32): i32 {
   if (high >= 0xdc00 || (low & ~0x3ff) != 0xdc00) return -1;
   return 0x10000 + ((high & 0x3ff) << 10) + (low & 0x3ff);

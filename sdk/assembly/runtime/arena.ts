@@ -5,7 +5,10 @@ import { AL_MASK, BLOCK, BLOCK_OVERHEAD, OBJECT, OBJECT_OVERHEAD, TOTAL_OVERHEAD
 import { discardPages, markAccessible, noteSecrets } from "./host";
 
 const PAGE_SIZE: usize = 0x10000;
-/** A call's pages past this size go back to the system, so that one big input leaves no mark. */
+/**
+ * A call's pages past this size go back to the system, so one big input does not keep memory in
+ * use.
+ */
 const RETAINED_SIZE: usize = 2 << 20;
 const MAX_ALLOCATION: usize = 1 << 30;
 
@@ -22,12 +25,12 @@ function firstBlockAfter(address: usize): usize {
 }
 
 /**
- * Large permanent room, for module-level code. It comes from the top of the memory, so that the
- * small things that every connection touches lie together at the bottom.
+ * Reserves a large permanent block, for module-level code. The block comes from the top of the
+ * memory, so that the small objects that every connection touches lie together at the bottom.
  */
 export function reserve(size: usize): usize {
   if (size > MAX_ALLOCATION || cursor + size + PAGE_SIZE > limit) outOfMemory();
-  // The end of a call discards whole pages, so the arena must not share its last one.
+  // The end of a call discards whole pages, so the block must not share a page with the arena.
   limit = (limit - size) & ~(PAGE_SIZE - 1);
   return limit;
 }
@@ -113,7 +116,9 @@ export function markKept(): u64 {
 @global
 export function releaseKept(_mark: u64): void {}
 
-/** Until `resumeCall`, calls begin and end above all that the running one has. */
+/**
+ * Until `resumeCall`, nested calls allocate above the running call's memory, and leave it intact.
+ */
 export function suspendCall(): u64 {
   const outerStart = callStart;
   callStart = cursor;
@@ -130,7 +135,9 @@ export function hasGarbage(): bool {
   return max(cursor, highWater) > callStart;
 }
 
-/** All that the call allocates is then zeroed when it ends, by an error too. It may run no query. */
+/**
+ * Has all the call's allocations zeroed when it ends, even by an error. The call must run no query.
+ */
 export function wipeWhenCallEnds(): void {
   if (!hasSecrets) noteSecrets(true);
   hasSecrets = true;

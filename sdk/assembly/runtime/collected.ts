@@ -6,11 +6,13 @@ import "./spares";
 const TOLERATED_GARBAGE: usize = 256 << 10;
 const SCRATCH_SIZE: usize = 16 << 10;
 
-/** What a call hands to the host is mostly small, and comes from here without the collector. */
+/**
+ * A buffer for what a call hands to the host. That is mostly small, and so bypasses the collector.
+ */
 const SCRATCH = memory.data(<i32>SCRATCH_SIZE, 16);
 let scratchUsed: usize = 0;
 const kept: Object[] = [];
-/** What the end of a call goes back to. It is more than nothing in a nested call. */
+/** The mark (see `markKept`) that the end of a call releases back to. It is 0 unless calls nest. */
 let callStart: u64 = 0;
 let collectAbove: usize = 0;
 
@@ -18,7 +20,7 @@ export function endStartup(): void {
   planCollection();
 }
 
-/** Protects what the host will read by address alone. */
+/** Keeps the collector from freeing an object that the host will read by its address. */
 @global
 export function keepUntilCallEnds(object: Object): void {
   kept.push(object);
@@ -51,7 +53,7 @@ export function releaseKept(mark: u64): void {
   if (kept.length > count) kept.length = count;
 }
 
-/** Until `resumeCall`, the end of a call spares all that the running one has kept. */
+/** Until `resumeCall`, the end of a nested call releases nothing that the running call has kept. */
 export function suspendCall(): u64 {
   const outerStart = callStart;
   callStart = markKept();

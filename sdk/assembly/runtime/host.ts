@@ -1,10 +1,10 @@
-// What the guest asks of its host: no I/O and no clock. ext/host/ is the other side.
+// The functions that the guest imports from ext/host/. There is no I/O and no clock.
 
-/** They go on from the SDK's LogLevel. */
+/** These numbers continue those of the SDK's LogLevel. */
 export const enum Severity {
   Error = 10,
   ErrorOnReturn,
-  /** In code that is not the project's, whose own line the host may know. */
+  /** An abort outside the project's own code. The host adds the project's line, if it knows one. */
   LibraryFault,
 }
 
@@ -56,19 +56,22 @@ export declare function markAccessible(start: usize, length: usize, accessible: 
 @external("host", "constants")
 export declare function readConstants(target: usize, offset: i32, length: i32): void;
 
-/** While it has some, an error makes the host wipe the memory at once. */
+/** Tells the host whether the memory holds secrets. While it does, an error wipes it at once. */
 @external("host", "secrets")
 export declare function noteSecrets(hasSecrets: bool): void;
 
-/** Gives `value` back. A checker of constant time takes it for public from then on. */
+/** Returns `value`, which the constant-time checker treats as public from then on. */
 @external("host", "disclose")
 export declare function discloseToHost(reason: i32, value: u64): u64;
 
-/** Gives `value` back, and no compiler can tell anything about it. */
+/** Returns `value` through an optimisation barrier, so that no compiler can reason about it. */
 @external("host", "opaque")
 export declare function opaque(value: i64): i64;
 
-/** The line of the project's source that is running. loader/compile/2-glue/places.ts adds the calls. */
+/**
+ * The source location (file and line) of the project's code that is running.
+ * loader/compile/2-glue/source-locations.ts adds the calls.
+ */
 @external("host", "get_place")
 export declare function getPlace(): u32;
 

@@ -1,14 +1,14 @@
-// Small blocks that the collector has freed, kept for the next objects of their size. The allocator
-// would merge each with its neighbours, only to split it off again.
+// Free lists of small blocks ("spares") that the collector has freed, one list for each size. The
+// allocator would merge each freed block with its neighbours, only to split it off again.
 
 import { AL_BITS, AL_MASK, BLOCK, BLOCK_OVERHEAD } from "rt/common";
 
 /** Sizes count in units of the alignment, with the block's header. */
 const MAX_UNITS: usize = 16;
-/** A sixty-fourth of each page. */
+/** Spares come only from a zone at the start of the heap, a sixty-fourth of the memory in size. */
 const ZONE_BYTES_PER_PAGE: usize = 1024;
 
-/** For each size, the address of the first spare. Each spare holds that of the next. */
+/** For each size, the address of the first spare. Each spare holds the address of the next. */
 const FIRSTS = memory.data((<i32>MAX_UNITS + 1) * sizeof<usize>(), 4);
 
 @inline
@@ -26,7 +26,7 @@ export function __takeSpare(size: usize): usize {
   return spare;
 }
 
-/** Only those at the start of the heap are kept. Elsewhere they would part the room for large objects. */
+/** Keeps only blocks at the start of the heap. Elsewhere they would fragment the free space. */
 @inline
 @global
 export function __keepSpare(payload: usize): void {

@@ -35,7 +35,7 @@ export function sortKeys(start: usize, end: usize): usize {
   return mayRepeat ? dropRepeats(start, end) : end;
 }
 
-/** Says whether it met two equal keys. */
+/** Sorts by insertion, and says whether any two keys were equal. */
 function sortRun(start: usize, end: usize): bool {
   let repeats = false;
   for (let next = start + KEY_SIZE; next < end; next += KEY_SIZE) {

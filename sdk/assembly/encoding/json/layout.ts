@@ -10,11 +10,13 @@ export const ARRAY_FLAG: u32 = 0x40000000;
 
 export const ENTRY_SIZE_MASK: u32 = 0x0fffffff;
 export const ENTRY_TYPE_SHIFT: u32 = 28;
-/** Such an entry holds the offset of its child's end in place of its length. */
+/** An entry with this flag holds the offset of its child's end, instead of the child's length. */
 export const ENTRY_HAS_OFFSET: u32 = 0x80000000;
 export const OFFSET_STRIDE: u32 = 32;
 
-/** Up to `Array`, these are the entries' own type numbers. An object's entry says `Array` too. */
+/**
+ * Up to `Array`, these are jsonb's own type numbers. In jsonb, an object's entry says `Array` too.
+ */
 export const enum JsonType {
   String,
   Number,

@@ -146,7 +146,7 @@ export class JsonNumber {
     return true;
   }
 
-  /** Of ten, for the first decimal that is printed. */
+  /** The power of ten of the first digit that is printed. */
   private get highestPower(): i32 {
     if (this.weight < 0) return 0;
     const first = this.digitAt(this.weight);

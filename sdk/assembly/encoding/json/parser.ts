@@ -10,7 +10,7 @@ import { MAX_JSON_DEPTH, Node } from "./tape";
 import { JsonValue } from "./value";
 import { writeJsonb } from "./writer";
 
-/** Ends a sentence such as "The payload …". */
+/** Why parsing failed. Each text completes a sentence such as "The payload …". */
 export namespace JsonFault {
   export const SYNTAX = "is not valid JSON";
   export const DEPTH = "is nested deeper than the limit of 128 levels";
@@ -35,7 +35,8 @@ export class JsonParser {
   private spill: usize = 0;
 
   parse(text: Bytes): JsonValue | null {
-    // A value takes one character and a separator at least, but for unclosed brackets.
+    // Each node uses at least two bytes of text (a character and a separator), except for brackets
+    // that are never closed. The depth limit bounds those.
     const maxNodes = <usize>(text.length / 2 + MAX_JSON_DEPTH + 2);
     const tape = heap.alloc(maxNodes * offsetof<Node>());
     const spill = heap.alloc(maxNodes * NUMERIC_OVERHEAD + 2 * text.length);

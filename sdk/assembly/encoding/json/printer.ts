@@ -8,7 +8,7 @@ const HEX_DIGITS = "0123456789abcdef";
 
 /**
  * Appends compact JSON, in the database's encoding. A short number can print as 131,072 digits, so
- * it stops early once the text is longer than `maxLength`; the caller then sees that it is.
+ * printing stops early once the text is longer than `maxLength`. The caller must check the length.
  */
 export function printJson(text: BytesBuilder, value: JsonValue, maxLength: i32): void {
   if (value.isString) printJsonString(text, value.bytes);

@@ -109,12 +109,16 @@ export class JsonValue {
     return member && member.isString ? member.bytes : null;
   }
 
-  /** Of the entry for what `at(index)` gives. Every value has its own, even one with no bytes. */
+  /**
+   * The address of the jsonb entry for `at(index)`. It identifies a value, even one with no bytes.
+   */
   entryAddress(index: i32): usize {
     return this.bytes.start + 4 + 4 * (this.isObject ? this.count + index : index);
   }
 
-  /** The element of an array that has this entry, or holds the value that has it. */
+  /**
+   * The index of the array element whose entry is at `entryAddress`, or that contains that entry.
+   */
   elementHolding(entryAddress: usize): i32 {
     if (entryAddress < this.data) return <i32>(entryAddress - this.entryAddress(0)) / 4;
     let low = 0;

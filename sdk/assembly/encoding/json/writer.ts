@@ -14,7 +14,7 @@ import {
 } from "./layout";
 import { Node } from "./tape";
 
-/** An entry, padding and a container's header. */
+/** The most that a node adds to its own bytes: an entry, padding and a container's header. */
 const MAX_NODE_OVERHEAD = 4 + 3 + 4;
 
 /** `maxDataSize` bounds the sum of the scalars' lengths. */

@@ -10,5 +10,5 @@ CREATE TABLE changes (
 SELECT pg_catalog.pg_extension_config_dump('changes', '');
 SELECT pg_catalog.pg_extension_config_dump('changes_id_seq', '');
 
--- It writes with its owner's rights, so not everyone may put it on a table.
+-- record() writes with its owner's rights, so not everyone may use it in a trigger.
 REVOKE EXECUTE ON FUNCTION record FROM PUBLIC;

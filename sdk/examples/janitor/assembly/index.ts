@@ -13,7 +13,7 @@ import {
 export { noteEnd, noteRollback, noteStart } from "./slow-statements";
 
 /**
- * The most rows that one turn deletes from one table.
+ * The most rows that one run of the worker deletes from one table.
  * @sqlSetting({ min: 1, changedBy: "superuser" })
  */
 const batchSize = new Setting<i32>(1000);

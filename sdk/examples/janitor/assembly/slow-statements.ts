@@ -1,12 +1,12 @@
 import { Counter, log, LogLevel, Setting, StatementEvent, TransactionEvent } from "pgjwt-wasm/sdk";
 
 /**
- * A statement that takes longer gets a warning. 0 is for none.
+ * A statement that takes longer than this gets a warning. 0 turns the warnings off.
  * @sqlSetting({ min: 0, unit: "ms" })
  */
 const slowAfter = new Setting<i32>(0);
 
-/** One for each statement that is running, since they nest. */
+/** A stack, because statements nest. */
 const startTimes: i64[] = [];
 
 /** @sqlHook({ on: "executionStart" }) */
@@ -24,7 +24,7 @@ export function noteEnd(event: StatementEvent): void {
 
 /** @sqlHook({ on: "transactionEnd" }) */
 export function noteRollback(event: TransactionEvent): void {
-  // A statement that fails has no end of its own.
+  // A statement that fails never reaches executionEnd, so its start time is still on the stack.
   startTimes.length = 0;
   if (!event.isCommitted) new Counter("rollbacks").add();
 }

@@ -95,7 +95,7 @@ export function newestTag(tags: Varchar[]): Version | null {
 }
 
 /**
- * The version, or NULL if the text is none.
+ * The version, or NULL if the text is not a version number.
  * @sql({ volatility: "immutable" })
  */
 export function tryVersion(text: string): Version | null {

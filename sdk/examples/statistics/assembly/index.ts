@@ -47,7 +47,7 @@ export class Mean {
     this.sum = this.sum.plus(amount);
   }
 
-  /** Subtracting cannot take NaN or an infinity out again. */
+  /** Subtracting cannot undo NaN or an infinity. Giving false has the window summed again. */
   remove(amount: Numeric): bool {
     this.count--;
     this.sum = this.sum.minus(amount);
