@@ -19,6 +19,6 @@ export { jwtCheckTrust, jwtKeyProblems } from "./jwt/sql/trust";
 export { authenticate, identify } from "./jwt/sql/identity";
 export { admitByFile, admitByStore } from "./jwt/sql/admission";
 export { jwtInspectTrustFile } from "./jwt/sql/trust-file";
-export { claimHolds, claimTexts, claimUuids } from "./jwt/sql/readers";
+export { claimHolds, claimTexts, claimUuids } from "./jwt/sql/identity-functions";
 export { parseUuid } from "./jwt/uuid-spelling";
 export { logFields } from "./jwt/sql/log-fields";

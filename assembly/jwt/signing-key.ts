@@ -111,7 +111,7 @@ function obstacleTo(draft: KeyDraft, algorithm: Algorithm, keyId: Bytes | null):
       `This is an HMAC secret, and ${name} needs a private key. Pass one, or sign with HS256.`,
     );
   }
-  if (draft.first && !draft.privateNumber) {
+  if (draft.material && !draft.privateNumber) {
     return new Obstacle(
       Miss.NotPrivate,
       "This is a public key, which can only verify. Pass its private key.",

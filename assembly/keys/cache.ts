@@ -70,7 +70,7 @@ function mayHoldPrivateKey(document: Bytes, drafts: KeyDraft[]): bool {
     document.includes("PRIVATE KEY") ||
     drafts.some((draft) => isPrivateKey(draft.fault) || draft.hasPrivateMembers) ||
     drafts.some((draft) => draft.fault == KEY_AS_SECRET || draft.fault == LONG_SECRET) ||
-    drafts.every((draft) => !draft.first)
+    drafts.every((draft) => !draft.material)
   );
 }
 
@@ -91,6 +91,6 @@ function addEntry(bucket: i32, document: Bytes, isJsonb: bool, drafts: KeyDraft[
 
 function footprintOf(draft: KeyDraft): i32 {
   const id = draft.id;
-  const secret = draft.type == KeyType.Secret ? draft.first : null;
+  const secret = draft.type == KeyType.Secret ? draft.material : null;
   return KEY_FOOTPRINT + (id ? id.length : 0) + (secret ? secret.length : 0);
 }

@@ -52,8 +52,8 @@ export function readDerKey(der: Bytes): KeyDraft | null {
 
 function readRsaNumbers(draft: KeyDraft, modulus: Bytes, rest: DerReader): void {
   draft.type = KeyType.Rsa;
-  draft.first = modulus;
-  draft.second = rest.read(Tag.Integer);
+  draft.material = modulus;
+  draft.exponentOrY = rest.read(Tag.Integer);
   rest.expectEnd();
 }
 
@@ -120,7 +120,7 @@ export function readPublicNumbers(draft: KeyDraft, key: Bytes, parent: DerReader
     wrapper.expectEnd();
     readRsaNumbers(draft, numbers.read(Tag.Integer), numbers);
   } else if (draft.type == KeyType.Ed25519 || isMlDsa(draft.type)) {
-    draft.first = key;
+    draft.material = key;
   } else {
     readEcPoint(draft, key);
   }
@@ -166,11 +166,11 @@ function readSmallInteger(reader: DerReader, tag: Tag, byDefault: i32): i32 {
 function readEcPoint(draft: KeyDraft, point: Bytes): void {
   const form = point.length > 0 ? point.at(0) : 0;
   if (form == PointForm.EvenY || form == PointForm.OddY) {
-    draft.first = point.slice(1);
+    draft.material = point.slice(1);
     draft.isYOdd = form == PointForm.OddY;
   } else if (form == PointForm.Uncompressed) {
-    draft.first = point.slice(1, 1 + point.length / 2);
-    draft.second = point.slice(1 + point.length / 2);
+    draft.material = point.slice(1, 1 + point.length / 2);
+    draft.exponentOrY = point.slice(1 + point.length / 2);
   } else {
     draft.refuse(faults.OFF_CURVE);
   }

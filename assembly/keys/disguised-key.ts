@@ -54,7 +54,7 @@ function looksLikeKey(bytes: Bytes, encodings: i32): bool {
 function readsAsKey(text: Bytes): bool {
   const drafts = readKeyDocument(text, false);
   for (let index = 0; index < drafts.length; index++) {
-    if (drafts[index].first) return true;
+    if (drafts[index].material) return true;
   }
   return false;
 }

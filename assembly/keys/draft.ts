@@ -11,9 +11,9 @@ export class KeyDraft {
   id: Bytes | null = null;
   type: KeyType = KeyType.Rsa;
   /** An RSA modulus, an x coordinate, a whole Ed25519 or ML-DSA key, or a secret. Null if it could not be read. */
-  first: Bytes | null = null;
+  material: Bytes | null = null;
   /** An RSA exponent or a y coordinate. Null for a compressed point, which gives `isYOdd`. */
-  second: Bytes | null = null;
+  exponentOrY: Bytes | null = null;
   isYOdd: bool = false;
   /** Only a reader of private documents sets these: d or a seed, and an RSA key's two primes. */
   privateNumber: SecretBytes | null = null;
@@ -40,13 +40,14 @@ export class KeyDraft {
 
   /** For two of one type. A point may be compressed in either. */
   statesSameKeyAs(other: KeyDraft): bool {
-    if (!isSameNumber(this.first, other.first)) return false;
-    if (this.second && other.second) return isSameNumber(this.second, other.second);
+    if (!isSameNumber(this.material, other.material)) return false;
+    if (this.exponentOrY && other.exponentOrY)
+      return isSameNumber(this.exponentOrY, other.exponentOrY);
     return this.type == KeyType.Ed25519 || this.hasOddY == other.hasOddY;
   }
 
   private get hasOddY(): bool {
-    const y = this.second;
+    const y = this.exponentOrY;
     return y ? y.length > 0 && (y.at(y.length - 1) & 1) != 0 : this.isYOdd;
   }
 }

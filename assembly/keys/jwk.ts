@@ -59,8 +59,8 @@ function readMaterial(jwk: JsonValue): KeyDraft {
     draft.type = KeyType.Secret;
     // What is dropped from a pasted public key as filler would silently shorten a secret.
     const text = jwk.getString("k");
-    if (text && text.isAscii() && !text.includes("\\")) draft.first = decodeLooseBase64(text);
-    return draft.first ? draft : draft.refuse(faults.BROKEN_JWK);
+    if (text && text.isAscii() && !text.includes("\\")) draft.material = decodeLooseBase64(text);
+    return draft.material ? draft : draft.refuse(faults.BROKEN_JWK);
   }
   const hasNumbers =
     member(jwk, "n") || member(jwk, "x") || (isAkp(jwk) ? member(jwk, "pub") : null);
@@ -68,11 +68,13 @@ function readMaterial(jwk: JsonValue): KeyDraft {
   if (isAkp(jwk)) return readAkp(draft, jwk);
 
   if (readJwkType(draft, jwk).fault) return draft;
-  const first = number(jwk, draft.type == KeyType.Rsa ? "n" : "x");
-  const second = number(jwk, draft.type == KeyType.Rsa ? "e" : "y");
-  if (!first || (!second && draft.type != KeyType.Ed25519)) return draft.refuse(faults.BROKEN_JWK);
-  draft.first = first;
-  draft.second = second;
+  const modulusOrX = number(jwk, draft.type == KeyType.Rsa ? "n" : "x");
+  const exponentOrY = number(jwk, draft.type == KeyType.Rsa ? "e" : "y");
+  if (!modulusOrX || (!exponentOrY && draft.type != KeyType.Ed25519)) {
+    return draft.refuse(faults.BROKEN_JWK);
+  }
+  draft.material = modulusOrX;
+  draft.exponentOrY = exponentOrY;
   return draft;
 }
 
@@ -86,8 +88,8 @@ function readAkp(draft: KeyDraft, jwk: JsonValue): KeyDraft {
   const algorithm = name ? findKeyAlgorithm(name) : null;
   if (!algorithm || !isMlDsa(algorithm.keyType)) return draft.refuse(faults.UNKNOWN_AKP_ALG);
   draft.type = algorithm.keyType;
-  draft.first = number(jwk, "pub");
-  return draft.first ? draft : draft.refuse(faults.BROKEN_JWK);
+  draft.material = number(jwk, "pub");
+  return draft.material ? draft : draft.refuse(faults.BROKEN_JWK);
 }
 
 export function isSecretJwk(jwk: JsonValue): bool {

@@ -38,7 +38,7 @@ export const KEY_FOOTPRINT = 8 << 10;
 export function screenDraft(draft: KeyDraft): void {
   const id = draft.id;
   if (id && id.length > MAX_ID_SIZE) draft.refuse(faults.LONG_ID).id = null;
-  const secret = draft.type == KeyType.Secret ? draft.first : null;
+  const secret = draft.type == KeyType.Secret ? draft.material : null;
   const fault = secret ? secretFault(secret) : null;
   if (fault) draft.refuse(fault);
 }
@@ -72,19 +72,19 @@ export class Key {
     const fault = draft.fault;
     if (fault) this.fault = new KeyFault(fault.kind, "".concat(fault.detail));
     this.isExposed = draft.hasPrivateMembers || faults.isPrivateKey(fault);
-    const first = draft.first;
-    if (first) this.accept(draft, first);
+    const material = draft.material;
+    if (material) this.accept(draft, material);
   }
 
-  private accept(draft: KeyDraft, first: Bytes): void {
+  private accept(draft: KeyDraft, material: Bytes): void {
     this.typeName = typeNameOf(draft.type);
-    this.verifier = this.createVerifier(draft, first);
+    this.verifier = this.createVerifier(draft, material);
 
     let algorithms = algorithmsForType(draft.type) & draft.algorithms;
     if (algorithms == 0) this.refuse(faults.WRONG_ALG);
     if (draft.type == KeyType.Secret && !draft.allowShort) {
       this.tooShortFor =
-        algorithms & selectAlgorithms<i32>((each, length) => each.hash > length, first.length);
+        algorithms & selectAlgorithms<i32>((each, length) => each.hash > length, material.length);
       algorithms &= ~this.tooShortFor;
       if (algorithms == 0) this.refuse(faults.SHORT_SECRET);
     }
@@ -98,14 +98,14 @@ export class Key {
     return null;
   }
 
-  private createVerifier(draft: KeyDraft, first: Bytes): Verifier | null {
+  private createVerifier(draft: KeyDraft, material: Bytes): Verifier | null {
     switch (draft.type) {
       case KeyType.Secret:
-        return new SecretVerifier(first.copy());
+        return new SecretVerifier(material.copy());
       case KeyType.Rsa:
-        return this.createRsa(first, draft.second!);
+        return this.createRsa(material, draft.exponentOrY!);
       case KeyType.Ed25519:
-        return this.createEd25519(first);
+        return this.createEd25519(material);
       case KeyType.P256:
         return this.createEcdsa<P256Element>(P256, draft);
       case KeyType.P384:
@@ -113,7 +113,7 @@ export class Key {
       case KeyType.P521:
         return this.createEcdsa<P521Element>(P521, draft);
       default:
-        return this.createMlDsa(draft.type, first);
+        return this.createMlDsa(draft.type, material);
     }
   }
 
@@ -146,9 +146,9 @@ export class Key {
   }
 
   private createEcdsa<E>(curve: WeierstrassCurve<E>, draft: KeyDraft): Verifier | null {
-    const x = draft.first!.withoutLeadingZeros();
+    const x = draft.material!.withoutLeadingZeros();
     if (x.length > curve.coordinateSize) return this.refuse(faults.WRONG_SIZE);
-    const given = draft.second;
+    const given = draft.exponentOrY;
     const y = given ? given.withoutLeadingZeros() : curve.recoverYVartime(x, draft.isYOdd);
     if (y && y.length > curve.coordinateSize) return this.refuse(faults.WRONG_SIZE);
     const point = y ? curve.readPointVartime(x, y) : null;

@@ -13,11 +13,11 @@
 #include "utils/fmgroids.h"
 #include "utils/timestamp.h"
 
-typedef struct Request {
+typedef struct Credentials {
   const char *token;
   const char *line_issuer;
   const char *line_scope;
-} Request;
+} Credentials;
 
 static bool awaits_second_check;
 static TimestampTz first_wait;
@@ -31,14 +31,14 @@ static JwtAdmission check_role(JwtAdmission admission) {
   return admission;
 }
 
-static JwtAdmission read_and_admit(const Request *request) {
+static JwtAdmission read_and_admit(const Credentials *credentials) {
   JwtAdmission admission;
   /* The transaction's clock is from before the client was asked for its token. */
   NullableDatum now = {TimestampTzGetDatum(GetCurrentTimestamp())};
   jwt_lacks_key = false;
-  call_admit_by_file(&admission, NULL, jwt_text(request->token), jwt_text(MyProcPort->user_name),
-                     now, (NullableDatum){jwt_read_trust_file()}, jwt_text(request->line_issuer),
-                     jwt_text(request->line_scope));
+  call_admit_by_file(&admission, NULL, jwt_text(credentials->token),
+                     jwt_text(MyProcPort->user_name), now, (NullableDatum){jwt_read_trust_file()},
+                     jwt_text(credentials->line_issuer), jwt_text(credentials->line_scope));
   return admission;
 }
 
@@ -56,21 +56,21 @@ static Oid wanted_database(void) {
   return database;
 }
 
-static JwtAdmission check_by_file(const Request *request) {
-  JwtAdmission admission = read_and_admit(request);
+static JwtAdmission check_by_file(const Credentials *credentials) {
+  JwtAdmission admission = read_and_admit(credentials);
   if (jwt_lacks_key && !admission.issuer.isnull &&
       jwt_await_keys(wanted_database(), admission.issuer.value, &first_wait))
-    admission = read_and_admit(request);
+    admission = read_and_admit(credentials);
   return check_role(admission);
 }
 
-static JwtAdmission check_by_store(const Request *request) {
+static JwtAdmission check_by_store(const Credentials *credentials) {
   Oid schema = host_extension_schema();
   if (!OidIsValid(schema))
     return jwt_refusal("no_extension", "The database lacks the extension " EXTENSION_NAME ".");
   /* The instance dates from before the database was chosen, and has kept its text unconverted. */
   if (GetDatabaseEncoding() != PG_UTF8) host_discard_instance();
-  return jwt_admit_by_store(schema, CStringGetTextDatum(request->token),
+  return jwt_admit_by_store(schema, CStringGetTextDatum(credentials->token),
                             CStringGetTextDatum(MyProcPort->user_name), first_wait);
 }
 
@@ -86,7 +86,7 @@ static __attribute__((noreturn)) void end_connection(void) {
 }
 
 /* An error would tell the client its cause. After one, with no rollback, nothing may go on. */
-static JwtAdmission run_check(JwtAdmission (*check)(const Request *), Request request) {
+static JwtAdmission run_check(JwtAdmission (*check)(const Credentials *), Credentials credentials) {
   MemoryContext context = CurrentMemoryContext;
   JwtAdmission admission;
   /* Any client can ask for exit_on_error, under which no error is caught. */
@@ -94,7 +94,7 @@ static JwtAdmission run_check(JwtAdmission (*check)(const Request *), Request re
   ExitOnAnyError = false;
   PG_TRY();
   {
-    admission = check(&request);
+    admission = check(&credentials);
   }
   PG_CATCH();
   {
@@ -114,13 +114,13 @@ static JwtAdmission run_check(JwtAdmission (*check)(const Request *), Request re
 static void on_transaction_event(XactEvent event, void *argument) {
   if (!awaits_second_check || event != XACT_EVENT_PRE_COMMIT) return;
   awaits_second_check = false;
-  JwtAdmission admission = run_check(check_by_store, (Request){jwt_token()});
+  JwtAdmission admission = run_check(check_by_store, (Credentials){jwt_token()});
   jwt_log_connection(admission);
   if (!jwt_is_admitted(&admission)) end_connection();
 }
 
 bool jwt_admit(const char *token, const char *line_issuer, const char *line_scope, char **subject) {
-  JwtAdmission admission = run_check(check_by_file, (Request){token, line_issuer, line_scope});
+  JwtAdmission admission = run_check(check_by_file, (Credentials){token, line_issuer, line_scope});
   if (!jwt_is_admitted(&admission)) {
     jwt_log_connection(admission);
     /* Another of PAM's modules may yet let the client in, to a database of any encoding. */

@@ -11,7 +11,7 @@
 
 typedef struct KeyFetcher {
   /* Asks for the issuer's keys, unless it has been asked too lately. */
-  void (*ask)(Oid database, const char *issuer);
+  void (*request_keys)(Oid database, const char *issuer);
   /* When the fetch that is under way was asked for, or 0 if there is none. */
   TimestampTz (*pending_since)(Oid database, const char *issuer);
 } KeyFetcher;

@@ -9,48 +9,49 @@
 #include "utils/uuid.h"
 
 /* A stack, on which a nested call's offers lie above its caller's. */
-static WasmOffer first_offers[FUNC_MAX_ARGS];
-static WasmOffer *offers = first_offers;
-static uint32 offer_count;
-static uint32 offer_capacity = lengthof(first_offers);
+static WasmDeferred initial_stack[FUNC_MAX_ARGS];
+static WasmDeferred *stack = initial_stack;
+static uint32 deferred_count;
+static uint32 stack_capacity = lengthof(initial_stack);
 
-static void move_offers(WasmOffer *target, uint32 capacity) {
-  memcpy(target, offers, offer_count * sizeof(WasmOffer));
-  if (offers != first_offers) pfree(offers);
-  offers = target;
-  offer_capacity = capacity;
+static void move_stack(WasmDeferred *target, uint32 capacity) {
+  memcpy(target, stack, deferred_count * sizeof(WasmDeferred));
+  if (stack != initial_stack) pfree(stack);
+  stack = target;
+  stack_capacity = capacity;
 }
 
-void host_offer(WasmSlot *slot, Datum datum, const WasmType *type, uint32 length, WasmCopier copy) {
-  if (offer_count == offer_capacity)
-    move_offers(MemoryContextAlloc(TopMemoryContext, 2 * sizeof(WasmOffer) * offer_capacity),
-                2 * offer_capacity);
-  slot->bits = offer_count;
+void host_put_deferred(WasmSlot *slot, Datum datum, const WasmType *type, uint32 length,
+                       WasmCopier copy) {
+  if (deferred_count == stack_capacity)
+    move_stack(MemoryContextAlloc(TopMemoryContext, 2 * sizeof(WasmDeferred) * stack_capacity),
+               2 * stack_capacity);
+  slot->bits = deferred_count;
   slot->length = length;
-  offers[offer_count++] = (WasmOffer){datum, type, length, copy};
+  stack[deferred_count++] = (WasmDeferred){datum, type, length, copy};
 }
 
-void host_withdraw_offers(uint32 first) {
-  offer_count = first;
-  if (unlikely(offers != first_offers) && first == 0)
-    move_offers(first_offers, lengthof(first_offers));
+void host_drop_deferred(uint32 first) {
+  deferred_count = first;
+  if (unlikely(stack != initial_stack) && first == 0)
+    move_stack(initial_stack, lengthof(initial_stack));
 }
 
-uint32 host_offer_count(void) {
-  return offer_count;
+uint32 host_deferred_count(void) {
+  return deferred_count;
 }
 
-static void copy_varlena(uint32 target, const WasmOffer *offer) {
-  void *bytes = host_bytes(target, offer->length);
-  struct varlena *unpacked = PG_DETOAST_DATUM_PACKED(offer->datum);
-  if (VARSIZE_ANY_EXHDR(unpacked) != offer->length)
+static void copy_varlena(uint32 target, const WasmDeferred *deferred) {
+  void *bytes = host_bytes(target, deferred->length);
+  struct varlena *unpacked = PG_DETOAST_DATUM_PACKED(deferred->datum);
+  if (VARSIZE_ANY_EXHDR(unpacked) != deferred->length)
     elog(ERROR, "unpacked value has the wrong size");
-  memcpy(bytes, VARDATA_ANY(unpacked), offer->length);
-  if (PointerGetDatum(unpacked) != offer->datum) pfree(unpacked);
+  memcpy(bytes, VARDATA_ANY(unpacked), deferred->length);
+  if (PointerGetDatum(unpacked) != deferred->datum) pfree(unpacked);
 }
 
-static void copy_uuid(uint32 target, const WasmOffer *offer) {
-  memcpy(host_bytes(target, UUID_LEN), DatumGetUUIDP(offer->datum), UUID_LEN);
+static void copy_uuid(uint32 target, const WasmDeferred *deferred) {
+  memcpy(host_bytes(target, UUID_LEN), DatumGetUUIDP(deferred->datum), UUID_LEN);
 }
 
 void host_put(WasmSlot *slot, NullableDatum value, const WasmType *type) {
@@ -61,9 +62,10 @@ void host_put(WasmSlot *slot, NullableDatum value, const WasmType *type) {
   case KIND_TEXT:
   case KIND_BYTEA:
   case KIND_JSONB:
-    return host_offer(slot, datum, type, toast_raw_datum_size(datum) - VARHDRSZ, copy_varlena);
+    return host_put_deferred(slot, datum, type, toast_raw_datum_size(datum) - VARHDRSZ,
+                             copy_varlena);
   case KIND_UUID:
-    return host_offer(slot, datum, type, UUID_LEN, copy_uuid);
+    return host_put_deferred(slot, datum, type, UUID_LEN, copy_uuid);
   case KIND_ARRAY:
   case KIND_ROW:
     return host_module.put_parts(slot, datum, type);
@@ -80,13 +82,14 @@ void host_put(WasmSlot *slot, NullableDatum value, const WasmType *type) {
 }
 
 HOST_IMPORT(void, fetch, uint32 handle, uint32 target) {
-  if (handle < host_current.first_offer || handle >= offer_count) host_trap(WASM_RT_TRAP_OOB);
+  if (handle < host_current.first_deferred || handle >= deferred_count) host_trap(WASM_RT_TRAP_OOB);
   /* Offering its parts may move the stack. */
-  WasmOffer offer = offers[handle];
+  WasmDeferred deferred = stack[handle];
   /* The parts of an answer go when it does. */
-  bool is_answer = host_current.answer_context != NULL && handle >= host_current.first_answer_offer;
+  bool is_answer =
+      host_current.answer_context != NULL && handle >= host_current.first_deferred_of_answer;
   MemoryContext caller =
       MemoryContextSwitchTo(is_answer ? host_current.answer_context : CurrentMemoryContext);
-  offer.copy(target, &offer);
+  deferred.copy(target, &deferred);
   MemoryContextSwitchTo(caller);
 }

@@ -38,7 +38,7 @@ static void check_argument_names(HeapTuple row, const WasmFunction *function) {
   deconstruct_array(DatumGetArrayTypeP(listed), TEXTOID, -1, false, TYPALIGN_INT, &names, NULL,
                     &count);
   for (int i = 0; i < Min(count, function->argument_count); i++)
-    host_check_place(TextDatumGetCString(names[i]), i, function->argument_names, function->name);
+    host_check_position(TextDatumGetCString(names[i]), i, function->argument_names, function->name);
 }
 
 static oidvector *argument_types(Oid oid, const WasmFunction *function) {

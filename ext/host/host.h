@@ -69,16 +69,16 @@ typedef struct WasmCall {
   void *context;
   struct WasmTrigger *trigger;
   /* The offers before this one are an outer call's. */
-  uint32 first_offer;
+  uint32 first_deferred;
   /* The last answer to an import, which lasts until the next one. */
   MemoryContext answer_context;
-  uint32 first_answer_offer;
+  uint32 first_deferred_of_answer;
   struct EarlierAnswer *earlier_answers;
   /* Slots may share bytes, so a result could be far larger than the guest's memory. */
   uint64 bytes_taken;
   bool has_pending_error;
   /* It has one of those, or an answer, so that not even a call of numbers can skip its end. */
-  bool must_end;
+  bool needs_end_call;
 } WasmCall;
 
 extern WasmCall host_current;
@@ -121,29 +121,31 @@ const WasmType *host_try_to_bind(const WasmType *declared, Oid actual, int32 typ
 const WasmType *host_bind_column(const WasmType *declared, Form_pg_attribute column);
 void host_check_columns(const WasmType *row, TupleDesc columns);
 /* SQL may rename what it has in a place, but not give it the name of another place. */
-void host_check_place(const char *name, int place, const char *const *names, const char *whose);
+void host_check_position(const char *name, int position, const char *const *names,
+                         const char *whose);
 WasmType *host_copy_type(const WasmType *type, Oid oid);
 __attribute__((noreturn, cold)) void host_refuse_types(const char *detail);
 __attribute__((noreturn, cold)) const WasmType *host_refuse_type(const WasmType *declared,
                                                                  Oid actual, const char *what);
 
 /* arguments.c */
-typedef struct WasmOffer WasmOffer;
+typedef struct WasmDeferred WasmDeferred;
 /* Writes the value's bytes, or the slots of its parts, at an address that is yet to be checked. */
-typedef void (*WasmCopier)(uint32 target, const WasmOffer *offer);
+typedef void (*WasmCopier)(uint32 target, const WasmDeferred *deferred);
 
 /* A value that the guest has a handle to. */
-struct WasmOffer {
+struct WasmDeferred {
   Datum datum;
   const WasmType *type;
   uint32 length;
   WasmCopier copy;
 };
 
-void host_offer(WasmSlot *slot, Datum datum, const WasmType *type, uint32 length, WasmCopier copy);
+void host_put_deferred(WasmSlot *slot, Datum datum, const WasmType *type, uint32 length,
+                       WasmCopier copy);
 void host_put(WasmSlot *slot, NullableDatum value, const WasmType *type);
-void host_withdraw_offers(uint32 first);
-uint32 host_offer_count(void);
+void host_drop_deferred(uint32 first);
+uint32 host_deferred_count(void);
 
 /* results.c */
 /* For the kinds before KIND_TIMESTAMP. A Datum's unused bits must be as PostgreSQL sets them. */
@@ -178,7 +180,7 @@ typedef struct WasmInstance {
   /* Whether a call may begin. It is false during one, so an error leaves it false. */
   bool is_ready;
   /* Work for the guest that arose when it could not be called. */
-  void (*chore)(void);
+  void (*pending_cleanup)(void);
 } WasmInstance;
 
 extern WasmInstance host_instance;

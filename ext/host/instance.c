@@ -9,8 +9,8 @@
 WasmInstance host_instance;
 
 static void forget_call(void) {
-  host_withdraw_offers(host_current.first_offer);
-  host_current = (WasmCall){.first_offer = host_current.first_offer};
+  host_drop_deferred(host_current.first_deferred);
+  host_current = (WasmCall){.first_deferred = host_current.first_deferred};
 }
 
 static pg_noinline void instantiate(void) {
@@ -19,7 +19,7 @@ static pg_noinline void instantiate(void) {
        guest == &host_guest_portable ? "portable" : "AVX2", host_has_quads ? ", with SHA" : "",
        host_has_lanes ? ", with IFMA" : "");
   /* No outer call can go on now, so its offers go too. */
-  host_current.first_offer = 0;
+  host_current.first_deferred = 0;
   forget_call();
   host_place = 0;
   host_instance = (WasmInstance){guest, .generation = host_instance.generation + 1};
@@ -36,10 +36,10 @@ WasmSlot *host_begin_call(WasmCaller *caller) {
   host_prepare_instance();
   host_instance.is_ready = false;
   host_current.caller = NULL;
-  if (unlikely(host_instance.chore != NULL)) {
-    void (*chore)(void) = host_instance.chore;
-    host_instance.chore = NULL;
-    chore();
+  if (unlikely(host_instance.pending_cleanup != NULL)) {
+    void (*pending_cleanup)(void) = host_instance.pending_cleanup;
+    host_instance.pending_cleanup = NULL;
+    pending_cleanup();
   }
   host_current.caller = caller;
   host_instance.frame->is_null = true;

@@ -59,7 +59,7 @@ HOST_IMPORT(void, report, uint32 severity, uint32 sqlstate, uint32 message, uint
   take_text(report.detail, detail, detail_length);
   take_text(report.hint, hint, hint_length);
   if (severity == SEVERITY_ERROR_ON_RETURN)
-    host_current.has_pending_error = host_current.must_end = true;
+    host_current.has_pending_error = host_current.needs_end_call = true;
   else
     send_report(severity);
 }

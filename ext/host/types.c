@@ -69,12 +69,13 @@ const WasmType *host_bind_column(const WasmType *declared, Form_pg_attribute col
                                  psprintf("The column \"%s\"", NameStr(column->attname)));
 }
 
-void host_check_place(const char *name, int place, const char *const *names, const char *whose) {
-  if (names == NULL || strcmp(name, names[place]) == 0) return;
+void host_check_position(const char *name, int position, const char *const *names,
+                         const char *whose) {
+  if (names == NULL || strcmp(name, names[position]) == 0) return;
   for (int i = 0; names[i] != NULL; i++)
     if (strcmp(name, names[i]) == 0)
       host_refuse_types(psprintf("In %s, \"%s\" is number %d in SQL, and number %d in the module.",
-                                 whose, name, place + 1, i + 1));
+                                 whose, name, position + 1, i + 1));
 }
 
 void host_check_columns(const WasmType *row, TupleDesc columns) {
@@ -83,7 +84,7 @@ void host_check_columns(const WasmType *row, TupleDesc columns) {
     Form_pg_attribute column = TupleDescAttr(columns, i);
     if (column->attisdropped) continue;
     if (count < row->part_count) {
-      host_check_place(NameStr(column->attname), count, row->part_names, row->name);
+      host_check_position(NameStr(column->attname), count, row->part_names, row->name);
       host_bind_column(row->parts[count], column);
     }
     count++;

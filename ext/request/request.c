@@ -13,7 +13,7 @@ static bool is_in_request;
 /* No statement has started since the one that began the request. */
 static bool is_in_first_statement;
 /* Changes are being noted. Under a lease, that goes on between its requests. */
-static bool is_noting;
+static bool is_recording;
 /* As it was given to jwt_lease. NULL if there is no lease, or it has been released. */
 static text *lease_credentials;
 
@@ -38,7 +38,7 @@ static void on_utility(PlannedStmt *statement, const char *text,
                        ParamListInfo parameters, QueryEnvironment *environment,
                        DestReceiver *receiver, QueryCompletion *completion) {
   if (context == PROCESS_UTILITY_TOPLEVEL) is_in_first_statement = false;
-  if (is_noting) jwt_note_objects(statement->utilityStmt);
+  if (is_recording) jwt_note_objects(statement->utilityStmt);
   (next_process_utility ?: standard_ProcessUtility)(statement, text, SINCE_14(is_read_only) context,
                                                     parameters, environment, receiver, completion);
 }
@@ -56,13 +56,13 @@ static void on_transaction_event(XactEvent event, void *argument) {
 }
 
 static void on_idle(void) {
-  if (!is_noting) return;
+  if (!is_recording) return;
   if (is_in_request) jwt_unpin_token();
   is_in_request = false;
   jwt_give_up_role();
   if (lease_credentials != NULL) return;
   jwt_restore_settings();
-  is_noting = false;
+  is_recording = false;
   jwt_remove_leftovers();
 }
 
@@ -116,7 +116,7 @@ static void refuse_unless_free(Datum lease) {
             errhint("Use jwt_login in a background process."));
   jwt_refuse_if_pinned();
   install_hooks();
-  if (!is_noting)
+  if (!is_recording)
     refuse_powerful_role();
   else if (!continues_lease(lease))
     ereport(ERROR, errcode(ERRCODE_CANT_CHANGE_RUNTIME_PARAM),
@@ -127,12 +127,12 @@ static void refuse_unless_free(Datum lease) {
 static Datum begin_request(FunctionCallInfo fcinfo, Datum lease) {
   Oid caller = fcinfo->flinfo->fn_oid;
   refuse_unless_free(lease);
-  if (!is_noting) jwt_note_locks(get_func_namespace(caller));
+  if (!is_recording) jwt_note_locks(get_func_namespace(caller));
   const Login *login = jwt_pin_login(caller, fcinfo->args[0]);
 
   is_in_request = is_in_first_statement = true;
-  if (!is_noting) {
-    is_noting = true;
+  if (!is_recording) {
+    is_recording = true;
     jwt_hold_settings();
     if (lease != 0) keep_lease(lease);
   }

@@ -7,21 +7,21 @@
 #include "utils/timestamp.h"
 
 /* What the guest's questions are answered from. */
-typedef struct Inquiry {
+typedef struct TokenCheck {
   TrustStore store;
   TimestampTz now;
   const Issuer *issuer;
-  List *listings;
+  List *lookups;
   TimestampTz first_wait;
   bool has_waited;
-} Inquiry;
+} TokenCheck;
 
 bool jwt_lacks_key;
 
 /* The locks are taken out here, since a lock_timeout inside the guest would cost it its caches. */
-static Inquiry begin_inquiry(Oid caller) {
+static TokenCheck begin_check(Oid caller) {
   jwt_lacks_key = false;
-  return (Inquiry){jwt_open_store(get_func_namespace(caller)), jwt_clock()};
+  return (TokenCheck){jwt_open_store(get_func_namespace(caller)), jwt_clock()};
 }
 
 static NullableDatum take_text(uint32 slot) {
@@ -30,23 +30,23 @@ static NullableDatum take_text(uint32 slot) {
 
 /* The imports of assembly/jwt/sql/trust-store.ts. */
 HOST_IMPORT(uint32, find_issuer, uint32 name, uint32 keys, uint32 policy) {
-  Inquiry *inquiry = host_context();
+  TokenCheck *check = host_context();
   NullableDatum wanted = take_text(name);
-  inquiry->issuer = wanted.isnull ? NULL : jwt_find_issuer(&inquiry->store, wanted.value);
-  if (inquiry->issuer == NULL) return false;
-  host_put(host_slots(keys, 1), (NullableDatum){inquiry->issuer->keys}, &host_text_type);
-  host_put(host_slots(policy, 1), (NullableDatum){inquiry->issuer->policy}, &host_jsonb_type);
+  check->issuer = wanted.isnull ? NULL : jwt_find_issuer(&check->store, wanted.value);
+  if (check->issuer == NULL) return false;
+  host_put(host_slots(keys, 1), (NullableDatum){check->issuer->keys}, &host_text_type);
+  host_put(host_slots(policy, 1), (NullableDatum){check->issuer->policy}, &host_jsonb_type);
   return true;
 }
 
 HOST_IMPORT(uint32, is_listed, uint32 id, uint32 is_subject, uint64 since) {
-  Inquiry *inquiry = host_context();
+  TokenCheck *check = host_context();
   NullableDatum wanted = take_text(id);
-  if (inquiry->issuer == NULL || wanted.isnull) return true;
-  Listing *listing = palloc(sizeof(Listing));
-  *listing = (Listing){wanted.value, is_subject != 0, since};
-  inquiry->listings = lappend(inquiry->listings, listing);
-  return jwt_is_listed(&inquiry->store, inquiry->issuer, listing, inquiry->now);
+  if (check->issuer == NULL || wanted.isnull) return true;
+  RevocationLookup *lookup = palloc(sizeof(RevocationLookup));
+  *lookup = (RevocationLookup){wanted.value, is_subject != 0, since};
+  check->lookups = lappend(check->lookups, lookup);
+  return jwt_is_revoked(&check->store, check->issuer, lookup, check->now);
 }
 
 HOST_IMPORT(void, note_unknown_key) {
@@ -54,25 +54,25 @@ HOST_IMPORT(void, note_unknown_key) {
 }
 
 /* After a check, says whether to repeat it, since keys that the token may need have come. */
-static bool has_new_keys(Inquiry *inquiry) {
-  const Issuer *old = inquiry->issuer;
-  if (likely(!jwt_lacks_key) || inquiry->has_waited || old == NULL || !old->has_jwks_uri ||
-      !jwt_await_keys(MyDatabaseId, old->name, &inquiry->first_wait))
+static bool has_new_keys(TokenCheck *check) {
+  const Issuer *old = check->issuer;
+  if (likely(!jwt_lacks_key) || check->has_waited || old == NULL || !old->has_jwks_uri ||
+      !jwt_await_keys(MyDatabaseId, old->name, &check->first_wait))
     return false;
-  inquiry->has_waited = true;
-  jwt_refresh_store(&inquiry->store);
-  const Issuer *issuer = jwt_find_issuer(&inquiry->store, old->name);
+  check->has_waited = true;
+  jwt_refresh_store(&check->store);
+  const Issuer *issuer = jwt_find_issuer(&check->store, old->name);
   return issuer != NULL && !datumIsEqual(issuer->keys, old->keys, false, -1);
 }
 
 JwtResult jwt_examine(Oid caller, NullableDatum credentials) {
   JwtResult result;
-  Inquiry inquiry = begin_inquiry(caller);
+  TokenCheck check = begin_check(caller);
   do
-    call_authenticate(&result, &inquiry, credentials,
-                      (NullableDatum){TimestampTzGetDatum(inquiry.now)});
-  while (has_new_keys(&inquiry));
-  jwt_close_store(&inquiry.store);
+    call_authenticate(&result, &check, credentials,
+                      (NullableDatum){TimestampTzGetDatum(check.now)});
+  while (has_new_keys(&check));
+  jwt_close_store(&check.store);
   return result;
 }
 
@@ -95,15 +95,15 @@ static void check_request_role(JwtIdentity *identity) {
 
 Verdict jwt_judge(Oid caller, NullableDatum credentials, bool is_request) {
   Verdict verdict;
-  Inquiry inquiry = begin_inquiry(caller);
+  TokenCheck check = begin_check(caller);
   do
-    call_identify(&verdict.identity, &inquiry, credentials,
-                  (NullableDatum){TimestampTzGetDatum(inquiry.now)},
+    call_identify(&verdict.identity, &check, credentials,
+                  (NullableDatum){TimestampTzGetDatum(check.now)},
                   (NullableDatum){BoolGetDatum(is_request)});
-  while (has_new_keys(&inquiry));
-  jwt_close_store(&inquiry.store);
-  verdict.issuer = inquiry.issuer;
-  verdict.listings = inquiry.listings;
+  while (has_new_keys(&check));
+  jwt_close_store(&check.store);
+  verdict.issuer = check.issuer;
+  verdict.lookups = check.lookups;
   if (!is_complete(&verdict)) elog(ERROR, EXTENSION_NAME " returned an incomplete identity");
   if (is_request) check_request_role(&verdict.identity);
   return verdict;
@@ -112,27 +112,27 @@ Verdict jwt_judge(Oid caller, NullableDatum credentials, bool is_request) {
 JwtAdmission jwt_admit_by_store(Oid schema, Datum token, Datum role, TimestampTz first_wait) {
   JwtAdmission admission;
   PushActiveSnapshot(GetLatestSnapshot());
-  Inquiry inquiry = {jwt_open_store(schema), .first_wait = first_wait};
+  TokenCheck check = {jwt_open_store(schema), .first_wait = first_wait};
   PopActiveSnapshot();
   /* The locks may have been a long wait, and no later statement need ever look again. */
-  jwt_refresh_store(&inquiry.store);
+  jwt_refresh_store(&check.store);
   jwt_lacks_key = false;
   do {
-    inquiry.now = GetCurrentTimestamp();
-    call_admit_by_store(&admission, &inquiry, (NullableDatum){token}, (NullableDatum){role},
-                        (NullableDatum){TimestampTzGetDatum(inquiry.now)});
-  } while (has_new_keys(&inquiry));
-  jwt_close_store(&inquiry.store);
+    check.now = GetCurrentTimestamp();
+    call_admit_by_store(&admission, &check, (NullableDatum){token}, (NullableDatum){role},
+                        (NullableDatum){TimestampTzGetDatum(check.now)});
+  } while (has_new_keys(&check));
+  jwt_close_store(&check.store);
   return admission;
 }
 
 bool jwt_store_upholds(Oid caller, const Verdict *verdict) {
-  Inquiry inquiry = begin_inquiry(caller);
-  const Issuer *issuer = jwt_find_issuer(&inquiry.store, verdict->issuer->name);
+  TokenCheck check = begin_check(caller);
+  const Issuer *issuer = jwt_find_issuer(&check.store, verdict->issuer->name);
   bool is_upheld = issuer != NULL && datumIsEqual(issuer->keys, verdict->issuer->keys, false, -1) &&
                    datumIsEqual(issuer->policy, verdict->issuer->policy, false, -1);
-  for (int i = 0; is_upheld && i < list_length(verdict->listings); i++)
-    is_upheld = !jwt_is_listed(&inquiry.store, issuer, list_nth(verdict->listings, i), inquiry.now);
-  jwt_close_store(&inquiry.store);
+  for (int i = 0; is_upheld && i < list_length(verdict->lookups); i++)
+    is_upheld = !jwt_is_revoked(&check.store, issuer, list_nth(verdict->lookups, i), check.now);
+  jwt_close_store(&check.store);
   return is_upheld;
 }

@@ -18,23 +18,23 @@
  * running transactions as subtransactions, and with the same xmax those can only have become fewer.
  * On a primary the count would not do: while it is being prepared, a transaction is listed twice.
  */
-typedef struct View {
+typedef struct Visibility {
   uint64 store_version;
   TransactionId xmax;
   uint32 running_count;
   const TransactionId *running;
   int32 running_subtransactions;
-} View;
+} Visibility;
 
 /* When a verdict was last known to be right. */
 typedef struct Moment {
-  View view;
+  Visibility visibility;
   uint64 token_version;
   CommandId command;
   TimestampTz clock;
 } Moment;
 
-typedef enum Occasion { SAME_LOGIN, NEW_LOGIN, NEW_REQUEST } Occasion;
+typedef enum CheckReason { SAME_LOGIN, NEW_LOGIN, NEW_REQUEST } CheckReason;
 
 static struct {
   MemoryContext context;
@@ -71,20 +71,22 @@ void _PG_init(void) {
 static inline Moment this_moment(void) {
   if (unlikely(!ActiveSnapshotSet())) elog(ERROR, "cannot check a token without a snapshot");
   Snapshot snapshot = GetActiveSnapshot();
-  View view = {jwt_store_version, snapshot->xmax, snapshot->xcnt, snapshot->xip, snapshot->subxcnt};
-  return (Moment){view, jwt_token_version, snapshot->curcid, jwt_clock()};
+  Visibility visibility = {jwt_store_version, snapshot->xmax, snapshot->xcnt, snapshot->xip,
+                           snapshot->subxcnt};
+  return (Moment){visibility, jwt_token_version, snapshot->curcid, jwt_clock()};
 }
 
-static inline Size running_size(const View *view) {
-  return view->running_count * sizeof(TransactionId);
+static inline Size running_size(const Visibility *visibility) {
+  return visibility->running_count * sizeof(TransactionId);
 }
 
-static inline bool is_same_view(const View *view) {
-  const View *old = &kept.confirmed.view;
-  return view->store_version == old->store_version && view->xmax == old->xmax &&
-         view->running_subtransactions == old->running_subtransactions &&
-         view->running_count == old->running_count &&
-         (view->running_count == 0 || memcmp(view->running, old->running, running_size(view)) == 0);
+static inline bool is_same_visibility(const Visibility *visibility) {
+  const Visibility *old = &kept.confirmed.visibility;
+  return visibility->store_version == old->store_version && visibility->xmax == old->xmax &&
+         visibility->running_subtransactions == old->running_subtransactions &&
+         visibility->running_count == old->running_count &&
+         (visibility->running_count == 0 ||
+          memcmp(visibility->running, old->running, running_size(visibility)) == 0);
 }
 
 static inline bool is_in_time(TimestampTz clock) {
@@ -93,16 +95,17 @@ static inline bool is_in_time(TimestampTz clock) {
 }
 
 static const Login *confirm(Moment moment) {
-  if (moment.view.running_count > kept.running_capacity) {
-    TransactionId *room = MemoryContextAlloc(TopMemoryContext, 2 * running_size(&moment.view));
+  if (moment.visibility.running_count > kept.running_capacity) {
+    TransactionId *room =
+        MemoryContextAlloc(TopMemoryContext, 2 * running_size(&moment.visibility));
     if (kept.running != NULL) pfree(kept.running);
     kept.running = room;
-    kept.running_capacity = 2 * moment.view.running_count;
+    kept.running_capacity = 2 * moment.visibility.running_count;
   }
-  if (moment.view.running_count > 0)
-    memcpy(kept.running, moment.view.running, running_size(&moment.view));
+  if (moment.visibility.running_count > 0)
+    memcpy(kept.running, moment.visibility.running, running_size(&moment.visibility));
   kept.confirmed = moment;
-  kept.confirmed.view.running = kept.running;
+  kept.confirmed.visibility.running = kept.running;
   /* A placeholder changes unannounced, so until the setting is ours every call looks at it. */
   kept.is_same_transaction = jwt_define_settings();
   return &kept.login;
@@ -114,19 +117,19 @@ static bool lacks_token(const Verdict *verdict) {
 }
 
 /* Replaces the kept verdict, or raises an error and leaves it. Gives false for no token at all. */
-static bool judge(Oid caller, NullableDatum credentials, Occasion occasion) {
+static bool judge(Oid caller, NullableDatum credentials, CheckReason reason) {
   /* Until it is adopted below, an error frees this context along with the caller's. */
   MemoryContext context =
       AllocSetContextCreate(CurrentMemoryContext, "JWT identity", ALLOCSET_DEFAULT_SIZES);
   MemoryContext previous = MemoryContextSwitchTo(context);
-  Verdict verdict = jwt_judge(caller, credentials, occasion == NEW_REQUEST);
-  if (occasion == NEW_REQUEST && lacks_token(&verdict)) {
+  Verdict verdict = jwt_judge(caller, credentials, reason == NEW_REQUEST);
+  if (reason == NEW_REQUEST && lacks_token(&verdict)) {
     MemoryContextSwitchTo(previous);
     MemoryContextDelete(context);
     return false;
   }
   if (!jwt_is_valid(&verdict)) {
-    if (occasion != SAME_LOGIN) jwt_log_login(&verdict);
+    if (reason != SAME_LOGIN) jwt_log_login(&verdict);
     ereport(ERROR, errcode(ERRCODE_INVALID_AUTHORIZATION_SPECIFICATION),
             errmsg("invalid token: %s", jwt_string(verdict.identity.error)),
             errdetail("%s", jwt_string(verdict.identity.detail)));
@@ -191,7 +194,7 @@ const Login *jwt_current_login(Oid caller) {
   if (unlikely(!kept.is_same_transaction || jwt_token_version != kept.confirmed.token_version))
     return derive_login(caller);
   Moment moment = this_moment();
-  if (unlikely(!is_same_view(&moment.view) || !is_in_time(moment.clock)))
+  if (unlikely(!is_same_visibility(&moment.visibility) || !is_in_time(moment.clock)))
     return derive_login(caller);
   if (unlikely(moment.command != kept.confirmed.command)) {
     if (jwt_may_have_written_store()) return derive_login(caller);

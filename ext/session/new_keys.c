@@ -11,7 +11,7 @@
 #include "storage/latch.h"
 #include "utils/timestamp.h"
 
-#define PATIENCE_MS 2000
+#define MAX_WAIT_MS 2000
 #define POLL_MS 5
 
 bool jwt_await_keys(Oid database, Datum issuer, TimestampTz *first_wait) {
@@ -20,12 +20,12 @@ bool jwt_await_keys(Oid database, Datum issuer, TimestampTz *first_wait) {
   if (database == MyDatabaseId && !OidIsValid(get_extension_oid(KEY_FETCHER_EXTENSION, true)))
     return false;
   const char *name = TextDatumGetCString(issuer);
-  fetcher->ask(database, name);
+  fetcher->request_keys(database, name);
   if (*first_wait == 0) *first_wait = GetCurrentTimestamp();
   /* Counted from the ask, so that a provider that hangs delays junk for only so long. */
-  for (TimestampTz asked; (asked = fetcher->pending_since(database, name)) != 0;) {
-    if (TimestampDifferenceExceeds(Min(asked, *first_wait), GetCurrentTimestamp(),
-                                   PATIENCE_MS - POLL_MS))
+  for (TimestampTz requested_at; (requested_at = fetcher->pending_since(database, name)) != 0;) {
+    if (TimestampDifferenceExceeds(Min(requested_at, *first_wait), GetCurrentTimestamp(),
+                                   MAX_WAIT_MS - POLL_MS))
       break;
     (void)WaitLatch(MyLatch, WL_LATCH_SET | WL_TIMEOUT | WL_EXIT_ON_PM_DEATH, POLL_MS,
                     PG_WAIT_EXTENSION);

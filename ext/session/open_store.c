@@ -53,9 +53,10 @@ static void note_writer(int cache, Oid relation) {
 }
 
 /* REINDEX TABLE locks a table's indexes by ascending OID, so any other order could deadlock. */
-static StorePart part_to_lock(int turn) {
+static StorePart part_to_lock(int position) {
   bool is_reversed = checked.parts[PART_BY_JTI] > checked.parts[PART_BY_SUBJECT];
-  return is_reversed && turn >= PART_BY_JTI ? PART_BY_JTI + PART_BY_SUBJECT - turn : turn;
+  return is_reversed && position >= PART_BY_JTI ? PART_BY_JTI + PART_BY_SUBJECT - position
+                                                : position;
 }
 
 /* Gives false if it must be tried again: REINDEX CONCURRENTLY swaps indexes under our locks. */
@@ -65,10 +66,11 @@ static bool check_store(Oid schema) {
   for (StorePart part = 0; part < PART_COUNT; part++)
     checked.parts[part] = get_relname_relid(jwt_part_name(schema, part), schema);
   StorePart order[PART_COUNT];
-  for (int turn = 0; turn < PART_COUNT; turn++) order[turn] = part_to_lock(turn);
+  for (int position = 0; position < PART_COUNT; position++)
+    order[position] = part_to_lock(position);
 
-  for (int turn = 0; turn < PART_COUNT; turn++) {
-    StorePart part = order[turn];
+  for (int position = 0; position < PART_COUNT; position++) {
+    StorePart part = order[position];
     checked.parts[part] = lock_by_name(schema, jwt_part_name(schema, part));
     const char *fault = jwt_find_fault(checked.parts, part);
     if (fault != NULL) {
@@ -100,8 +102,8 @@ static bool is_older_than_store(Snapshot snapshot) {
 
 TrustStore jwt_open_store(Oid schema) {
   if (!ActiveSnapshotSet()) elog(ERROR, "cannot check a token without a snapshot");
-  for (int turn = 0; turn < PART_COUNT && checked.version == jwt_store_version; turn++)
-    LockRelationOid(checked.parts[part_to_lock(turn)], AccessShareLock);
+  for (int position = 0; position < PART_COUNT && checked.version == jwt_store_version; position++)
+    LockRelationOid(checked.parts[part_to_lock(position)], AccessShareLock);
   /* A lock that we already held brings no news, and on a standby it does not keep indexes alive. */
   AcceptInvalidationMessages();
   if (checked.version != jwt_store_version)

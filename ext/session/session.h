@@ -73,7 +73,7 @@ typedef struct Verdict {
   /* The row that the token was judged by, or NULL if its issuer is not trusted. */
   const Issuer *issuer;
   /* Each Listing that would revoke it. */
-  List *listings;
+  List *lookups;
 } Verdict;
 
 /* The statement's time. A procedure that commits starts a transaction that is later still. */

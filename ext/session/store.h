@@ -67,15 +67,15 @@ typedef struct Issuer {
 Issuer *jwt_find_issuer(const TrustStore *store, Datum name);
 
 /* A look-up in jwt_revocations. */
-typedef struct Listing {
+typedef struct RevocationLookup {
   Datum id;
   /* Or else a jti. */
   bool is_subject;
   /* Earlier revocations do not count. */
   TimestampTz since;
-} Listing;
+} RevocationLookup;
 
-bool jwt_is_listed(const TrustStore *store, const Issuer *issuer, const Listing *listing,
-                   TimestampTz now);
+bool jwt_is_revoked(const TrustStore *store, const Issuer *issuer, const RevocationLookup *lookup,
+                    TimestampTz now);
 
 #endif

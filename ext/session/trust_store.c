@@ -66,23 +66,23 @@ static TimestampTz time_or_infinity(Relation table, HeapTuple row, int column) {
   return time.isnull ? DT_NOEND : DatumGetTimestampTz(time.value);
 }
 
-bool jwt_is_listed(const TrustStore *store, const Issuer *issuer, const Listing *listing,
-                   TimestampTz now) {
+bool jwt_is_revoked(const TrustStore *store, const Issuer *issuer, const RevocationLookup *lookup,
+                    TimestampTz now) {
   Relation table = store->revocations;
   ScanKeyData keys[3];
   int count = 0;
   ScanKeyInit(&keys[count++], REVOKED_ISSUER, BTEqualStrategyNumber, F_TEXTEQ, issuer->name);
-  ScanKeyInit(&keys[count++], listing->is_subject ? REVOKED_SUBJECT : REVOKED_JTI,
-              BTEqualStrategyNumber, F_TEXTEQ, listing->id);
-  if (listing->is_subject && store->can_seek_time)
+  ScanKeyInit(&keys[count++], lookup->is_subject ? REVOKED_SUBJECT : REVOKED_JTI,
+              BTEqualStrategyNumber, F_TEXTEQ, lookup->id);
+  if (lookup->is_subject && store->can_seek_time)
     ScanKeyInit(&keys[count++], REVOKED_AT, BTGreaterEqualStrategyNumber, F_TIMESTAMP_GE,
-                TimestampTzGetDatum(listing->since));
-  Oid index = listing->is_subject ? store->by_subject : store->by_jti;
+                TimestampTzGetDatum(lookup->since));
+  Oid index = lookup->is_subject ? store->by_subject : store->by_jti;
   SysScanDesc scan = begin_scan(store, table, index, count, keys);
   bool is_found = false;
   for (HeapTuple row; !is_found && (row = next_row(store, scan)) != NULL;)
     is_found = time_or_infinity(table, row, REVOKED_UNTIL) > now &&
-               time_or_infinity(table, row, REVOKED_AT) >= listing->since;
+               time_or_infinity(table, row, REVOKED_AT) >= lookup->since;
   systable_endscan(scan);
   return is_found;
 }

@@ -32,11 +32,11 @@ static pg_noinline Datum add_in_general(FunctionCallInfo fcinfo, const WasmFunct
 
 Datum host_add_to_aggregate(FunctionCallInfo fcinfo, const WasmFunction *function) {
   WasmCallSite *site = fcinfo->flinfo->fn_extra;
-  if (PG_ARGISNULL(0) || !host_can_take_short_way(site))
+  if (PG_ARGISNULL(0) || !host_can_take_fast_path(site))
     return add_in_general(fcinfo, function, false);
   uint32 number = number_of_state(fcinfo, 0);
-  host_enter_short_way(fcinfo, site)[1].bits = number;
-  host_leave_short_way(host_instance.guest->call(function->number));
+  host_enter_fast_path(fcinfo, site)[1].bits = number;
+  host_leave_fast_path(host_instance.guest->call(function->number));
   return PG_GETARG_DATUM(0);
 }
 

@@ -56,8 +56,8 @@ static void run(void *argument) {
   bool is_whole = host_instance.generation == generation && !host_was_poll_cut_short();
   if (error != NULL) {
     host_instance.is_ready = is_whole;
-    if (is_whole) host_withdraw_offers(idle.first_offer);
-    host_current = (WasmCall){.first_offer = is_whole ? idle.first_offer : 0};
+    if (is_whole) host_drop_deferred(idle.first_deferred);
+    host_current = (WasmCall){.first_deferred = is_whole ? idle.first_deferred : 0};
   }
   if (attempt->request.clean_up[1].bits != 0) call_back(attempt, attempt->request.clean_up);
   if (error != NULL && !(is_whole && is_wanted(attempt->prefixes, error))) ReThrowError(error);
@@ -72,7 +72,7 @@ HOST_IMPORT(uint32, attempt, uint32 address) {
                      host_take_string(&request->prefixes),
                      host_take(&request->note, &host_text_type)};
   uint32 place = host_place;
-  host_step_out(run, &attempt);
+  host_suspend_and_run(run, &attempt);
   host_place = place;
   if (attempt.error != NULL) host_answer(address, host_error_value(attempt.error));
   MemoryContextSwitchTo(caller);

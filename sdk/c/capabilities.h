@@ -23,7 +23,7 @@ bool host_was_poll_cut_short(void);
 
 /* nesting.c */
 /* Within a call, does work that may call the module again. Anything that runs SQL needs this. */
-void host_step_out(void (*work)(void *argument), void *argument);
+void host_suspend_and_run(void (*work)(void *argument), void *argument);
 /* Raises an error where the running call may not use SQL. `what` is the message's subject. */
 void host_require_statement(const char *what);
 /* Does work in a subtransaction. Gives its error, in the current memory context, or NULL. */
@@ -243,14 +243,14 @@ typedef struct WasmWorker {
   const WasmSetting *interval, *database, *role;
 } WasmWorker;
 
-typedef enum WasmTurn { TURN_LACKS_FUNCTION, TURN_ENDED, TURN_GAVE_TRUE } WasmTurn;
+typedef enum WasmRunResult { RUN_LACKS_FUNCTION, RUN_ENDED, RUN_GAVE_TRUE } WasmRunResult;
 
 void host_register_workers(const WasmWorker *workers, int count);
 BackgroundWorker host_describe_worker(const char *main, const char *type, const WasmWorker *worker,
                                       uint32 argument);
 void host_begin_worker(void);
 /* Calls the function in a transaction of its own. An error is logged, and ends the turn. */
-WasmTurn host_take_turn(const WasmWorker *worker);
+WasmRunResult host_run_worker_once(const WasmWorker *worker);
 
 /* launcher.c */
 /* A module has at most one worker for every database. */

@@ -36,7 +36,7 @@ static void put(WasmSlot *slot, Datum value, const WasmType *type) {
 static NullableDatum take(const WasmSlot *slot, const WasmType *type) {
   const Constrained *constraint = type->conversion_data;
   Candidate candidate = {type, host_take_part(slot, constraint->base)};
-  host_step_out(constrain, &candidate);
+  host_suspend_and_run(constrain, &candidate);
   return candidate.value;
 }
 

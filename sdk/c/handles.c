@@ -28,7 +28,7 @@ static void release(void *argument) {
   WasmHandle *handle = argument;
   if (handle->generation != host_instance.generation) return;
   numbers.released[numbers.released_count++] = handle->number;
-  host_instance.chore = drop_released;
+  host_instance.pending_cleanup = drop_released;
 }
 
 static uint32 free_number(void) {

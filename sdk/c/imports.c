@@ -13,10 +13,10 @@ MemoryContext host_begin_answer(void) {
   if (host_current.answer_context == NULL) {
     host_current.answer_context =
         AllocSetContextCreate(CurrentMemoryContext, "Wasm answer", ALLOCSET_DEFAULT_SIZES);
-    host_current.must_end = true;
-    host_current.first_answer_offer = host_offer_count();
+    host_current.needs_end_call = true;
+    host_current.first_deferred_of_answer = host_deferred_count();
   } else {
-    host_withdraw_offers(host_current.first_answer_offer);
+    host_drop_deferred(host_current.first_deferred_of_answer);
     MemoryContextReset(host_current.answer_context);
   }
   return MemoryContextSwitchTo(host_current.answer_context);
@@ -24,7 +24,7 @@ MemoryContext host_begin_answer(void) {
 
 typedef struct EarlierAnswer {
   MemoryContext context;
-  uint32 first_offer;
+  uint32 first_deferred;
   struct EarlierAnswer *next;
 } EarlierAnswer;
 
@@ -35,7 +35,7 @@ uint32 w2c_host_set_answer_aside(struct w2c_host *host) {
   if (context == NULL) return false;
   EarlierAnswer *earlier = MemoryContextAlloc(context, sizeof(EarlierAnswer));
   *earlier =
-      (EarlierAnswer){context, host_current.first_answer_offer, host_current.earlier_answers};
+      (EarlierAnswer){context, host_current.first_deferred_of_answer, host_current.earlier_answers};
   host_current.earlier_answers = earlier;
   host_current.answer_context = NULL;
   return true;
@@ -43,14 +43,14 @@ uint32 w2c_host_set_answer_aside(struct w2c_host *host) {
 
 HOST_IMPORT(void, take_answer_back, uint32 was_set_aside) {
   if (host_current.answer_context != NULL) {
-    host_withdraw_offers(host_current.first_answer_offer);
+    host_drop_deferred(host_current.first_deferred_of_answer);
     MemoryContextDelete(host_current.answer_context);
     host_current.answer_context = NULL;
   }
   EarlierAnswer *earlier = host_current.earlier_answers;
   if (!was_set_aside || earlier == NULL) return;
   host_current.answer_context = earlier->context;
-  host_current.first_answer_offer = earlier->first_offer;
+  host_current.first_deferred_of_answer = earlier->first_deferred;
   host_current.earlier_answers = earlier->next;
   pfree(earlier);
 }
@@ -61,14 +61,15 @@ WasmList *host_new_list(uint64 count) {
   return list;
 }
 
-static void copy_list(uint32 target, const WasmOffer *offer) {
-  WasmSlot *slots = host_slots(target, offer->length);
-  const WasmValue *values = ((WasmList *)DatumGetPointer(offer->datum))->values;
-  for (uint32 i = 0; i < offer->length; i++) host_put(&slots[i], values[i].datum, values[i].type);
+static void copy_list(uint32 target, const WasmDeferred *deferred) {
+  WasmSlot *slots = host_slots(target, deferred->length);
+  const WasmValue *values = ((WasmList *)DatumGetPointer(deferred->datum))->values;
+  for (uint32 i = 0; i < deferred->length; i++)
+    host_put(&slots[i], values[i].datum, values[i].type);
 }
 
 static void put_list(WasmSlot *slot, Datum list, const WasmType *type) {
-  host_offer(slot, list, type, ((WasmList *)DatumGetPointer(list))->count, copy_list);
+  host_put_deferred(slot, list, type, ((WasmList *)DatumGetPointer(list))->count, copy_list);
 }
 
 WasmValue host_list_value(WasmList *list) {

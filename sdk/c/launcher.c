@@ -78,7 +78,7 @@ void host_wake_worker(Oid database) {
 }
 
 /* DROP DATABASE and its like take this lock, and then wait five seconds for us to leave. */
-static bool is_database_wanted(void) {
+static bool must_leave_database(void) {
   LOCKTAG tag;
   SET_LOCKTAG_OBJECT(tag, InvalidOid, DatabaseRelationId, MyDatabaseId, 0);
   if (LockAcquire(&tag, RowExclusiveLock, true, true) == LOCKACQUIRE_NOT_AVAIL) return true;
@@ -104,7 +104,8 @@ void host_visit_main(Datum database) {
   };
   for (size_t i = 0; i < lengthof(settings); i++)
     SetConfigOption(settings[i][0], settings[i][1], PGC_SUSET, PGC_S_OVERRIDE);
-  while (PostmasterIsAlive() && !is_database_wanted() && host_take_turn(worker) == TURN_GAVE_TRUE)
+  while (PostmasterIsAlive() && !must_leave_database() &&
+         host_run_worker_once(worker) == RUN_GAVE_TRUE)
     CHECK_FOR_INTERRUPTS();
 }
 

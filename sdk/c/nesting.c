@@ -6,7 +6,7 @@
 #include "utils/resowner.h"
 #include "utils/snapmgr.h"
 
-void host_step_out(void (*work)(void *argument), void *argument) {
+void host_suspend_and_run(void (*work)(void *argument), void *argument) {
   if (host_current.has_pending_error) host_raise_pending_error();
   uint64 mark = host_instance.guest->suspend();
   uint64 generation = host_instance.generation;
@@ -16,7 +16,7 @@ void host_step_out(void (*work)(void *argument), void *argument) {
   int count = outer.caller != NULL ? 1 + Max(outer.caller->argument_count, 2) : FRAME_SLOTS;
   memcpy(frame, host_instance.frame, count * sizeof(WasmSlot));
 
-  host_current = (WasmCall){.first_offer = host_offer_count()};
+  host_current = (WasmCall){.first_deferred = host_deferred_count()};
   host_instance.is_ready = true;
   PG_TRY();
   {

@@ -11,7 +11,7 @@ static int width_of(WasmKind kind) {
   return kind == KIND_INT8 || kind == KIND_FLOAT8 ? sizeof(int64) : 0;
 }
 
-static void copy_elements(uint32 target, const WasmOffer *array) {
+static void copy_elements(uint32 target, const WasmDeferred *array) {
   WasmSlot *slots = host_slots(target, array->length);
   ArrayType *stored = (ArrayType *)DatumGetPointer(array->datum);
   int width = width_of(array->type->parts[0]->kind);
@@ -29,32 +29,32 @@ static void copy_elements(uint32 target, const WasmOffer *array) {
   array_free_iterator(elements);
 }
 
-static void copy_fields(uint32 target, const WasmOffer *offer) {
-  WasmSlot *slots = host_slots(target, offer->length);
-  HeapTupleHeader row = DatumGetHeapTupleHeader(offer->datum);
+static void copy_fields(uint32 target, const WasmDeferred *deferred) {
+  WasmSlot *slots = host_slots(target, deferred->length);
+  HeapTupleHeader row = DatumGetHeapTupleHeader(deferred->datum);
   TupleDesc columns =
       lookup_rowtype_tupdesc(HeapTupleHeaderGetTypeId(row), HeapTupleHeaderGetTypMod(row));
-  host_check_columns(offer->type, columns);
+  host_check_columns(deferred->type, columns);
   HeapTupleData tuple = {.t_len = HeapTupleHeaderGetDatumLength(row), .t_data = row};
   for (int i = 0, field = 0; i < columns->natts; i++) {
     Form_pg_attribute column = TupleDescAttr(columns, i);
     if (column->attisdropped) continue;
     NullableDatum value;
     value.value = heap_getattr(&tuple, i + 1, columns, &value.isnull);
-    host_put(slots++, value, host_bind_column(offer->type->parts[field++], column));
+    host_put(slots++, value, host_bind_column(deferred->type->parts[field++], column));
   }
   ReleaseTupleDesc(columns);
 }
 
-static void offer_array(WasmSlot *slot, ArrayType *array, const WasmType *type) {
+static void put_array(WasmSlot *slot, ArrayType *array, const WasmType *type) {
   if (ARR_NDIM(array) > 1)
     ereport(ERROR, errcode(ERRCODE_ARRAY_SUBSCRIPT_ERROR), errmsg("array must have one dimension"));
   uint32 count = ArrayGetNItems(ARR_NDIM(array), ARR_DIMS(array));
-  host_offer(slot, PointerGetDatum(array), type, count, copy_elements);
+  host_put_deferred(slot, PointerGetDatum(array), type, count, copy_elements);
 }
 
 void host_put_parts(WasmSlot *slot, Datum value, const WasmType *type) {
-  if (type->kind == KIND_ARRAY) return offer_array(slot, DatumGetArrayTypeP(value), type);
+  if (type->kind == KIND_ARRAY) return put_array(slot, DatumGetArrayTypeP(value), type);
   Datum row = PointerGetDatum(DatumGetHeapTupleHeader(value));
-  host_offer(slot, row, type, type->part_count, copy_fields);
+  host_put_deferred(slot, row, type, type->part_count, copy_fields);
 }

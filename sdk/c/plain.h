@@ -14,11 +14,11 @@ extern const WasmConversion host_range;
 /* A function of numbers does so little that the general steps would be most of its cost. */
 Datum host_call_with_numbers(FunctionCallInfo fcinfo, const WasmFunction *function);
 
-static inline bool host_can_take_short_way(const WasmCallSite *site) {
+static inline bool host_can_take_fast_path(const WasmCallSite *site) {
   return site != NULL && site->is_numbers_only && host_instance.is_ready;
 }
 
-static inline WasmSlot *host_enter_short_way(FunctionCallInfo fcinfo, WasmCallSite *site) {
+static inline WasmSlot *host_enter_fast_path(FunctionCallInfo fcinfo, WasmCallSite *site) {
   WasmSlot *frame = host_instance.frame;
   for (int i = 0; i < site->caller.argument_count; i++) {
     frame[1 + i].bits = fcinfo->args[i].value;
@@ -30,8 +30,8 @@ static inline WasmSlot *host_enter_short_way(FunctionCallInfo fcinfo, WasmCallSi
   return frame;
 }
 
-static inline void host_leave_short_way(bool must_finish) {
-  if (unlikely(must_finish | host_current.must_end)) host_end_call();
+static inline void host_leave_fast_path(bool must_finish) {
+  if (unlikely(must_finish | host_current.needs_end_call)) host_end_call();
   host_instance.is_ready = true;
 }
 

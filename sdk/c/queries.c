@@ -179,7 +179,7 @@ HOST_IMPORT(uint64, query, uint32 slots, uint32 parameter_count, uint32 flags, u
   query.is_read_only = is_read_only(host_current.caller);
   query.opens_cursor = flags & QUERY_OPENS_CURSOR;
 
-  host_step_out(flags & QUERY_CATCHES ? run_and_catch : run, &query);
+  host_suspend_and_run(flags & QUERY_CATCHES ? run_and_catch : run, &query);
   if (query.error != NULL)
     host_answer(slots, host_error_value(query.error));
   else if (query.row_type != NULL)
@@ -193,7 +193,7 @@ HOST_IMPORT(void, fetch_from_cursor, uint64 cursor, uint32 count, uint32 row_typ
   Request query = begin_query(count);
   query.cursor = cursor;
   query.row_type = host_numbered_type(row_type);
-  host_step_out(fetch, &query);
+  host_suspend_and_run(fetch, &query);
   host_answer(answer, host_list_value(query.list));
   MemoryContextSwitchTo(caller);
 }
@@ -201,6 +201,6 @@ HOST_IMPORT(void, fetch_from_cursor, uint64 cursor, uint32 count, uint32 row_typ
 HOST_IMPORT(void, close_cursor, uint64 cursor) {
   MemoryContext caller = host_begin_answer();
   if (host_current.caller != NULL && InterruptHoldoffCount == 0)
-    host_step_out(close_cursor, &cursor);
+    host_suspend_and_run(close_cursor, &cursor);
   MemoryContextSwitchTo(caller);
 }

@@ -10,10 +10,10 @@
 /* As in sdk/assembly/wire.ts. */
 enum { RANGE_IS_EMPTY = 1, RANGE_INCLUDES_LOWER = 2, RANGE_INCLUDES_UPPER = 4 };
 
-static void copy_range(uint32 target, const WasmOffer *offer) {
+static void copy_range(uint32 target, const WasmDeferred *deferred) {
   WasmSlot *slots = host_slots(target, RANGE_SLOTS);
-  const WasmType *type = offer->type;
-  RangeType *range = DatumGetRangeTypeP(offer->datum);
+  const WasmType *type = deferred->type;
+  RangeType *range = DatumGetRangeTypeP(deferred->datum);
   RangeBound lower, upper;
   bool is_empty;
   range_deserialize(lookup_type_cache(type->oid, TYPECACHE_RANGE_INFO), range, &lower, &upper,
@@ -26,7 +26,7 @@ static void copy_range(uint32 target, const WasmOffer *offer) {
 }
 
 static void put(WasmSlot *slot, Datum value, const WasmType *type) {
-  host_offer(slot, value, type, RANGE_SLOTS, copy_range);
+  host_put_deferred(slot, value, type, RANGE_SLOTS, copy_range);
 }
 
 static RangeBound take_bound(const WasmSlot *slot, const WasmType *range, bool is_inclusive,
@@ -72,20 +72,20 @@ RangeType *make_range(TypeCacheEntry *type, RangeBound *lower, RangeBound *upper
   return DatumGetRangeTypeP(pglite_call_builtin(constructor, type->type_id, 3, args).value);
 }
 
-static NullableDatum ask_range(Oid function, const RangeType *range) {
+static NullableDatum call_on_range(Oid function, const RangeType *range) {
   return pglite_call_builtin(function, InvalidOid, 1, &(NullableDatum){PointerGetDatum(range)});
 }
 
 static RangeBound read_bound(const RangeType *range, Oid value, Oid inclusion, bool is_lower) {
-  NullableDatum bound = ask_range(value, range);
-  return (RangeBound){bound.value, bound.isnull, DatumGetBool(ask_range(inclusion, range).value),
-                      is_lower};
+  NullableDatum bound = call_on_range(value, range);
+  return (RangeBound){bound.value, bound.isnull,
+                      DatumGetBool(call_on_range(inclusion, range).value), is_lower};
 }
 
 void range_deserialize(TypeCacheEntry *type, const RangeType *range, RangeBound *lower,
                        RangeBound *upper, bool *is_empty) {
   *lower = read_bound(range, F_LOWER_ANYRANGE, F_LOWER_INC_ANYRANGE, true);
   *upper = read_bound(range, F_UPPER_ANYRANGE, F_UPPER_INC_ANYRANGE, false);
-  *is_empty = DatumGetBool(ask_range(F_ISEMPTY_ANYRANGE, range).value);
+  *is_empty = DatumGetBool(call_on_range(F_ISEMPTY_ANYRANGE, range).value);
 }
 #endif

@@ -35,8 +35,8 @@ static Size entry_size(const WasmShared *shape) {
   return INTALIGN(sizeof(Entry) + shape->bytes);
 }
 
-static Entry *entry_at(Map *map, const WasmShared *shape, uint32 place) {
-  return (Entry *)((char *)&map->hashes[shape->entries] + place * entry_size(shape));
+static Entry *entry_at(Map *map, const WasmShared *shape, uint32 index) {
+  return (Entry *)((char *)&map->hashes[shape->entries] + index * entry_size(shape));
 }
 
 static dsm_segment *create_map(const WasmShared *shape) {
@@ -104,11 +104,11 @@ static uint32 hash_of(Span key) {
 
 /* For an absent key, it gives the first free place. */
 static uint32 find(Map *map, const WasmShared *shape, Span key, uint32 hash, Span *value) {
-  for (uint32 place = 0; place < map->count; place++) {
-    if (map->hashes[place] != hash) continue;
-    const Entry *entry = entry_at(map, shape, place);
+  for (uint32 index = 0; index < map->count; index++) {
+    if (map->hashes[index] != hash) continue;
+    const Entry *entry = entry_at(map, shape, index);
     *value = (Span){entry->bytes + entry->key_length, entry->value_length};
-    if (are_equal(key, (Span){entry->bytes, entry->key_length})) return place;
+    if (are_equal(key, (Span){entry->bytes, entry->key_length})) return index;
   }
   *value = (Span){NULL};
   return map->count;
@@ -134,29 +134,29 @@ HOST_IMPORT(void, list_shared, uint32 number, uint32 answer) {
   Map *map = map_of(number);
   LWLockAcquire(&map->lock, LW_SHARED);
   WasmList *keys = host_new_list(map->count);
-  for (uint32 place = 0; place < map->count; place++) {
-    const Entry *entry = entry_at(map, &host_shared[number], place);
-    keys->values[place] = host_bytes_value(entry->bytes, entry->key_length);
+  for (uint32 index = 0; index < map->count; index++) {
+    const Entry *entry = entry_at(map, &host_shared[number], index);
+    keys->values[index] = host_bytes_value(entry->bytes, entry->key_length);
   }
   LWLockRelease(&map->lock);
   host_answer(answer, host_list_value(keys));
   MemoryContextSwitchTo(caller);
 }
 
-static void write_entry(Map *map, const WasmShared *shape, uint32 place, Span key, uint32 hash,
+static void write_entry(Map *map, const WasmShared *shape, uint32 index, Span key, uint32 hash,
                         Span value) {
-  Entry *entry = entry_at(map, shape, place);
+  Entry *entry = entry_at(map, shape, index);
   *entry = (Entry){key.length, value.length};
   memcpy(entry->bytes, key.start, key.length);
   memcpy(entry->bytes + key.length, value.start, value.length);
-  map->hashes[place] = hash;
-  map->count = Max(map->count, place + 1);
+  map->hashes[index] = hash;
+  map->count = Max(map->count, index + 1);
 }
 
-static void delete_entry(Map *map, const WasmShared *shape, uint32 place) {
+static void delete_entry(Map *map, const WasmShared *shape, uint32 index) {
   uint32 last = --map->count;
-  memmove(entry_at(map, shape, place), entry_at(map, shape, last), entry_size(shape));
-  map->hashes[place] = map->hashes[last];
+  memmove(entry_at(map, shape, index), entry_at(map, shape, last), entry_size(shape));
+  map->hashes[index] = map->hashes[last];
 }
 
 /*
@@ -176,14 +176,14 @@ HOST_IMPORT(uint32, swap_shared, uint32 number, uint32 address) {
 
   uint32 hash = hash_of(key);
   LWLockAcquire(&map->lock, LW_EXCLUSIVE);
-  uint32 place = find(map, shape, key, hash, &found);
+  uint32 index = find(map, shape, key, hash, &found);
   bool is_expected = are_equal(found, expected);
   bool writes = is_expected && value.start != NULL;
-  if (writes && place < shape->entries) write_entry(map, shape, place, key, hash, value);
-  if (is_expected && !writes && found.start != NULL) delete_entry(map, shape, place);
+  if (writes && index < shape->entries) write_entry(map, shape, index, key, hash, value);
+  if (is_expected && !writes && found.start != NULL) delete_entry(map, shape, index);
   LWLockRelease(&map->lock);
 
-  if (writes && place == shape->entries)
+  if (writes && index == shape->entries)
     ereport(ERROR, errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
             errmsg("%s already has the limit of %u entries", shape->name, shape->entries));
   MemoryContextSwitchTo(caller);

@@ -30,7 +30,7 @@ static void parse(void *argument) {
 static void put_text_form(WasmSlot *slot, Datum value, const WasmType *type) {
   if (type->oid != TEXTOID) {
     TextForm form = {type->oid, value};
-    host_step_out(print, &form);
+    host_suspend_and_run(print, &form);
     value = CStringGetTextDatum(form.text);
   }
   host_put(slot, (NullableDatum){value}, &host_text_type);
@@ -41,7 +41,7 @@ static NullableDatum take_text_form(const WasmSlot *slot, const WasmType *type) 
   if (given.isnull || type->oid == TEXTOID) return given;
   const int32 *typmod = type->conversion_data;
   TextForm form = {type->oid, .text = TextDatumGetCString(given.value), typmod ? *typmod : -1};
-  host_step_out(parse, &form);
+  host_suspend_and_run(parse, &form);
   return (NullableDatum){form.value};
 }
 

@@ -102,7 +102,7 @@ static WasmValue row_as_jsonb(HeapTuple tuple) {
   heap_deform_tuple(tuple, columns, values, nulls);
   Datum whole = heap_copy_tuple_as_datum(heap_form_tuple(columns, values, nulls), columns);
   JsonRow row = {columns->tdtypeid, whole};
-  host_step_out(convert_to_jsonb, &row);
+  host_suspend_and_run(convert_to_jsonb, &row);
   return (WasmValue){{row.value}, &host_jsonb_type};
 }
 

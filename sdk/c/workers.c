@@ -58,30 +58,30 @@ static char *statement_for(const WasmWorker *worker) {
   return psprintf("SELECT %s()", quote_qualified_identifier(schema, worker->function));
 }
 
-static WasmTurn call_function(const WasmWorker *worker) {
+static WasmRunResult call_function(const WasmWorker *worker) {
   SetCurrentStatementStartTimestamp();
   StartTransactionCommand();
   PushActiveSnapshot(GetTransactionSnapshot());
   const char *sql = statement_for(worker);
-  WasmTurn turn = TURN_LACKS_FUNCTION;
+  WasmRunResult outcome = RUN_LACKS_FUNCTION;
   if (sql != NULL) {
     pgstat_report_activity(STATE_RUNNING, sql);
     SPI_connect();
     SPI_execute(sql, false, 0);
     const char *result = SPI_getvalue(SPI_tuptable->vals[0], SPI_tuptable->tupdesc, 1);
-    turn = result != NULL && strcmp(result, "t") == 0 ? TURN_GAVE_TRUE : TURN_ENDED;
+    outcome = result != NULL && strcmp(result, "t") == 0 ? RUN_GAVE_TRUE : RUN_ENDED;
     SPI_finish();
   }
   PopActiveSnapshot();
   CommitTransactionCommand();
-  return turn;
+  return outcome;
 }
 
-WasmTurn host_take_turn(const WasmWorker *worker) {
-  volatile WasmTurn turn = TURN_ENDED;
+WasmRunResult host_run_worker_once(const WasmWorker *worker) {
+  volatile WasmRunResult outcome = RUN_ENDED;
   PG_TRY();
   {
-    turn = call_function(worker);
+    outcome = call_function(worker);
   }
   PG_CATCH();
   {
@@ -95,12 +95,12 @@ WasmTurn host_take_turn(const WasmWorker *worker) {
   PG_END_TRY();
   pgstat_report_stat(true);
   pgstat_report_activity(STATE_IDLE, NULL);
-  return turn;
+  return outcome;
 }
 
-static void take_turn(const WasmWorker *worker) {
+static void run_once(const WasmWorker *worker) {
   static bool has_said_missing;
-  bool is_missing = host_take_turn(worker) == TURN_LACKS_FUNCTION;
+  bool is_missing = host_run_worker_once(worker) == RUN_LACKS_FUNCTION;
   if (is_missing && !has_said_missing)
     ereport(LOG, errmsg("the worker for %s waits for CREATE EXTENSION " EXTENSION_NAME
                         " in the database \"%s\"",
@@ -119,7 +119,7 @@ void host_worker_main(Datum number) {
   /* The database's owner can give it a path of their own. */
   SetConfigOption("search_path", "pg_catalog, pg_temp", PGC_SUSET, PGC_S_OVERRIDE);
 
-  for (TimestampTz last_turn = 0;;) {
+  for (TimestampTz last_run = 0;;) {
     CHECK_FOR_INTERRUPTS();
     if (ConfigReloadPending) {
       ConfigReloadPending = false;
@@ -130,14 +130,14 @@ void host_worker_main(Datum number) {
         proc_exit(1);
     }
     TimestampTz now = GetCurrentTimestamp();
-    TimestampTz next_turn = TimestampTzPlusMilliseconds(last_turn, worker->interval->value.integer);
-    if (now >= next_turn) {
-      last_turn = now;
-      take_turn(worker);
+    TimestampTz next_run = TimestampTzPlusMilliseconds(last_run, worker->interval->value.integer);
+    if (now >= next_run) {
+      last_run = now;
+      run_once(worker);
       continue;
     }
     (void)WaitLatch(MyLatch, WL_LATCH_SET | WL_TIMEOUT | WL_EXIT_ON_PM_DEATH,
-                    TimestampDifferenceMilliseconds(now, next_turn), PG_WAIT_EXTENSION);
+                    TimestampDifferenceMilliseconds(now, next_run), PG_WAIT_EXTENSION);
     ResetLatch(MyLatch);
   }
 }

@@ -1,5 +1,5 @@
 import { Jsonb, log, LogLevel, query, raise } from "pgjwt-wasm/sdk";
-import { isPreloaded } from "./asks";
+import { isPreloaded } from "./key-requests";
 import { awaitFetches, Fetch } from "./fetch";
 import { jwtSchema } from "./schema";
 

@@ -1,7 +1,7 @@
 // The worker. A visit to a database is a process of its own, so these globals start afresh for each.
 
 import { log, LogLevel, prepare, Timestamp, toJsonb } from "pgjwt-wasm/sdk";
-import { answerAsk, hasAsks, isAsked } from "./asks";
+import { answerKeyRequest, hasKeyRequests, isRequested } from "./key-requests";
 import { awaitFetches, Fetch } from "./fetch";
 import { jwtSchema } from "./schema";
 import { exportTrustFile } from "./trust-file";
@@ -10,7 +10,7 @@ const MAX_ROUTINE_FETCHES = 64;
 /** With those that logins have asked for. c/fetches.c has room for no more. */
 const MAX_FETCHES = 256;
 /** How long a login's ask, or DROP DATABASE, can go unnoticed. */
-const TURN_MS = 50;
+const ITERATION_MS = 50;
 
 class RemoteIssuer {
   issuer: string = "";
@@ -49,19 +49,19 @@ let answers: Answer[] = [];
  * @sqlWorker({ name: "_jwt_sync_visit", seconds: 15, everyDatabase: true, volatility: "volatile" })
  */
 export function visit(): bool {
-  const isWanted = hasAsks();
+  const hasRequests = hasKeyRequests();
   // What someone has locked must not hold up the rest, or DROP DATABASE.
   prepare("SELECT set_config('lock_timeout', '1s', true)").run();
   const schema = jwtSchema();
   if (needsExport || answers.length > 0) {
     if (needsExport) exportTrustFile(schema);
     needsExport = false;
-    answers.forEach((answer) => answerAsk(answer.issuer, answer.startedAt));
+    answers.forEach((answer) => answerKeyRequest(answer.issuer, answer.startedAt));
     answers = [];
     return true;
   }
 
-  if (isWanted) beginAskedFetches(schema);
+  if (hasRequests) beginRequestedFetches(schema);
   beginDueFetches(schema);
   const running = fetches.values();
   if (running.length == 0 || isRoundOver()) {
@@ -70,7 +70,7 @@ export function visit(): bool {
     needsExport = true;
     return running.length > 0;
   }
-  awaitFetches(running.some((fetch) => fetch.hasEnded) ? 0 : TURN_MS);
+  awaitFetches(running.some((fetch) => fetch.hasEnded) ? 0 : ITERATION_MS);
   for (let index = 0; index < running.length; index++) {
     if (running[index].hasEnded) storeReply(schema, running[index]);
   }
@@ -90,14 +90,14 @@ function isRoundOver(): bool {
   return prepare(sql).bind(roundStart).one<bool>();
 }
 
-function beginAskedFetches(schema: string): void {
+function beginRequestedFetches(schema: string): void {
   const issuers = prepare(
     `SELECT * FROM ${schema}.jwt_due_issuers('infinity'::timestamptz)`,
   ).all<RemoteIssuer>();
   for (let index = 0; index < issuers.length && fetches.size < MAX_FETCHES; index++) {
     const url = issuers[index].url;
     const earlier = fetches.has(url) ? fetches.get(url) : null;
-    if ((earlier && earlier.isShared) || !isAsked(issuers[index].issuer)) continue;
+    if ((earlier && earlier.isShared) || !isRequested(issuers[index].issuer)) continue;
     // It may have begun before the provider had the key.
     if (earlier) earlier.close();
     fetches.set(url, new Fetch(url, true));

@@ -30,7 +30,7 @@ typedef struct Fetch {
   /* The shared file, or -1. */
   int file;
   bool has_started;
-  Request request;
+  HttpRequest request;
 } Fetch;
 
 /* The module knows each by its place. */
@@ -99,7 +99,7 @@ static void advance(Fetch *fetch) {
     TimestampTz now = GetCurrentTimestamp();
     if (size >= (ssize_t)offsetof(Reply, body) && size == size_of(reply) &&
         reply->started_at <= now &&
-        !TimestampDifferenceExceeds(reply->started_at, now, ASK_INTERVAL_MS))
+        !TimestampDifferenceExceeds(reply->started_at, now, KEY_REQUEST_INTERVAL_MS))
       return stop_sharing(fetch);
     if (fetch->file >= 0) futimens(fetch->file, NULL);
     sync_start_request(&fetch->request);

@@ -12,7 +12,7 @@
 static CURLM *multi;
 static struct curl_slist *request_headers;
 
-static void end_request(Request *request, const char *failure) {
+static void end_request(HttpRequest *request, const char *failure) {
   sync_stop_request(request);
   snprintf(request->reply.failure, sizeof(request->reply.failure), "%s", failure);
   request->reply.ended_at = GetCurrentTimestamp();
@@ -51,7 +51,7 @@ static bool is_loopback(const char *host) {
 }
 
 /* By libcurl's own reading of the address. Gives NULL, or why it is refused. */
-static const char *check_address(const Request *request, const char **proxy) {
+static const char *check_address(const HttpRequest *request, const char **proxy) {
   CURLU *url = curl_url();
   bool is_url = url != NULL && curl_url_set(url, CURLUPART_URL, request->url,
                                             CURLU_NON_SUPPORT_SCHEME) == CURLUE_OK;
@@ -72,7 +72,7 @@ static const char *check_address(const Request *request, const char **proxy) {
 }
 
 /* By default libcurl checks certificates and names, follows no redirect and reads no .netrc. */
-static bool configure(CURL *curl, Request *request, const char *proxy) {
+static bool configure(CURL *curl, HttpRequest *request, const char *proxy) {
 #define SET(option, value) (curl_easy_setopt(curl, CURLOPT_##option, value) == CURLE_OK)
 #if LIBCURL_VERSION_NUM >= 0x075700
   /* Or a timeout would still wait for a name server that hangs. */
@@ -89,7 +89,7 @@ static bool configure(CURL *curl, Request *request, const char *proxy) {
          (request->ca_file[0] == '\0' || SET(CAINFO, request->ca_file));
 }
 
-void sync_start_request(Request *request) {
+void sync_start_request(HttpRequest *request) {
   if (multi == NULL && curl_global_init(CURL_GLOBAL_DEFAULT) == CURLE_OK) {
     request_headers = curl_slist_append(NULL, "Accept: application/jwk-set+json, application/json");
     multi = curl_multi_init();
@@ -105,7 +105,7 @@ void sync_start_request(Request *request) {
     end_request(request, "libcurl could not start the request");
 }
 
-void sync_stop_request(Request *request) {
+void sync_stop_request(HttpRequest *request) {
   if (request->curl == NULL) return;
   curl_multi_remove_handle(multi, request->curl);
   curl_easy_cleanup(request->curl);
@@ -140,7 +140,7 @@ static bool perform(void) {
     long status = 0;
     curl_easy_getinfo(message->easy_handle, CURLINFO_PRIVATE, &owner);
     curl_easy_getinfo(message->easy_handle, CURLINFO_RESPONSE_CODE, &status);
-    Request *request = (Request *)owner;
+    HttpRequest *request = (HttpRequest *)owner;
     request->reply.status = status;
     bool has_answer = message->data.result == CURLE_OK || request->reply.body_size == MAX_BODY_SIZE;
     end_request(request, has_answer ? "" : explain(message->data.result));

@@ -7,7 +7,7 @@
 #include "datatype/timestamp.h"
 
 /* Tokens with unknown keys cause at most one fetch of an address in this time. */
-#define ASK_INTERVAL_MS 10000
+#define KEY_REQUEST_INTERVAL_MS 10000
 
 /* The module passes text as UTF-8, by address and size. */
 static inline char *sync_string(uint32 address, uint32 size) {
@@ -42,7 +42,7 @@ typedef struct Reply {
   char body[MAX_BODY_SIZE];
 } Reply;
 
-typedef struct Request {
+typedef struct HttpRequest {
   const char *url;
   const char *ca_file;
   bool allows_http;
@@ -50,10 +50,10 @@ typedef struct Request {
   void *curl;
   /* Whole once its ended_at is set. */
   Reply reply;
-} Request;
+} HttpRequest;
 
-void sync_start_request(Request *request);
-void sync_stop_request(Request *request);
+void sync_start_request(HttpRequest *request);
+void sync_stop_request(HttpRequest *request);
 /* Moves all requests on. It waits for at most that long, and not if one has ended. */
 void sync_drive_requests(int milliseconds);
 

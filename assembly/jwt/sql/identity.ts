@@ -57,7 +57,7 @@ class JwtIdentity {
   }
 }
 
-/** For jwt_login, jwt_begin and the readers. */
+/** For jwt_login, jwt_begin and the identity functions. */
 @calledFromC
 export function identify(credentials: Text | null, now: Timestamp, isRequest: bool): JwtIdentity {
   const login = new Login(new TrustStore());

@@ -64,8 +64,8 @@ function readPkcs8(draft: KeyDraft, outer: Reader): bool {
 
 function readRsa(draft: KeyDraft, numbers: Reader): void {
   draft.type = KeyType.Rsa;
-  draft.first = numbers.read(Tag.Integer).disclose();
-  draft.second = numbers.read(Tag.Integer).disclose();
+  draft.material = numbers.read(Tag.Integer).disclose();
+  draft.exponentOrY = numbers.read(Tag.Integer).disclose();
   draft.privateNumber = numbers.read(Tag.Integer).contents;
   const p = numbers.read(Tag.Integer).contents;
   const q = numbers.read(Tag.Integer).contents;
@@ -102,7 +102,7 @@ function readStatedKey(draft: KeyDraft, parts: Reader): bool {
   if (!bits) return true;
   if (bits.length == 0 || bits.at(0) != 0) return false;
 
-  const stated = draft.first ? new KeyDraft() : draft;
+  const stated = draft.material ? new KeyDraft() : draft;
   const reader = new DerReader<Bytes>(bits);
   stated.type = draft.type;
   readPublicNumbers(stated, bits.slice(1), reader);

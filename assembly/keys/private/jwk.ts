@@ -30,14 +30,14 @@ function readNumbers(draft: KeyDraft, jwk: JsonValue, redactor: Redactor): bool 
   if (!draft.privateNumber) return false;
   if (draft.type != KeyType.Rsa) {
     if (!member(jwk, "x") && !member(jwk, "y")) return true;
-    draft.first = number(jwk, "x");
-    if (draft.type != KeyType.Ed25519) draft.second = number(jwk, "y");
-    return draft.first != null && (draft.second != null || draft.type == KeyType.Ed25519);
+    draft.material = number(jwk, "x");
+    if (draft.type != KeyType.Ed25519) draft.exponentOrY = number(jwk, "y");
+    return draft.material != null && (draft.exponentOrY != null || draft.type == KeyType.Ed25519);
   }
 
-  draft.first = number(jwk, "n");
-  draft.second = number(jwk, "e");
-  if (!draft.first || !draft.second) return false;
+  draft.material = number(jwk, "n");
+  draft.exponentOrY = number(jwk, "e");
+  if (!draft.material || !draft.exponentOrY) return false;
   // With more than two primes, or without all that goes with them, d alone is used.
   if (member(jwk, "oth")) return true;
   for (let index = 0; index < FACTOR_MEMBERS.length; index++) {

@@ -43,7 +43,7 @@ export class KeyPair {
    * Never for Ed25519, whose signatures depend on that key: a wrong one gives the secret away.
    */
   static forSigning(draft: KeyDraft): KeyPair | null {
-    if (!isEcdsa(draft.type) || !draft.first || !draft.second) return KeyPair.of(draft);
+    if (!isEcdsa(draft.type) || !draft.material || !draft.exponentOrY) return KeyPair.of(draft);
     const signer = curveSignerOf(draft);
     const verifier = publicKeyOf(draft).verifier;
     return signer && verifier ? new KeyPair(signer, verifier) : KeyPair.of(draft);
@@ -62,8 +62,8 @@ function refuse(draft: KeyDraft, fault: KeyFault): KeyPair | null {
 }
 
 function rsaSignerOf(draft: KeyDraft): Signer | null {
-  const n = draft.first!.withoutLeadingZeros();
-  return rsaSigner(n, toInteger(draft.second!), draft.privateNumber!, draft.factors);
+  const n = draft.material!.withoutLeadingZeros();
+  return rsaSigner(n, toInteger(draft.exponentOrY!), draft.privateNumber!, draft.factors);
 }
 
 function curveSignerOf(draft: KeyDraft): CurveSigner | null {
@@ -89,16 +89,16 @@ function derivePublicKey(draft: KeyDraft): CurveSigner | null {
   }
   const numbers = signer.publicNumbers();
   const derived = new KeyDraft();
-  derived.first = numbers[0];
-  if (numbers.length > 1) derived.second = numbers[1];
-  if (draft.first && !draft.statesSameKeyAs(derived)) draft.refuse(MISMATCH);
+  derived.material = numbers[0];
+  if (numbers.length > 1) derived.exponentOrY = numbers[1];
+  if (draft.material && !draft.statesSameKeyAs(derived)) draft.refuse(MISMATCH);
   // With no public half to contradict it, a placeholder such as "REDACTED" would pass for a key.
   const slack = draft.type == KeyType.Ed25519 ? 0 : MOST_DROPPED_ZEROS;
-  if (!draft.first && draft.privateNumber!.length < numbers[0].length - slack) {
+  if (!draft.material && draft.privateNumber!.length < numbers[0].length - slack) {
     draft.refuse(TOO_SHORT);
   }
-  draft.first = derived.first;
-  draft.second = derived.second;
+  draft.material = derived.material;
+  draft.exponentOrY = derived.exponentOrY;
   return signer;
 }
 
@@ -106,9 +106,9 @@ function publicKeyOf(draft: KeyDraft): Key {
   const isRsa = draft.type == KeyType.Rsa;
   const jwk = new BytesBuilder().ascii('{"kty":"').ascii(typeNameOf(draft.type));
   if (!isRsa) jwk.ascii('","crv":"').ascii(curveNameOf(draft.type));
-  jwk.ascii(isRsa ? '","n":"' : '","x":"').bytes(encodeBase64Url(draft.first!));
-  const second = draft.second;
-  if (second) jwk.ascii(isRsa ? '","e":"' : '","y":"').bytes(encodeBase64Url(second));
+  jwk.ascii(isRsa ? '","n":"' : '","x":"').bytes(encodeBase64Url(draft.material!));
+  const exponentOrY = draft.exponentOrY;
+  if (exponentOrY) jwk.ascii(isRsa ? '","e":"' : '","y":"').bytes(encodeBase64Url(exponentOrY));
   return keySetFor(jwk.ascii('"}').finish(), false).keys[0];
 }
 

@@ -1,4 +1,5 @@
-// What ext/session/readers.c asks about one verified claim. Texts are in the database's encoding.
+// Searches and converts one verified claim, for ext/session/identity_functions.c. Texts are in the
+// database's encoding.
 
 import { Uuid } from "pgjwt-wasm/sdk";
 import { Bytes, BytesBuilder, JsonType, JsonValue, Utf8 } from "pgjwt-wasm/sdk/unstable";

@@ -7,21 +7,21 @@ export declare function isPreloaded(): bool;
 
 /** This and the next two raise an error outside the worker. */
 @external("host", "has_asks")
-export declare function hasAsks(): bool;
+export declare function hasKeyRequests(): bool;
 
 @external("host", "is_asked")
-declare function hostIsAsked(issuer: ArrayBuffer, size: i32): bool;
+declare function hostIsRequested(issuer: ArrayBuffer, size: i32): bool;
 
 @external("host", "answer_ask")
 declare function hostAnswer(issuer: ArrayBuffer, size: i32, startedAt: i64): void;
 
-export function isAsked(issuer: string): bool {
+export function isRequested(issuer: string): bool {
   const name = String.UTF8.encode(issuer);
-  return hostIsAsked(name, name.byteLength);
+  return hostIsRequested(name, name.byteLength);
 }
 
 /** Those who wait go on when this transaction ends. */
-export function answerAsk(issuer: string, startedAt: Timestamp): void {
+export function answerKeyRequest(issuer: string, startedAt: Timestamp): void {
   const name = String.UTF8.encode(issuer);
   hostAnswer(name, name.byteLength, startedAt.microseconds);
 }

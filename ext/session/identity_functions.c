@@ -10,7 +10,7 @@
 /* The size of a reader's result, as pg_type gives it. */
 typedef enum ResultSize { BOOLEAN_SIZE = 1, UUID_SIZE = UUID_LEN, VARIABLE_SIZE = -1 } ResultSize;
 
-typedef NullableDatum (*Reader)(const Login *login, FunctionCallInfo fcinfo);
+typedef NullableDatum (*Getter)(const Login *login, FunctionCallInfo fcinfo);
 
 /* A place in a query whose arguments are constants keeps its answer while the login stands. */
 typedef struct CallSite {
@@ -37,14 +37,14 @@ static bool has_constant_arguments(FunctionCallInfo fcinfo, int first) {
 
 /* It never gives a part of the login itself, which a second login in the statement would free. */
 static pg_noinline NullableDatum answer_afresh(FunctionCallInfo fcinfo, const Login *login,
-                                               Reader reader, ResultSize size) {
+                                               Getter getter, ResultSize size) {
   FmgrInfo *function = fcinfo->flinfo;
   CallSite *site = function->fn_extra;
   if (site == NULL) {
     site = function->fn_extra = MemoryContextAllocZero(function->fn_mcxt, sizeof(CallSite));
     site->is_constant = has_constant_arguments(fcinfo, 0);
   }
-  NullableDatum answer = reader(login, fcinfo);
+  NullableDatum answer = getter(login, fcinfo);
   if (!answer.isnull && size != BOOLEAN_SIZE) {
     if (site->is_constant && site->copy == 0) {
       MemoryContext previous = MemoryContextSwitchTo(function->fn_mcxt);
@@ -62,7 +62,7 @@ static pg_noinline NullableDatum answer_afresh(FunctionCallInfo fcinfo, const Lo
   return answer;
 }
 
-static inline Datum ask(FunctionCallInfo fcinfo, Reader reader, ResultSize size) {
+static inline Datum call_getter(FunctionCallInfo fcinfo, Getter getter, ResultSize size) {
   const Login *login = jwt_current_login(fcinfo->flinfo->fn_oid);
   const CallSite *site = fcinfo->flinfo->fn_extra;
   NullableDatum answer;
@@ -71,7 +71,7 @@ static inline Datum ask(FunctionCallInfo fcinfo, Reader reader, ResultSize size)
   else if (likely(site != NULL && site->login_serial == login->serial))
     answer = site->answer;
   else
-    answer = answer_afresh(fcinfo, login, reader, size);
+    answer = answer_afresh(fcinfo, login, getter, size);
   fcinfo->isnull = answer.isnull;
   return answer.value;
 }
@@ -105,59 +105,59 @@ static NullableDatum claim_to_search(const Login *login, FunctionCallInfo fcinfo
 }
 
 /* Declares the SQL function. The body that follows is its Reader. */
-#define READER(name, size)                                                                         \
-  static NullableDatum read_##name(const Login *login, FunctionCallInfo fcinfo);                   \
+#define IDENTITY_FUNCTION(name, size)                                                              \
+  static NullableDatum get_##name(const Login *login, FunctionCallInfo fcinfo);                    \
   EXPORTED_FUNCTION(name) {                                                                        \
-    return ask(fcinfo, read_##name, size);                                                         \
+    return call_getter(fcinfo, get_##name, size);                                                  \
   }                                                                                                \
-  static NullableDatum read_##name(const Login *login, FunctionCallInfo fcinfo)
+  static NullableDatum get_##name(const Login *login, FunctionCallInfo fcinfo)
 
-READER(jwt_claims, VARIABLE_SIZE) {
+IDENTITY_FUNCTION(jwt_claims, VARIABLE_SIZE) {
   return login->verdict.identity.claims;
 }
 
-READER(jwt_issuer, VARIABLE_SIZE) {
+IDENTITY_FUNCTION(jwt_issuer, VARIABLE_SIZE) {
   return (NullableDatum){login->verdict.issuer->name};
 }
 
-READER(jwt_subject, VARIABLE_SIZE) {
+IDENTITY_FUNCTION(jwt_subject, VARIABLE_SIZE) {
   return login->verdict.identity.subject;
 }
 
-READER(jwt_subject_uuid, UUID_SIZE) {
+IDENTITY_FUNCTION(jwt_subject_uuid, UUID_SIZE) {
   return call_parse_uuid(NULL, login->verdict.identity.subject);
 }
 
-READER(jwt_claim, VARIABLE_SIZE) {
+IDENTITY_FUNCTION(jwt_claim, VARIABLE_SIZE) {
   return extract(F_JSONB_EXTRACT_PATH_TEXT, login, fcinfo->args[0]);
 }
 
-READER(jwt_claim_uuid, UUID_SIZE) {
+IDENTITY_FUNCTION(jwt_claim_uuid, UUID_SIZE) {
   return call_parse_uuid(NULL, extract(F_JSONB_EXTRACT_PATH_TEXT, login, fcinfo->args[0]));
 }
 
 /* With no token, the list is empty and not NULL. */
-#define LIST_READER(name, element_type, call)                                                      \
-  static NullableDatum read_##name(const Login *login, FunctionCallInfo fcinfo) {                  \
+#define ARRAY_IDENTITY_FUNCTION(name, element_type, call)                                          \
+  static NullableDatum get_##name(const Login *login, FunctionCallInfo fcinfo) {                   \
     return call(NULL, extract(F_JSONB_EXTRACT_PATH, login, fcinfo->args[0]));                      \
   }                                                                                                \
   EXPORTED_FUNCTION(name) {                                                                        \
-    Datum list = ask(fcinfo, read_##name, VARIABLE_SIZE);                                          \
+    Datum list = call_getter(fcinfo, get_##name, VARIABLE_SIZE);                                   \
     if (likely(!fcinfo->isnull)) return list;                                                      \
     fcinfo->isnull = false;                                                                        \
     return PointerGetDatum(construct_empty_array(element_type));                                   \
   }
 
-LIST_READER(jwt_claim_array, TEXTOID, call_claim_texts)
-LIST_READER(jwt_claim_uuids, UUIDOID, call_claim_uuids)
+ARRAY_IDENTITY_FUNCTION(jwt_claim_array, TEXTOID, call_claim_texts)
+ARRAY_IDENTITY_FUNCTION(jwt_claim_uuids, UUIDOID, call_claim_uuids)
 
-READER(jwt_has_claim, BOOLEAN_SIZE) {
+IDENTITY_FUNCTION(jwt_has_claim, BOOLEAN_SIZE) {
   NullableDatum claim = claim_to_search(login, fcinfo);
   if (claim.isnull || fcinfo->args[0].isnull) return (NullableDatum){BoolGetDatum(false)};
   return call_claim_holds(NULL, claim, fcinfo->args[0]);
 }
 
-READER(jwt_has_scope, BOOLEAN_SIZE) {
+IDENTITY_FUNCTION(jwt_has_scope, BOOLEAN_SIZE) {
   if (fcinfo->args[0].isnull) return (NullableDatum){BoolGetDatum(false)};
   Datum scopes = login->verdict.identity.scopes.value;
   return (NullableDatum){OidFunctionCall2(F_JSONB_EXISTS, scopes, fcinfo->args[0].value)};

@@ -13,19 +13,19 @@
 #include "utils/timestamp.h"
 
 /* For that many issuers within one interval. More must wait for their schedule. */
-#define MAX_ASKS 128
+#define MAX_KEY_REQUESTS 128
 
-typedef struct Ask {
+typedef struct KeyRequest {
   Oid database;
   bool is_pending;
   uint64 issuer;
   /* When it was asked, or once it has been answered, when that request began. */
   TimestampTz time;
-} Ask;
+} KeyRequest;
 
 static struct {
   slock_t lock;
-  Ask asks[MAX_ASKS];
+  KeyRequest requests[MAX_KEY_REQUESTS];
 } *shared;
 
 static shmem_startup_hook_type next_startup_hook;
@@ -44,34 +44,35 @@ static uint64 hash_of_name(const char *issuer) {
 }
 
 /* These two are for use under the lock. */
-static Ask *find(Oid database, uint64 issuer) {
-  for (Ask *ask = shared->asks; ask < shared->asks + MAX_ASKS; ask++)
-    if (ask->issuer == issuer && ask->database == database) return ask;
+static KeyRequest *find(Oid database, uint64 issuer) {
+  for (KeyRequest *request = shared->requests; request < shared->requests + MAX_KEY_REQUESTS;
+       request++)
+    if (request->issuer == issuer && request->database == database) return request;
   return NULL;
 }
 
-static bool is_spent(const Ask *ask, TimestampTz now) {
+static bool has_expired(const KeyRequest *request, TimestampTz now) {
   /* A clock that was set back must not stop all asking. */
-  return llabs(now - ask->time) >= 1000L * ASK_INTERVAL_MS;
+  return llabs(now - request->time) >= 1000L * KEY_REQUEST_INTERVAL_MS;
 }
 
-static void ask_for(Oid database, const char *name) {
+static void request_keys(Oid database, const char *name) {
   uint64 issuer = hash_of_name(name);
   TimestampTz now = GetCurrentTimestamp();
   SpinLockAcquire(&shared->lock);
-  Ask *ask = find(database, issuer);
-  for (int i = 0; ask == NULL && i < MAX_ASKS; i++)
-    if (is_spent(&shared->asks[i], now)) ask = &shared->asks[i];
-  bool is_new = ask != NULL && is_spent(ask, now);
-  if (is_new) *ask = (Ask){database, true, issuer, now};
+  KeyRequest *request = find(database, issuer);
+  for (int i = 0; request == NULL && i < MAX_KEY_REQUESTS; i++)
+    if (has_expired(&shared->requests[i], now)) request = &shared->requests[i];
+  bool is_new = request != NULL && has_expired(request, now);
+  if (is_new) *request = (KeyRequest){database, true, issuer, now};
   SpinLockRelease(&shared->lock);
   if (is_new) host_wake_worker(database);
 }
 
 static TimestampTz time_if_pending(Oid database, uint64 issuer) {
   SpinLockAcquire(&shared->lock);
-  const Ask *ask = find(database, issuer);
-  TimestampTz time = ask != NULL && ask->is_pending ? ask->time : 0;
+  const KeyRequest *request = find(database, issuer);
+  TimestampTz time = request != NULL && request->is_pending ? request->time : 0;
   SpinLockRelease(&shared->lock);
   return time;
 }
@@ -84,10 +85,10 @@ static TimestampTz pending_since(Oid database, const char *name) {
 static void on_transaction_event(XactEvent event, void *argument) {
   if (event != XACT_EVENT_COMMIT && event != XACT_EVENT_ABORT) return;
   for (int i = 0; i < list_length(answered); i++) {
-    const Ask *answer = list_nth(answered, i);
+    const KeyRequest *answer = list_nth(answered, i);
     SpinLockAcquire(&shared->lock);
-    Ask *ask = find(answer->database, answer->issuer);
-    if (ask != NULL) *ask = *answer;
+    KeyRequest *request = find(answer->database, answer->issuer);
+    if (request != NULL) *request = *answer;
     SpinLockRelease(&shared->lock);
   }
   answered = NIL;
@@ -101,7 +102,7 @@ static void attach(void) {
 }
 
 void project_on_load(void) {
-  static KeyFetcher fetcher = {ask_for, pending_since};
+  static KeyFetcher fetcher = {request_keys, pending_since};
   if (!process_shared_preload_libraries_in_progress) return;
   next_startup_hook = shmem_startup_hook;
   shmem_startup_hook = attach;
@@ -118,8 +119,10 @@ HOST_IMPORT(uint32, has_asks) {
   TimestampTz now = GetCurrentTimestamp();
   bool has_any = false;
   SpinLockAcquire(&shared->lock);
-  for (const Ask *ask = shared->asks; ask < shared->asks + MAX_ASKS; ask++)
-    has_any |= ask->is_pending && ask->database == MyDatabaseId && !is_spent(ask, now);
+  for (const KeyRequest *request = shared->requests; request < shared->requests + MAX_KEY_REQUESTS;
+       request++)
+    has_any |=
+        request->is_pending && request->database == MyDatabaseId && !has_expired(request, now);
   SpinLockRelease(&shared->lock);
   return has_any;
 }
@@ -135,8 +138,8 @@ HOST_IMPORT(void, answer_ask, uint32 issuer, uint32 size, uint64 started_at) {
   if (!is_watching) RegisterXactCallback(on_transaction_event, NULL);
   is_watching = true;
   MemoryContext caller = MemoryContextSwitchTo(TopTransactionContext);
-  Ask *answer = palloc(sizeof(Ask));
-  *answer = (Ask){MyDatabaseId, false, hash_of(host_bytes(issuer, size), size), started_at};
+  KeyRequest *answer = palloc(sizeof(KeyRequest));
+  *answer = (KeyRequest){MyDatabaseId, false, hash_of(host_bytes(issuer, size), size), started_at};
   answered = lappend(answered, answer);
   MemoryContextSwitchTo(caller);
 }
