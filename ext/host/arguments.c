@@ -1,6 +1,6 @@
 /*
- * Datums to slots. What does not fit in a slot stays here until the guest fetches it, so the guest
- * can refuse a huge value before it is unpacked.
+ * Converts Datums to slots. A value that does not fit in a slot is deferred: it stays here until
+ * the guest fetches it by handle, so the guest can refuse a huge value before it is detoasted.
  */
 #include "host.h"
 
@@ -8,7 +8,7 @@
 #include "utils/memutils.h"
 #include "utils/uuid.h"
 
-/* A stack, on which a nested call's offers lie above its caller's. */
+/* A stack, on which a nested call's values lie above its caller's. A handle is an index. */
 static WasmDeferred initial_stack[FUNC_MAX_ARGS];
 static WasmDeferred *stack = initial_stack;
 static uint32 deferred_count;
@@ -83,9 +83,9 @@ void host_put(WasmSlot *slot, NullableDatum value, const WasmType *type) {
 
 HOST_IMPORT(void, fetch, uint32 handle, uint32 target) {
   if (handle < host_current.first_deferred || handle >= deferred_count) host_trap(WASM_RT_TRAP_OOB);
-  /* Offering its parts may move the stack. */
+  /* Copied, because deferring the value's own parts may reallocate the stack. */
   WasmDeferred deferred = stack[handle];
-  /* The parts of an answer go when it does. */
+  /* The parts of an import's answer must be freed with that answer. */
   bool is_answer =
       host_current.answer_context != NULL && handle >= host_current.first_deferred_of_answer;
   MemoryContext caller =

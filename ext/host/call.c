@@ -55,7 +55,7 @@ static WasmCallSite *bind_signature(FunctionCallInfo fcinfo, const WasmFunction 
   oidvector *signature = argument_types(fcinfo->flinfo->fn_oid, function);
   Oid *types = signature->values;
   int count = signature->dim1;
-  /* An input function is given more arguments than it need declare. */
+  /* A type's input function is passed more arguments than it has to declare. */
   if (count != function->argument_count || count > fcinfo->nargs ||
       fcinfo->flinfo->fn_retset != function->returns_set)
     host_refuse_types(psprintf("In the module, %s has %d arguments and returns %s.", function->name,

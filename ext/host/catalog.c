@@ -1,4 +1,4 @@
-/* Finds the extension in the current database, for code that no SQL function has led to. */
+/* Finds the extension's schema, for code that has no SQL function of ours to get it from. */
 #include "host.h"
 
 #include "access/genam.h"

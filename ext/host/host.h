@@ -1,6 +1,9 @@
 /*
- * Runs a Wasm module's functions as SQL functions. It knows nothing of what they do. Each file uses
- * only those above it here. sdk/c/ builds on them all.
+ * Runs a Wasm module's functions as SQL functions, without knowing what they do. "The guest" is the
+ * module, and "the host" is this C.
+ *
+ * The declarations below are grouped by file. Each file uses only the files listed before it, and
+ * sdk/c/ builds on them all.
  */
 #ifndef WASM_HOST_H
 #define WASM_HOST_H
@@ -16,7 +19,10 @@
 #include "guest.h"
 #include "slot.h"
 
-/* PostgreSQL 13 to 15 do not export the function itself. */
+/*
+ * Defines a SQL-callable function. The `extern` is for PostgreSQL 13 to 15, whose
+ * PG_FUNCTION_INFO_V1 does not export the function.
+ */
 #define EXPORTED_FUNCTION(name)                                                                    \
   extern PGDLLEXPORT Datum name(PG_FUNCTION_ARGS);                                                 \
   PG_FUNCTION_INFO_V1(name);                                                                       \
@@ -37,15 +43,15 @@ typedef struct WasmFunction {
   /* For a set, the type of one row. */
   const WasmType *result;
   bool returns_set;
-  /* With NULL after the last. It may be NULL. */
+  /* A NULL-terminated list, or NULL if the names are not to be checked. */
   const char *const *argument_names;
 } WasmFunction;
 
 typedef struct WasmModule {
-  /* The files that host_place counts. */
+  /* The project's source files. host_place holds an index into this list. */
   uint32 file_count;
   const char *const *files;
-  /* Each of these is in sdk/c/, and is NULL in a module that has no need of it. */
+  /* These three functions are in sdk/c/. Each is NULL in a module that does not need it. */
   void (*put_parts)(WasmSlot *slot, Datum value, const WasmType *type);
   const WasmType *(*bind_constrained)(const WasmType *declared, Oid actual, int32 typmod);
   void (*poll)(void);
@@ -54,7 +60,7 @@ typedef struct WasmModule {
 extern const WasmModule host_module;
 
 /* state.c */
-/* The SQL function of a call. Hooks and direct calls have none. */
+/* The SQL function that is being called. Hooks and direct calls have no WasmCaller. */
 typedef struct WasmCaller {
   Oid function;
   int argument_count;
@@ -62,29 +68,36 @@ typedef struct WasmCaller {
   char volatility;
 } WasmCaller;
 
-/* All that belongs to the call that the guest is running. A nested call has its own. */
+/* The state of the call that the guest is running. A nested call has its own. */
 typedef struct WasmCall {
   WasmCaller *caller;
-  /* For a direct call's imports, and for a trigger's. */
+  /* What imports may use: the context given to host_call_directly, and the firing trigger. */
   void *context;
   struct WasmTrigger *trigger;
-  /* The offers before this one are an outer call's. */
+  /* This call's first deferred value. Those below it on the stack belong to outer calls. */
   uint32 first_deferred;
-  /* The last answer to an import, which lasts until the next one. */
+  /*
+   * An "answer" is the value that an import gives the guest. It lives in this context until the
+   * next answer replaces it.
+   */
   MemoryContext answer_context;
   uint32 first_deferred_of_answer;
   struct EarlierAnswer *earlier_answers;
-  /* Slots may share bytes, so a result could be far larger than the guest's memory. */
+  /*
+   * The size of the result so far. It needs a limit: slots may point to the same bytes, so a result
+   * could be far larger than the guest's memory.
+   */
   uint64 bytes_taken;
+  /* The guest has reported an error that is to be raised once the call has returned. */
   bool has_pending_error;
-  /* It has one of those, or an answer, so that not even a call of numbers can skip its end. */
+  /* There is a pending error or an answer, so even the fast path must run host_end_call. */
   bool needs_end_call;
 } WasmCall;
 
 extern WasmCall host_current;
 
 /* trap.c */
-/* Names the line of the project's source that is running, if it is known. For ereport. */
+/* An errdetail for ereport: the line of the project's source that is running, if known. */
 int host_errdetail_place(void);
 
 /* memory.c */
@@ -116,11 +129,17 @@ Oid host_extension_schema(void);
 /* types.c */
 extern const WasmType host_text_type, host_jsonb_type;
 
-/* It gives NULL if they do not agree, where the next two raise an error. */
+/*
+ * Binding checks a type that the module declares against one in the catalog. On a mismatch,
+ * host_try_to_bind gives NULL, while host_bind_column and host_check_columns raise an error.
+ */
 const WasmType *host_try_to_bind(const WasmType *declared, Oid actual, int32 typmod);
 const WasmType *host_bind_column(const WasmType *declared, Form_pg_attribute column);
 void host_check_columns(const WasmType *row, TupleDesc columns);
-/* SQL may rename what it has in a place, but not give it the name of another place. */
+/*
+ * SQL may rename an argument or a column. But if `name` is the module's name for another position,
+ * the two sides disagree about the order, and this raises an error.
+ */
 void host_check_position(const char *name, int position, const char *const *names,
                          const char *whose);
 WasmType *host_copy_type(const WasmType *type, Oid oid);
@@ -130,10 +149,10 @@ __attribute__((noreturn, cold)) const WasmType *host_refuse_type(const WasmType 
 
 /* arguments.c */
 typedef struct WasmDeferred WasmDeferred;
-/* Writes the value's bytes, or the slots of its parts, at an address that is yet to be checked. */
+/* Copies a value's bytes, or its parts' slots, to `target`. It must bounds-check `target`. */
 typedef void (*WasmCopier)(uint32 target, const WasmDeferred *deferred);
 
-/* A value that the guest has a handle to. */
+/* A value too large for a slot. The guest gets a handle to it, and has it copied on demand. */
 struct WasmDeferred {
   Datum datum;
   const WasmType *type;
@@ -144,6 +163,7 @@ struct WasmDeferred {
 void host_put_deferred(WasmSlot *slot, Datum datum, const WasmType *type, uint32 length,
                        WasmCopier copy);
 void host_put(WasmSlot *slot, NullableDatum value, const WasmType *type);
+/* Drops the deferred values from index `first` upwards. */
 void host_drop_deferred(uint32 first);
 uint32 host_deferred_count(void);
 
@@ -156,7 +176,10 @@ static inline Datum host_take_number(const WasmSlot *slot, WasmKind kind) {
   return BoolGetDatum(kind == KIND_BOOLEAN && slot->bits != 0);
 }
 
-/* The second and the third are for a conversion, within the first. */
+/*
+ * host_take converts a whole result, and starts the count of bytes_taken afresh. Within a result, a
+ * WasmConversion's `take` uses host_take_part and host_parts_of, which add to that count.
+ */
 NullableDatum host_take(const WasmSlot *slot, const WasmType *type);
 NullableDatum host_take_part(const WasmSlot *slot, const WasmType *type);
 const WasmSlot *host_parts_of(const WasmSlot *slot);
@@ -175,25 +198,25 @@ typedef struct WasmInstance {
   const WasmGuest *guest;
   /* The result's slot, then the arguments'. */
   WasmSlot *frame;
-  /* Counts the instantiations. What was held in an earlier one is gone. */
+  /* Counts the instantiations. Anything that the guest held in an earlier generation is gone. */
   uint64 generation;
   /* Whether a call may begin. It is false during one, so an error leaves it false. */
   bool is_ready;
-  /* Work for the guest that arose when it could not be called. */
+  /* Runs when the next call begins: clean-up that arose while the guest could not be called. */
   void (*pending_cleanup)(void);
 } WasmInstance;
 
 extern WasmInstance host_instance;
 
-/* Does now what the next call would have to do first. */
+/* Instantiates the module if no instance is ready, which the next call would otherwise do. */
 void host_prepare_instance(void);
 
-/* The next call starts with a new one. */
+/* Makes the next call start with a new instance. */
 static inline void host_discard_instance(void) {
   host_instance.is_ready = false;
 }
 
-/* Between these two the guest is ours. The first gives its frame. */
+/* Every call to the guest comes between these two. host_begin_call gives the frame to fill in. */
 WasmSlot *host_begin_call(WasmCaller *caller);
 void host_end_call(void);
 
@@ -203,14 +226,14 @@ typedef struct WasmCallSite {
   WasmCaller caller;
   const WasmType *result;
   WasmKind result_kind;
-  /* Whether it takes and gives only what fits in a slot and needs no check. */
+  /* Whether the arguments and the result all fit in slots and need no check. */
   bool is_numbers_only;
   /* The set that is being handed out, or null between sets. */
   void *set;
   const WasmType *arguments[FLEXIBLE_ARRAY_MEMBER];
 } WasmCallSite;
 
-/* It raises an error unless the catalog declares the function as the module does. */
+/* Raises an error unless the catalog declares the function as the module does. */
 WasmCallSite *host_call_site(FunctionCallInfo fcinfo, const WasmFunction *function);
 /* Begins the call, and puts the arguments in the frame. */
 WasmSlot *host_enter(FunctionCallInfo fcinfo, WasmCallSite *site);
@@ -221,17 +244,17 @@ static inline Datum host_return(FunctionCallInfo fcinfo, NullableDatum value) {
   return value.value;
 }
 
-/* For the project's own C, through what the build writes into functions.h. */
+/* Calls the guest from the project's own C. The build wraps this in functions.h. */
 void host_call_directly(const WasmFunction *function, const NullableDatum *arguments,
                         NullableDatum *columns, void *context);
-/* For the project's own imports: what the direct call was given. In any other call it traps. */
+/* For the project's own imports: the `context` of host_call_directly. Traps in any other call. */
 void *host_context(void);
 
 /* sets.c */
 struct ReturnSetInfo *host_set_info(FunctionCallInfo fcinfo);
 Datum host_call_for_set(FunctionCallInfo fcinfo, const WasmFunction *function);
 
-/* The last two define only imports. */
+/* These two files define only imports. */
 /* recode.c */
 /* secrets.c */
 

@@ -1,6 +1,6 @@
 /*
- * The backend's one instance of the module, and who has it. Nothing watches for an error on its way
- * out of a call: the instance is left unready, and the next call replaces it.
+ * The backend's one instance of the module, and the start and end of each call. No handler catches
+ * an error on its way out of a call: is_ready stays false, so the next call makes a new instance.
  */
 #include "host.h"
 
@@ -18,7 +18,7 @@ static pg_noinline void instantiate(void) {
   elog(DEBUG1, "starting the %s build of " EXTENSION_NAME "%s%s",
        guest == &host_guest_portable ? "portable" : "AVX2", host_has_quads ? ", with SHA" : "",
        host_has_lanes ? ", with IFMA" : "");
-  /* No outer call can go on now, so its offers go too. */
+  /* No outer call can continue in the new instance, so its deferred values are dropped too. */
   host_current.first_deferred = 0;
   forget_call();
   host_place = 0;

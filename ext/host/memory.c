@@ -18,7 +18,10 @@ static void reserve_memory(void) {
             errdetail(EXTENSION_NAME " needs %d MiB.", WASM_MEMORY_SIZE >> 20));
 }
 
-/* No page can be given back, but one that has only been read still costs nothing. */
+/*
+ * Wasm cannot give pages back. Only what is not zero is cleared, since a page that has never been
+ * written costs nothing.
+ */
 static bool release_pages(uint8_t *start, size_t length) {
   for (uint64_t *word = (uint64_t *)start; word < (uint64_t *)(start + length); word += 4)
     if ((word[0] | word[1] | word[2] | word[3]) != 0) memset(word, 0, 4 * sizeof(*word));

@@ -15,8 +15,9 @@ static char *try_conversion(char *text, int length, int from, int to) {
 }
 #else
 /*
- * Gives NULL for a character that cannot be converted. PostgreSQL 13 can only raise an error for
- * one. Catching it needs no subtransaction, because a conversion holds nothing but memory.
+ * Gives NULL for a character that cannot be converted. PostgreSQL 13 reports that only by raising
+ * an error. Catching the error needs no subtransaction, because a conversion holds nothing but
+ * memory.
  */
 static char *try_conversion(char *text, int length, int from, int to) {
   MemoryContext context = CurrentMemoryContext;

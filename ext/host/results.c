@@ -1,4 +1,4 @@
-/* Slots to Datums. Nothing from the guest is trusted: PostgreSQL sees only what passes here. */
+/* Converts slots to Datums. Nothing from the guest is trusted, so every value is checked here. */
 #include "host.h"
 
 #include "access/htup_details.h"

@@ -1,15 +1,16 @@
 /*
- * A guest that has secrets wipes its own memory when its call ends. The rest is done here: the
- * stack and the sums, and all the memory if the call is cut short.
+ * A guest that handles secrets wipes its own memory when its call ends. This file wipes what the
+ * guest cannot: the C stack, the sums of wide.h, and the whole memory if an error cuts the call
+ * short.
  */
 #include "host.h"
 
 #include "access/xact.h"
 
-/* Several times what a guest's arithmetic takes. */
+/* Several times as much stack as a guest's arithmetic uses. */
 #define STACK_WIPED (32 * 1024)
 
-/* How far the stack may hold secrets, or 0 if the guest has none. */
+/* The lowest stack address that may hold secrets, or 0 if the guest has none. */
 static uintptr_t stack_end;
 
 static pg_noinline void wipe_host_state(void) {
@@ -19,7 +20,7 @@ static pg_noinline void wipe_host_state(void) {
   stack_end = 0;
 }
 
-/* Every error leads to a rollback, so no call need watch for one. */
+/* Runs at each rollback. Every error leads to one, so calls need no error handler. */
 static void wipe_after_error(void) {
   if (stack_end == 0) return;
   host_discard_instance();
@@ -49,7 +50,10 @@ HOST_IMPORT(void, secrets, uint32 has_secrets) {
     wipe_host_state();
 }
 
-/* A checker of constant time links its own in place of this. */
+/*
+ * Marks a value that is derived from a secret as public. It does nothing here, but the
+ * constant-time check links its own version in place of this one.
+ */
 HOST_IMPORT(uint64, disclose, uint32 reason, uint64 value) {
   return value;
 }

@@ -10,7 +10,10 @@ typedef struct Rows {
   NullableDatum *end;
 } Rows;
 
-/* Stands for a set whose one row has been handed out: the usual case, which needs no context. */
+/*
+ * Stands in for a set of at most one row, once that row is returned. Such a set is the usual case,
+ * and needs no memory context.
+ */
 static Rows no_more_rows;
 
 ReturnSetInfo *host_set_info(FunctionCallInfo fcinfo) {

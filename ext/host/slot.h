@@ -8,9 +8,9 @@
 /*
  * boolean, the integers, the floats and the timestamps are in the low end of `bits`, as in a Datum.
  *
- * text, bytea, jsonb and uuid are `length` bytes, as the database stores them. An array, a set or
- * a row is `length` more slots. In an argument `bits` is then a handle to fetch them by; in a
- * result it is their address.
+ * text, bytea, jsonb and uuid are `length` bytes, as the database stores them. An array, a set or a
+ * row is `length` more slots. For all of these, `bits` is a handle to fetch the contents by (in an
+ * argument), or the address of the contents (in a result).
  */
 typedef struct WasmSlot {
   int64 bits;
@@ -36,39 +36,42 @@ typedef enum WasmKind {
   KIND_UUID,
   KIND_ARRAY,
   KIND_ROW,
-  /* Its `conversion`, which is in sdk/c/, says how it crosses. */
+  /* The type's `conversion`, from sdk/c/, converts its values to and from slots. */
   KIND_CONVERTED,
 } WasmKind;
 
 #define FITS_IN_SLOT(kind) ((kind) <= KIND_TIMESTAMP)
-/* Otherwise, as in PGlite on PostgreSQL 18, it points to one of 64 bits. */
+/* False in PGlite on PostgreSQL 18, where a Datum holds a pointer to a 64-bit number. */
 #define DATUM_HOLDS_ANY_NUMBER (sizeof(Datum) == sizeof(int64))
 
 /*
- * The build writes down each type that the module declares. Binding one to a type in the catalog
- * checks that they agree, and gives the WasmType by which values cross.
+ * The build generates one of these for each type that the module declares. Binding it to a type in
+ * the catalog checks that the two agree, and gives the WasmType to convert values with.
  */
 typedef struct WasmType {
   WasmKind kind;
-  /* The extension's own types have none until they are bound. */
+  /* InvalidOid for the extension's own types, until they are bound. */
   Oid oid;
   const char *name;
-  /* An element, a bound, or the fields. Those stay unbound, because a row's type can be altered. */
+  /*
+   * An array's element, a range's bound, or a row's fields. Fields are bound at each use, because a
+   * row's type can be altered.
+   */
   int part_count;
   const struct WasmType *const *parts;
   /* For a row whose type is not in the catalog. */
   TupleDesc row;
   const struct WasmConversion *conversion;
   const void *conversion_data;
-  /* A row's fields, as its columns were named, with NULL after the last. It may be NULL. */
+  /* A row's column names, as a NULL-terminated list. NULL if they are not to be checked. */
   const char *const *part_names;
 } WasmType;
 
 typedef struct WasmConversion {
-  /* For a type other than the declared one, if it can take any. Gives NULL if they do not agree. */
+  /* Binds to a SQL type other than the declared one, or gives NULL on a mismatch. Optional. */
   const WasmType *(*bind)(const WasmType *declared, Oid actual, int32 typmod);
   void (*put)(WasmSlot *slot, Datum value, const WasmType *type);
-  /* Unlike `put`, it is also called for a NULL. */
+  /* Unlike `put`, this is also called for a NULL value. */
   NullableDatum (*take)(const WasmSlot *slot, const WasmType *type);
 } WasmConversion;
 

@@ -1,4 +1,4 @@
-/* Holds the types that the module declares against those in the catalog. */
+/* Checks the types that the module declares against those in the catalog. */
 #include "host.h"
 
 #include "utils/builtins.h"
@@ -34,7 +34,7 @@ static const WasmType *bind_row(const WasmType *declared, Oid actual) {
   return host_copy_type(declared, actual);
 }
 
-/* An array's modifier is its elements'. */
+/* An array's typmod constrains its elements, and not the array itself. */
 static bool is_constrained(Oid type, int32 typmod) {
   return get_typtype(type) == TYPTYPE_DOMAIN ||
          (typmod >= 0 && !OidIsValid(get_element_type(type)));

@@ -27,7 +27,10 @@ extern volatile sig_atomic_t InterruptPending;
 #define WASM_POLL()                                                                                \
   if (UNLIKELY(InterruptPending)) host_poll()
 #ifdef __wasm__
-/* Only what has an address is on the stack that can be measured. This stands for all the rest. */
+/*
+ * In Wasm, only variables whose address is taken use the stack that PostgreSQL can measure. This
+ * array stands in for the rest of a function's frame.
+ */
 #define WASM_CLAIM_STACK()                                                                         \
   char frame[512];                                                                                 \
   __asm__ volatile("" : : "r"(frame))
@@ -59,7 +62,7 @@ static inline void wasm_rt_allocate_memory(wasm_rt_memory_t *memory, uint64_t pa
   *memory = (wasm_rt_memory_t){pages, WASM_MEMORY_SIZE};
 }
 
-/* Allocators ask for more only when they have run out, and a clear error beats their own. */
+/* The memory cannot grow. An allocator asks only when it has run out, so say that clearly. */
 static inline uint64_t wasm_rt_grow_memory(wasm_rt_memory_t *memory, uint64_t pages) {
   if (pages > 0) host_trap(WASM_RT_TRAP_OUT_OF_MEMORY);
   return memory->pages;

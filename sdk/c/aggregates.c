@@ -1,4 +1,4 @@
-/* An aggregate's state stays in the module. PostgreSQL's own is a handle to it. */
+/* An aggregate's state stays in the module. PostgreSQL's transition value is a handle to it. */
 #include "capabilities.h"
 
 static MemoryContext group_context(FunctionCallInfo fcinfo) {
@@ -11,7 +11,7 @@ static uint32 number_of_state(FunctionCallInfo fcinfo, int argument) {
   return host_handle_number((WasmHandle *)PG_GETARG_POINTER(argument));
 }
 
-/* The first argument's slot is null for a group that has had no row. The guest makes its state. */
+/* For a group with no rows yet, the state's slot is null, and the guest creates the state. */
 static WasmSlot *enter(FunctionCallInfo fcinfo, WasmCallSite *site) {
   WasmSlot *frame = host_enter(fcinfo, site);
   if (!PG_ARGISNULL(0)) frame[1].bits = number_of_state(fcinfo, 0);
@@ -44,7 +44,7 @@ Datum host_combine_aggregates(FunctionCallInfo fcinfo, const WasmFunction *funct
   return add_in_general(fcinfo, function, true);
 }
 
-/* If the guest cannot take the row out, a NULL has PostgreSQL add the window's rows afresh. */
+/* If the guest cannot remove the row, returning NULL makes PostgreSQL recompute the window. */
 Datum host_remove_from_aggregate(FunctionCallInfo fcinfo, const WasmFunction *function) {
   group_context(fcinfo);
   const WasmSlot *frame = enter(fcinfo, host_call_site(fcinfo, function));
@@ -54,7 +54,7 @@ Datum host_remove_from_aggregate(FunctionCallInfo fcinfo, const WasmFunction *fu
   return PG_GETARG_DATUM(0);
 }
 
-/* Another process's state is wanted only until it has been combined. */
+/* A parallel worker's state is needed only until it is combined, so its owner is short-lived. */
 Datum host_restore_aggregate(FunctionCallInfo fcinfo, const WasmFunction *function) {
   group_context(fcinfo);
   WasmSlot *frame = host_enter(fcinfo, host_call_site(fcinfo, function));

@@ -1,6 +1,6 @@
 /*
- * Lends the guest the routines behind SQL's own operators. They read no catalog, so they serve in
- * a type's compare and in a hook too. sdk/assembly/arithmetic.ts is the other side.
+ * Lets the guest call the routines behind SQL's own operators. They read no catalog, so they also
+ * work in a type's compare function and in a hook. sdk/assembly/arithmetic.ts is the other side.
  */
 #include "capabilities.h"
 
@@ -94,7 +94,7 @@ static Datum take_operand(const WasmSlot *slot, const WasmType *type) {
   return host_take(slot, type).value;
 }
 
-/* The slots have the routine's name and its operands. The first gets the result. */
+/* The three slots hold the routine's name and its operands. The result replaces the name. */
 HOST_IMPORT(void, calculate, uint32 address) {
   MemoryContext caller = host_begin_answer();
   const WasmSlot *slots = host_slots(address, 3);

@@ -6,12 +6,12 @@
 
 #define SQLSTATE_LENGTH 5
 
-/* What the guest gives. Its first slot gets the error. */
+/* The slots that the guest passes. A caught error is written back into the first slot. */
 typedef struct Request {
-  /* Each has a function's address, which is the same in every instance, and a number for it. */
+  /* Each pair is a function's address, which is the same in every instance, and its argument. */
   WasmSlot work[2], clean_up[2];
   WasmSlot note;
-  /* The starts of the SQLSTATEs to catch, each filled up with spaces. */
+  /* The prefixes of the SQLSTATEs to catch, each padded with spaces to five characters. */
   WasmSlot prefixes;
 } Request;
 
@@ -51,7 +51,9 @@ static void run(void *argument) {
   uint64 generation = host_instance.generation;
   WasmCall idle = host_current;
   ErrorData *error = attempt->error = host_catch(call_work, attempt);
-  /* A poll can come in the middle of the allocator's or the collector's work. No other error can.
+  /*
+   * The guest can continue only if its heap is consistent. An error from a poll may have
+   * interrupted the allocator or the collector. No other error can.
    */
   bool is_whole = host_instance.generation == generation && !host_was_poll_cut_short();
   if (error != NULL) {
@@ -63,7 +65,7 @@ static void run(void *argument) {
   if (error != NULL && !(is_whole && is_wanted(attempt->prefixes, error))) ReThrowError(error);
 }
 
-/* It says whether it has caught an error. */
+/* Says whether an error was caught. */
 HOST_IMPORT(uint32, attempt, uint32 address) {
   host_require_statement("an attempt");
   MemoryContext caller = host_begin_answer();

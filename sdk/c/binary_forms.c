@@ -1,4 +1,4 @@
-/* Types that cross as numbers or as bytes, and are checked here. */
+/* Types that are passed as numbers or as bytes. The guest's values are checked here. */
 #include "capabilities.h"
 
 #include "utils/date.h"
@@ -29,7 +29,7 @@ static NullableDatum take_time(const WasmSlot *slot, const WasmType *type) {
   return (NullableDatum){TimeADTGetDatum(slot->bits)};
 }
 
-/* As the bytes of its three numbers, of which any will do. */
+/* An interval is passed as the bytes of its three numbers. Any values of those are valid. */
 static void put_interval(WasmSlot *slot, Datum value, const WasmType *type) {
   host_put(slot, host_bytes_value(DatumGetIntervalP(value), sizeof(Interval)).datum,
            &host_bytea_type);

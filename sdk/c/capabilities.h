@@ -1,5 +1,4 @@
-/* What the SDK offers beyond plain functions. The build links only the files that a module needs.
- */
+/* The SDK's C beyond plain functions, by file. The build links only what a module needs. */
 #ifndef WASM_CAPABILITIES_H
 #define WASM_CAPABILITIES_H
 
@@ -11,7 +10,7 @@
 #include "postmaster/bgworker.h"
 #include "utils/guc.h"
 
-/* What the build writes into functions.c, to end host_module. */
+/* The build writes this into functions.c, as the last three fields of host_module. */
 #define HOST_CAPABILITIES host_put_parts, host_bind_constrained, host_begin_poll
 /* The types that the guest names by number: in queries, and in a trigger's rows. */
 extern const uint32 host_numbered_type_count;
@@ -22,15 +21,18 @@ void host_begin_poll(void);
 bool host_was_poll_cut_short(void);
 
 /* nesting.c */
-/* Within a call, does work that may call the module again. Anything that runs SQL needs this. */
+/*
+ * Suspends the running call, runs `work`, and resumes. `work` may call the module again, so
+ * anything that runs SQL must go through here.
+ */
 void host_suspend_and_run(void (*work)(void *argument), void *argument);
 /* Raises an error where the running call may not use SQL. `what` is the message's subject. */
 void host_require_statement(const char *what);
-/* Does work in a subtransaction. Gives its error, in the current memory context, or NULL. */
+/* Runs `work` in a subtransaction. Gives its error, in the current memory context, or NULL. */
 ErrorData *host_catch(void (*work)(void *argument), void *argument);
 
 /* attempts.c */
-/* The build writes it: the guest's function that calls any other, by its address. */
+/* Defined by the build: the number of the guest's function that calls any other by address. */
 extern const uint32 host_callback_function;
 
 /* imports.c: what the imports share */
@@ -39,7 +41,7 @@ typedef struct WasmValue {
   const WasmType *type;
 } WasmValue;
 
-/* Only for the guest to read, as it would an array. */
+/* Values of any types, which the guest reads like an array. The guest cannot return one. */
 typedef struct WasmList {
   uint32 count;
   WasmValue values[FLEXIBLE_ARRAY_MEMBER];
@@ -47,7 +49,9 @@ typedef struct WasmList {
 
 extern const WasmType host_boolean_type, host_bigint_type, host_timestamptz_type, host_bytea_type;
 
-/* Forgets the last answer, and switches to the context for the next. It gives the earlier context.
+/*
+ * Frees the last answer that an import gave the guest, and switches to the memory context for the
+ * next answer. Gives the context to switch back to.
  */
 MemoryContext host_begin_answer(void);
 WasmList *host_new_list(uint64 count);
@@ -64,17 +68,17 @@ const WasmType *host_numbered_type(uint64 number);
 const WasmType *host_bind_constrained(const WasmType *declared, Oid actual, int32 typmod);
 
 /* text_forms.c */
-/* The first binds only to its own type, and the second to any. */
+/* host_text_form binds only to the declared type, and host_any_text_form to any type. */
 extern const WasmConversion host_text_form, host_any_text_form;
-/* Its data is the labels, with NULL after the last. */
+/* The type's conversion_data is a NULL-terminated list of the labels. */
 extern const WasmConversion host_enum;
 extern const WasmConversion host_enum_or_integer;
-/* Its data is the input function. */
+/* The type's conversion_data is its input function. */
 extern const WasmConversion host_base_type;
 
 /* binary_forms.c */
 extern const WasmConversion host_oid, host_date, host_time, host_interval;
-/* The rest of what a client has sent, for a type's receive function. */
+/* The unread part of a client's message, as the argument of a type's receive function. */
 extern const WasmConversion host_message;
 
 /* handles.c */
@@ -85,14 +89,14 @@ typedef struct WasmHandle {
   MemoryContextCallback at_end;
 } WasmHandle;
 
-/* The first is for use within a call. The second raises an error if the object is gone. */
+/* Call host_new_handle within a call. host_handle_number raises an error if the object is gone. */
 WasmHandle *host_new_handle(MemoryContext owner);
 uint32 host_handle_number(const WasmHandle *handle);
-/* The build writes it: the guest's function that lets go of an object. */
+/* Defined by the build: the number of the guest's function that drops an object. */
 extern const uint32 host_drop_function;
 
 /* streams.c */
-/* The guest's next function after this one gives each row. */
+/* `function` starts the stream. The guest's function with the next number gives each row. */
 Datum host_call_for_stream(FunctionCallInfo fcinfo, const WasmFunction *function);
 
 /* aggregates.c */
@@ -105,11 +109,11 @@ Datum host_finish_aggregate(FunctionCallInfo fcinfo, const WasmFunction *functio
 /* shared.c */
 typedef struct WasmShared {
   const char *name;
-  /* The most that it holds, and the most that one entry's key and value take together. */
+  /* The most entries that the map holds, and the most bytes in one entry's key and value. */
   uint32 entries, bytes;
 } WasmShared;
 
-/* The build writes these. */
+/* Defined by the build. */
 extern const uint32 host_shared_count;
 extern const WasmShared *const host_shared;
 
@@ -119,7 +123,7 @@ typedef struct WasmTrigger {
   HeapTuple old_row;
   HeapTuple new_row;
   bool is_changed;
-  /* Where a changed row must be, to outlast the call. */
+  /* The context that a changed row is allocated in, so that it outlasts the call. */
   MemoryContext context;
 } WasmTrigger;
 
@@ -130,22 +134,25 @@ typedef struct WasmStatement {
   const char *sql;
   int parameter_count;
   Oid *parameter_types;
-  /* The same with integers for enums, for a statement that takes only those. Or NULL. */
+  /*
+   * parameter_types with integer in place of each enum, or NULL if there are no enums. They are
+   * tried if the statement does not parse with the enums.
+   */
   Oid *integer_types;
-  /* The trigger, if it has transition tables. They are a part of what is planned. */
+  /* The trigger, if it has transition tables. The plan depends on those tables. */
   TriggerData *trigger;
   bool is_prepared;
 } WasmStatement;
 
 typedef struct WasmKeptPlan {
   SPIPlanPtr plan;
-  /* When reading.c last had the server lock the generic plan's tables, and which plan that was. */
+  /* reading.c's lock_epoch when it last locked a plan's tables, and that plan's generation. */
   uint64 locked_epoch;
   int locked_generation;
 } WasmKeptPlan;
 
 const char *host_take_statement(const WasmSlot *slot);
-/* The first gives NULL unless the plan is kept. The second is for use within SPI. */
+/* host_kept_plan gives NULL unless the plan is kept. host_plan_of needs a connection to SPI. */
 WasmKeptPlan *host_kept_plan(const WasmStatement *statement);
 SPIPlanPtr host_plan_of(const WasmStatement *statement);
 
@@ -158,7 +165,7 @@ typedef struct WasmRows {
   const WasmType **types;
 } WasmRows;
 
-/* These allocate in the current memory context. The second gives cells that await their values. */
+/* These allocate in the current memory context. host_add_row gives cells for the caller to fill. */
 WasmRows host_begin_rows(const WasmType *type, TupleDesc columns);
 WasmValue *host_add_row(WasmRows *rows);
 WasmList *host_rows_of(const SPITupleTable *table, const WasmType *type);
@@ -168,20 +175,22 @@ WasmList *host_rows_of(const SPITupleTable *table, const WasmType *type);
 WasmList *host_try_to_read(WasmKeptPlan *kept, ParamListInfo values, const WasmType *row_type,
                            uint32 limit);
 
-/* Runs a query that has been started, for that many more rows, or with 0 for all. */
+/* Runs a query that has been started, for up to `limit` more rows, or for all if that is 0. */
 WasmList *host_collect_rows(QueryDesc *query, const WasmType *row_type, uint32 limit);
 
 /* cursors.c */
-/* The first is for use within SPI. A cursor ends with its transaction, or if that is rolled back.
+/*
+ * host_open_cursor needs a connection to SPI. A cursor ends with its transaction, or when a
+ * subtransaction that opened it or was running it is rolled back.
  */
 uint64 host_open_cursor(SPIPlanPtr plan, ParamListInfo values, bool is_read_only);
 WasmList *host_fetch_from_cursor(uint64 number, const WasmType *row_type, uint32 count);
 void host_close_cursor(uint64 number);
 
 /* members.c */
-/* The extension's type, or its function with no arguments, in any schema. Or InvalidOid. */
+/* Finds a type of the extension, or a function with no arguments, in any schema. Or InvalidOid. */
 Oid host_find_member(Oid catalog, const char *name);
-/* The module's own types are known by name alone. */
+/* Gives a type's OID. The module's own types have to be looked up by name. */
 Oid host_oid_of(const WasmType *type);
 
 /* settings.c */
@@ -208,7 +217,7 @@ typedef struct WasmSetting {
     double real;
     char *string;
   } value;
-  /* Another release's library has defined it, and keeps its value. */
+  /* Another release's library has already defined the setting, and holds its value. */
   bool is_borrowed;
 } WasmSetting;
 
@@ -239,7 +248,7 @@ void host_install_hooks(const WasmHook *hooks, int count);
 typedef struct WasmWorker {
   /* Its name in SQL. */
   const char *function;
-  /* A worker for every database has only the first. */
+  /* A worker that visits every database has only `interval`. */
   const WasmSetting *interval, *database, *role;
 } WasmWorker;
 
@@ -249,16 +258,16 @@ void host_register_workers(const WasmWorker *workers, int count);
 BackgroundWorker host_describe_worker(const char *main, const char *type, const WasmWorker *worker,
                                       uint32 argument);
 void host_begin_worker(void);
-/* Calls the function in a transaction of its own. An error is logged, and ends the turn. */
+/* Calls the worker's function once, in a transaction of its own. An error is only logged. */
 WasmRunResult host_run_worker_once(const WasmWorker *worker);
 
 /* launcher.c */
-/* A module has at most one worker for every database. */
+/* A module has at most one worker of the kind that visits every database. */
 void host_register_launcher(const WasmWorker *only, int count);
 /* For a project's own C: brings that database's next visit forward to now. */
 void host_wake_worker(Oid database);
 
-/* A project's own C may define this, where the build has written _PG_init. */
+/* A project's own C may define this. The generated _PG_init, if there is one, calls it. */
 void project_on_load(void);
 
 #endif

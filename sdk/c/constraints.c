@@ -1,5 +1,4 @@
-/* Domains, and modifiers such as varchar(10)'s. A value crosses as its base type, and is checked.
- */
+/* Domains, and typmods such as varchar(10). A value is passed as its base type, then checked. */
 #include "capabilities.h"
 
 #include "parser/parse_coerce.h"
@@ -44,7 +43,7 @@ const WasmType *host_bind_constrained(const WasmType *declared, Oid actual, int3
   static const WasmConversion conversion = {NULL, put, take};
   Constrained *constraint = palloc0(sizeof(Constrained));
   Oid base = getBaseTypeAndTypmod(actual, &typmod);
-  /* For a record, the modifier is the number of its descriptor. */
+  /* A record's typmod identifies its tuple descriptor, and is no constraint. */
   if (typmod >= 0 && base != RECORDOID && !OidIsValid(get_element_type(base))) {
     find_typmod_coercion_function(base, &constraint->coercion);
     constraint->typmod = typmod;

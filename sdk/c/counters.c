@@ -6,7 +6,7 @@
 #include "storage/lwlock.h"
 #include "storage/shmem.h"
 
-/* So few fit in the shared memory that every server keeps spare, and need no preload. */
+/* This many fit in the shared memory that every server keeps spare, so no preload is needed. */
 #define MAX_COUNTERS 128
 
 typedef struct Counter {
@@ -17,11 +17,11 @@ typedef struct Counter {
 /* As in sdk/assembly/counter.ts. */
 enum { COUNTER_ADD, COUNTER_REPLACE };
 
-/* The free ones come last, and have no name. */
+/* Unused counters come last, and have an empty name. */
 static Counter *counters;
 
 static void attach(void) {
-  /* The server tells such names apart by their first 47 bytes. */
+  /* The hash comes first because the server compares only the first 47 bytes of such a name. */
   const char *key =
       psprintf("%08x counters of " EXTENSION_NAME,
                hash_bytes((const unsigned char *)EXTENSION_NAME, strlen(EXTENSION_NAME)));
@@ -56,7 +56,7 @@ HOST_IMPORT(uint32, find_counter, uint32 name_slot) {
   return number;
 }
 
-/* It gives the value from before. */
+/* Gives the counter's previous value. */
 HOST_IMPORT(uint64, change_counter, uint32 number, uint32 change, uint64 operand) {
   if (counters == NULL || number >= MAX_COUNTERS) host_trap(WASM_RT_TRAP_OOB);
   pg_atomic_uint64 *value = &counters[number].value;

@@ -1,6 +1,7 @@
 /*
  * The guest's cursors. They are not portals, because a stream's cursor is used while the server
- * goes through its portals at a commit: it may drop that one first, and crashes if we drop one.
+ * goes through its portals at a commit. The server might drop the cursor's portal before the
+ * stream's, and it crashes if we drop a portal during that loop.
  */
 #include "capabilities.h"
 
@@ -26,9 +27,12 @@ typedef struct Cursor {
   MemoryContext context;
   ResourceOwner owner;
   SubTransactionId opened_in;
-  /* It is invalid between fetches. An error leaves it set, and the rollback then finds it. */
+  /* Invalid between fetches. An error leaves it set, so the rollback knows to drop the cursor. */
   SubTransactionId running_in;
-  /* A SELECT runs as it is fetched. Any other statement has run, and these rows are left of it. */
+  /*
+   * A SELECT runs as it is fetched, in `query`. Any other statement has already run to its end, and
+   * `rest` has the rows that are still to be fetched.
+   */
   QueryDesc *query;
   SPITupleTable rest;
   /* Not every plan can be run again once it has ended. */
@@ -38,7 +42,10 @@ typedef struct Cursor {
 static dlist_head cursors = DLIST_STATIC_INIT(cursors);
 static uint64 cursor_count;
 
-/* The executor is not asked, so none of the query's code runs. The transaction keeps the locks. */
+/*
+ * Frees a cursor without the executor, so no code of the query runs. The transaction keeps the
+ * locks.
+ */
 static void discard(Cursor *cursor) {
   dlist_delete(&cursor->link);
   ResourceOwnerRelease(cursor->owner, RESOURCE_RELEASE_BEFORE_LOCKS, false, false);
@@ -48,10 +55,13 @@ static void discard(Cursor *cursor) {
   MemoryContextDelete(cursor->context);
 }
 
-/* Held portals have been read to their ends by now, and deferred triggers have fired. */
+/*
+ * By the time of these events, holdable portals have been read out and deferred triggers have
+ * fired.
+ */
 static void on_transaction_event(XactEvent event, void *argument) {
   bool is_abort = event == XACT_EVENT_ABORT || event == XACT_EVENT_PARALLEL_ABORT;
-  /* The transaction's owner and memory are above theirs, and go in the right order. */
+  /* An abort frees each cursor's resource owner and memory, as children of the transaction's. */
   if (is_abort) dlist_init(&cursors);
   while (!dlist_is_empty(&cursors)) discard(dlist_head_element(Cursor, link, &cursors));
 }
@@ -85,7 +95,7 @@ static Cursor *new_cursor(void) {
   return cursor;
 }
 
-/* Gives the caller's owner, for `leave`. */
+/* Switches to the cursor's resource owner. Gives the previous one, for `leave`. */
 static ResourceOwner enter(Cursor *cursor) {
   if (cursor->running_in != InvalidSubTransactionId)
     ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
@@ -101,7 +111,7 @@ static void leave(Cursor *cursor, ResourceOwner caller) {
   cursor->running_in = InvalidSubTransactionId;
 }
 
-/* Gives a copy, or NULL if the statement is one that SPI must run, or refuse. */
+/* Gives a copy of the plan of a plain SELECT. Gives NULL for a statement that is left to SPI. */
 static PlannedStmt *plan_select(Cursor *cursor, CachedPlanSource *source, ParamListInfo values,
                                 bool is_read_only) {
   CachedPlan *plan = GetCachedPlan(source, values, NO_PLAN_OWNER, NULL);
@@ -128,7 +138,7 @@ static void start_select(Cursor *cursor, PlannedStmt *statement, const char *sql
 }
 
 static void run_whole(Cursor *cursor, SPIPlanPtr plan, ParamListInfo values, bool is_read_only) {
-  /* It keeps VACUUM from any long values that the rows point to. */
+  /* The snapshot stops VACUUM from removing TOAST values that the rows point to. */
   RegisterSnapshot(GetActiveSnapshot());
   int code = SPI_execute_plan_with_paramlist(plan, values, is_read_only, 0);
   if (code < 0 || SPI_tuptable == NULL)
@@ -172,7 +182,7 @@ static WasmList *fetch_from_select(Cursor *cursor, const WasmType *row_type, uin
   return rows;
 }
 
-/* They are copied, since the guest may close the cursor before it has read them. */
+/* The rows are copied, since the guest may close the cursor before it has read them. */
 static WasmList *fetch_from_rest(SPITupleTable *rest, const WasmType *row_type, uint32 count) {
   SPITupleTable batch = {rest->tupdesc, .numvals = Min(count, rest->numvals)};
   batch.vals = palloc(batch.numvals * sizeof(HeapTuple));

@@ -1,6 +1,7 @@
 /*
- * Objects that stay in the module from one call to the next: streams and aggregates' states. Their
- * owners often end during an abort, when the guest cannot be called, so it lets go of them later.
+ * Handles to objects that stay in the module between calls: streams and aggregates' states. The
+ * memory context that owns a handle often ends during an abort, when the guest cannot be called. So
+ * the guest is told to drop the object when a later call begins.
  */
 #include "capabilities.h"
 
@@ -9,11 +10,11 @@
 static struct {
   uint64 generation;
   uint32 count;
-  /* It has room for all of them, so that releasing one cannot fail. */
+  /* The numbers that can be reused. There is room for all `count`, so a release cannot fail. */
   uint32 *released;
   uint32 capacity;
   uint32 released_count;
-  /* So many at the start of `released` have been dropped by the guest. */
+  /* The guest has already dropped the objects of this many numbers at the start of `released`. */
   uint32 dropped_count;
 } numbers;
 

@@ -1,7 +1,7 @@
 /*
- * Tells the guest of statements and transactions. A commit, an abort or the start of a
- * subtransaction cannot take an error, and the guest may trap. So those events wait for the next
- * moment that can.
+ * Calls the guest's hooks for statements and transactions. An error must not be raised during a
+ * commit, an abort or the start of a subtransaction, and the guest may trap. So those events are
+ * queued, and delivered at the next point where an error is safe.
  */
 #include "capabilities.h"
 
@@ -16,7 +16,7 @@
 
 #define MAX_WAITING 4096
 
-/* Its header needs those of Kerberos, which a build may lack. */
+/* Declared here because its header needs Kerberos's headers, which a build may lack. */
 extern bool pq_is_reading_msg(void);
 
 typedef struct WaitingEvent {
@@ -32,15 +32,20 @@ static int hook_count;
 static WaitingEvent waiting[MAX_WAITING];
 static int waiting_count, delivered_count;
 static int64 lost_count;
-/* PostgreSQL has no callback for that, so it is told with the transaction's first other event. */
+/*
+ * PostgreSQL has no callback for a transaction's start, so the start is queued along with the
+ * transaction's first other event.
+ */
 static bool has_told_start;
 
 static planner_hook_type next_planner;
 static ExecutorStart_hook_type next_executor_start;
 static ExecutorEnd_hook_type next_executor_end;
 
-/* A backend has transactions of its own as it starts, while it waits for its client, and as it
- * ends. */
+/*
+ * Excludes the transactions that a backend runs for itself: at start-up, while it waits for its
+ * client, and at exit.
+ */
 static bool is_users_work(void) {
   return IsNormalProcessingMode() && !pq_is_reading_msg() && !proc_exit_inprogress &&
          !IsParallelWorker() && (MyBackendType == B_BACKEND || MyBackendType == B_BG_WORKER);
@@ -73,8 +78,9 @@ static void call_transaction_hook(uint32 function, WaitingEvent event) {
 }
 
 /*
- * The statement that is running is not to blame, and a hook that failed on each abort would fail
- * them all. A hook runs no query, so its error leaves no more than a lock to clean up.
+ * Calls a hook for a queued event, and turns its error into a warning. The running statement is not
+ * to blame, and a hook that failed on each abort would make every later statement fail. A hook runs
+ * no query, so its error leaves at most an LWLock to release.
  */
 static void call_late_hook(uint32 function, WaitingEvent event) {
   MemoryContext context = CurrentMemoryContext;

@@ -1,4 +1,6 @@
-/* What the imports share. An answer is offered to the guest as an argument is. */
+/*
+ * What the imports share. An import's result, its "answer", reaches the guest as an argument does.
+ */
 #include "capabilities.h"
 
 #include "utils/builtins.h"
@@ -28,7 +30,10 @@ typedef struct EarlierAnswer {
   struct EarlierAnswer *next;
 } EarlierAnswer;
 
-/* A type's fromBytes runs in the middle of reading, and may itself call an import. */
+/*
+ * Saves the current answer until take_answer_back. A type's fromBytes runs while the guest is still
+ * reading an answer, and may itself call an import, which would free that answer.
+ */
 uint32 w2c_host_set_answer_aside(struct w2c_host *host);
 uint32 w2c_host_set_answer_aside(struct w2c_host *host) {
   MemoryContext context = host_current.answer_context;

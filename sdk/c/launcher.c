@@ -1,6 +1,7 @@
 /*
- * A worker for every database. This launcher is in none of them, and starts a brief visit to each
- * in turn. So a server may have more databases than workers, and an idle one has no connection.
+ * Runs a worker in every database. The launcher connects to no database, and starts a short-lived
+ * process, a "visit", for each one. So a server may have more databases than worker slots, and an
+ * idle database has no connection.
  */
 #include "capabilities.h"
 
@@ -22,11 +23,14 @@
 #include "utils/memutils.h"
 #include "utils/timestamp.h"
 
-/* A visit does not count if it was asked for, or has outlasted this time. */
+/*
+ * The limit is on scheduled visits. It does not count a visit that host_wake_worker requested, or
+ * one that has run for longer than LONG_VISIT_MS.
+ */
 #define MAX_ROUTINE_VISITS 3
 #define LONG_VISIT_MS 15000
 #define WAKE_SLOTS 128
-/* For when the server had no worker to spare. */
+/* How soon to try again when a visit could not be started. */
 #define RETRY_MS 50
 /* What an interrupted DROP DATABASE leaves in datconnlimit. */
 #define HALF_DROPPED (-2)
@@ -34,7 +38,7 @@
 static const WasmWorker *worker;
 static shmem_startup_hook_type next_startup_hook;
 
-/* It starts as zeros. */
+/* Needs no initialisation, since shared memory starts as zeros. */
 static struct {
   Latch *volatile launcher;
   pg_atomic_uint32 woken[WAKE_SLOTS];
@@ -50,7 +54,7 @@ static List *visits;
 
 static void attach(void) {
   if (next_startup_hook != NULL) next_startup_hook();
-  /* The server tells such names apart by their first 47 bytes. */
+  /* The hash comes first because the server compares only the first 47 bytes of such a name. */
   const char *key =
       psprintf("%08x launcher of " EXTENSION_NAME,
                hash_bytes((const unsigned char *)EXTENSION_NAME, strlen(EXTENSION_NAME)));
@@ -77,7 +81,7 @@ void host_wake_worker(Oid database) {
   }
 }
 
-/* DROP DATABASE and its like take this lock, and then wait five seconds for us to leave. */
+/* DROP DATABASE and similar commands take this lock, and then wait five seconds for us to leave. */
 static bool must_leave_database(void) {
   LOCKTAG tag;
   SET_LOCKTAG_OBJECT(tag, InvalidOid, DatabaseRelationId, MyDatabaseId, 0);
@@ -91,7 +95,7 @@ extern PGDLLEXPORT void host_visit_main(Datum database);
 void host_visit_main(Datum database) {
   host_begin_worker();
   BackgroundWorkerInitializeConnectionByOid(DatumGetObjectId(database), InvalidOid, 0);
-  /* The database's owner can give it settings of their own. */
+  /* Overrides any defaults that the database's owner has set with ALTER DATABASE. */
   static const char *const settings[][2] = {
       {"role", "none"},
       {"search_path", "pg_catalog, pg_temp"},
@@ -165,7 +169,10 @@ static bool start_visit(Oid database, TimestampTz counts_until) {
   return true;
 }
 
-/* A visit that is under way may be about to end, so another follows it. Gives those that wait. */
+/*
+ * Starts a visit to each database that was woken, and gives those that must wait. A visit that is
+ * already under way may be about to end, so a new one follows it.
+ */
 static List *start_woken(List *woken) {
   for (int i = 0; i < WAKE_SLOTS; i++) {
     Oid database = pg_atomic_exchange_u32(&shared->woken[i], InvalidOid);

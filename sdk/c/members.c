@@ -1,4 +1,4 @@
-/* Finds what belongs to the extension by its name. An administrator may have moved it. */
+/* Finds the extension's objects by name. An administrator may have moved them to another schema. */
 #include "capabilities.h"
 
 #include "access/htup_details.h"
@@ -14,7 +14,7 @@
 #define SysCacheIdentifier int
 #endif
 
-/* The search takes longer than a prepared query, so the last few answers are kept. */
+/* Searching takes longer than running a prepared query, so the last few results are cached. */
 static struct {
   const WasmType *type;
   Oid oid;
@@ -51,7 +51,7 @@ Oid host_oid_of(const WasmType *type) {
   for (int i = 0; i < KNOWN_TYPES; i++)
     if (known[i].type == type) return known[i].oid;
 
-  /* A row class may also stand for a type that someone else has made in its schema. */
+  /* A row class may also stand for a type in the extension's schema that is not the extension's. */
   Oid oid = host_find_member(TypeRelationId, type->name)
                 ?: GetSysCacheOid2(TYPENAMENSP, Anum_pg_type_oid, CStringGetDatum(type->name),
                                    ObjectIdGetDatum(host_extension_schema()));

@@ -1,4 +1,4 @@
-/* Lets other calls begin above the running one, in the same instance. */
+/* Lets other calls to the module run, in the same instance, while the current call is suspended. */
 #include "capabilities.h"
 
 #include "access/xact.h"
@@ -12,7 +12,7 @@ void host_suspend_and_run(void (*work)(void *argument), void *argument) {
   uint64 generation = host_instance.generation;
   WasmCall outer = host_current;
   WasmSlot frame[FRAME_SLOTS];
-  /* A stream's step has two arguments, whatever its function has. */
+  /* Save at least two arguments: a stream's step has two, however many its SQL function has. */
   int count = outer.caller != NULL ? 1 + Max(outer.caller->argument_count, 2) : FRAME_SLOTS;
   memcpy(frame, host_instance.frame, count * sizeof(WasmSlot));
 
@@ -45,7 +45,10 @@ void host_require_statement(const char *what) {
   if (host_current.caller == NULL)
     ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
             errmsg("%s cannot run in a hook, or as the module starts", what));
-  /* As when an index calls a type's compare. SQL could release that lock, or wait for it. */
+  /*
+   * True when an index calls a type's compare function, with a page locked. A query could release
+   * that lock, or wait for it for ever.
+   */
   if (InterruptHoldoffCount > 0)
     ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
             errmsg("%s cannot run while the server has a page locked", what));

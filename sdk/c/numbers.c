@@ -1,4 +1,4 @@
-/* The short way through a call, for a function that takes and gives only numbers. */
+/* The fast path through a call, for a function that takes and gives only numbers. */
 #include "plain.h"
 
 Datum host_call_with_numbers(FunctionCallInfo fcinfo, const WasmFunction *function) {

@@ -1,11 +1,11 @@
-/* Arrays and rows on their way to the guest. It fetches one as a slot for each of its parts. */
+/* Passes arrays and rows to the guest, which fetches a slot for each element or field. */
 #include "plain.h"
 
 #include "access/htup_details.h"
 #include "utils/array.h"
 #include "utils/typcache.h"
 
-/* Arrays of these need no look at the catalog, and no call for each element. */
+/* The element size of the arrays that are copied directly, with no catalog look-up. Otherwise 0. */
 static int width_of(WasmKind kind) {
   if (kind == KIND_INT4 || kind == KIND_FLOAT4) return sizeof(int32);
   return kind == KIND_INT8 || kind == KIND_FLOAT8 ? sizeof(int64) : 0;

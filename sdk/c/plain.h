@@ -1,4 +1,4 @@
-/* What even plain functions may need beyond the host. Unlike the rest, it works in PGlite too. */
+/* The SDK's C that even plain functions may need. Unlike capabilities.h, it works in PGlite too. */
 #ifndef WASM_PLAIN_H
 #define WASM_PLAIN_H
 
@@ -11,7 +11,7 @@ void host_put_parts(WasmSlot *slot, Datum value, const WasmType *type);
 extern const WasmConversion host_range;
 
 /* numbers.c */
-/* A function of numbers does so little that the general steps would be most of its cost. */
+/* A fast path: a function of numbers does so little that host_call would be most of its cost. */
 Datum host_call_with_numbers(FunctionCallInfo fcinfo, const WasmFunction *function);
 
 static inline bool host_can_take_fast_path(const WasmCallSite *site) {

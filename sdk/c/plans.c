@@ -1,4 +1,4 @@
-/* Plans for the guest's statements. A prepared one is kept under its text and types. */
+/* Plans for the guest's statements. A prepared statement's plan is cached by its text and types. */
 #include "capabilities.h"
 
 #include "common/hashfn.h"
@@ -6,7 +6,9 @@
 #include "utils/memutils.h"
 #include "utils/resowner.h"
 
-/* None is ever dropped, since an outer call may be running it. Further ones are not kept. */
+/*
+ * No plan is ever evicted, since an outer call may be running it. Past this limit, none is added.
+ */
 #define MAX_KEPT_PLANS 1000
 
 typedef struct PlanKey {
@@ -24,7 +26,7 @@ typedef struct Entry {
 } Entry;
 
 static HTAB *kept_plans;
-/* Most often it is the one that is wanted again, and then needs no check, copy or hash. */
+/* The last plan is usually the next one wanted. Its text then needs no check, copy or hash. */
 static Entry *last_found;
 
 static uint32 hash_key(const void *key, Size size) {
@@ -44,7 +46,7 @@ static SPIPlanPtr prepare(const WasmStatement *statement, Oid *types) {
                             CURSOR_OPT_PARALLEL_OK);
 }
 
-/* Only the parser's own errors have a place in the statement and no other code's context. */
+/* Only the parser's own errors have a position in the statement and no error context. */
 static bool is_from_parser(const ErrorData *error) {
   return error->internalpos > 0 && error->context == NULL &&
          (ERRCODE_TO_CATEGORY(error->sqlerrcode) == ERRCODE_SYNTAX_ERROR_OR_ACCESS_RULE_VIOLATION ||
@@ -52,9 +54,9 @@ static bool is_from_parser(const ErrorData *error) {
 }
 
 /*
- * Gives NULL if the parser refuses the statement. It has then changed nothing, and holds only locks
- * and pins, so this needs no subtransaction. A parallel query could not start one before
- * PostgreSQL 17.
+ * Gives NULL if the parser refuses the statement. The parser has then changed nothing, and holds
+ * only locks and pins, so catching its error needs no subtransaction. That matters because a
+ * parallel query cannot start one before PostgreSQL 17.
  */
 static SPIPlanPtr try_to_prepare(const WasmStatement *statement, Oid *types) {
   MemoryContext context = CurrentMemoryContext;
@@ -90,7 +92,7 @@ static SPIPlanPtr make_plan(const WasmStatement *statement) {
   if (statement->integer_types != NULL)
     plan = try_to_prepare(statement, statement->parameter_types)
                ?: try_to_prepare(statement, statement->integer_types);
-  /* If neither would do, the error is about the enums. */
+  /* If both tries failed, prepare again to raise the error for the enum types. */
   if (plan == NULL) plan = prepare(statement, statement->parameter_types);
   if (plan == NULL) elog(ERROR, "could not plan a query: %s", SPI_result_code_string(SPI_result));
   if (list_length(SPI_plan_get_plan_sources(plan)) != 1)

@@ -15,7 +15,7 @@ enum { QUERY_IS_PREPARED = 1, QUERY_CATCHES = 2, QUERY_OPENS_CURSOR = 4 };
 typedef struct Request {
   WasmStatement statement;
   ParamListInfo values;
-  /* For a plan that has the statement's `integer_types`. */
+  /* The same values, for a plan that was made with the statement's `integer_types`. */
   ParamListInfo integer_values;
   bool is_read_only;
   /* NULL if the rows are not wanted. */
@@ -28,7 +28,7 @@ typedef struct Request {
 
   MemoryContext answer_context;
   uint64 processed;
-  /* The rows are in one or the other. */
+  /* The rows are in `table` if SPI ran the query, and otherwise in `list`. */
   SPITupleTable *table;
   WasmList *list;
   ErrorData *error;
@@ -90,8 +90,9 @@ static void run(void *query) {
 }
 
 /*
- * A cancel is never caught. Nor is an error that came through the module, which cannot go on. Nor
- * are rows of the wrong shape, so this goes through SPI, whose rows are checked afterwards.
+ * Three kinds of error are not caught: a cancel, an error that unwound a nested call to the module
+ * (the instance is then lost), and rows of the wrong shape. For that last reason this always uses
+ * SPI, whose rows are checked after host_catch has returned.
  */
 static void run_and_catch(void *argument) {
   Request *query = argument;
@@ -111,9 +112,9 @@ static void close_cursor(void *number) {
   host_close_cursor(*(uint64 *)number);
 }
 
-/* Each has two slots: its type's number, and its value. */
+/* Each parameter has two slots: its type's number, and its value. */
 static ParamListInfo take_values(const WasmSlot *slots, const Oid *types, uint32 count) {
-  /* Given even an empty list, the server would plan afresh for its values. */
+  /* Given even an empty list, the server would make a custom plan instead of the generic one. */
   ParamListInfo values = count > 0 ? makeParamList(count) : NULL;
   for (uint32 i = 0; i < count; i++) {
     const WasmType *declared = host_numbered_type(slots[2 * i].bits);
@@ -147,7 +148,7 @@ static bool is_read_only(WasmCaller *caller) {
   return caller->volatility != PROVOLATILE_VOLATILE;
 }
 
-/* A cursor does not get them, since it could outlast them. */
+/* The trigger, if it has transition tables. Not for a cursor, which could outlast the tables. */
 static TriggerData *trigger_with_tables(void) {
   TriggerData *event = host_current.trigger != NULL ? host_current.trigger->event : NULL;
   return event != NULL && (event->tg_oldtable != NULL || event->tg_newtable != NULL) ? event : NULL;
@@ -159,8 +160,9 @@ static Request begin_query(uint32 limit) {
 }
 
 /*
- * The slots are the statement's text, and then the parameters. The first gets the rows, or the
- * error. It gives the count of rows or the cursor's number, or -1 for an error.
+ * The slots hold the statement's text, and then the parameters. The rows, or a caught error, are
+ * written back into the first slot. Gives the count of rows or the cursor's number, or -1 for an
+ * error.
  */
 HOST_IMPORT(uint64, query, uint32 slots, uint32 parameter_count, uint32 flags, uint32 row_type,
             uint32 limit) {

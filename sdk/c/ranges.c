@@ -1,4 +1,4 @@
-/* A range crosses as three slots: its bounds, which are null if absent, and its flags. */
+/* A range is passed as three slots: its two bounds, which are null if absent, and its flags. */
 #include "plain.h"
 
 #include "utils/builtins.h"
@@ -56,7 +56,10 @@ static NullableDatum take(const WasmSlot *slot, const WasmType *type) {
 const WasmConversion host_range = {NULL, put, take};
 
 #ifdef __wasm__
-/* PGlite exports neither of the server's two functions. This is in loader/pglite/port/. */
+/*
+ * PGlite exports neither make_range nor range_deserialize, so they are defined here.
+ * pglite_call_builtin is in loader/pglite/port/.
+ */
 NullableDatum pglite_call_builtin(Oid function, Oid result, int count, const NullableDatum *args);
 
 RangeType *make_range(TypeCacheEntry *type, RangeBound *lower, RangeBound *upper, bool is_empty,

@@ -1,6 +1,7 @@
 /*
- * Runs a kept SELECT for a function that only reads. That needs no snapshot of its own and none of
- * SPI's book-keeping, which would be a tenth of the time of a look-up by key.
+ * A fast path for a cached SELECT in a function that is not volatile. Such a query needs no
+ * snapshot of its own, and none of SPI's book-keeping, which would be a tenth of the time of a
+ * look-up by key.
  */
 #include "capabilities.h"
 
@@ -80,7 +81,7 @@ static WasmList *execute(PlannedStmt *plan, const char *sql, ParamListInfo value
   return rows;
 }
 
-/* It moves on whenever locks may have been released. */
+/* Incremented whenever locks may have been released. */
 static uint64 lock_epoch;
 
 static void on_transaction_event(XactEvent event, void *argument) {
@@ -93,8 +94,9 @@ static void on_subtransaction_event(SubXactEvent event, SubTransactionId id,
 }
 
 /*
- * The server's quick check takes no locks, and does not look at the snapshot or the role. A plan
- * under row-level security depends on the role.
+ * Whether CachedPlanIsSimplyValid is enough. It takes no locks, so the plan's tables must be locked
+ * already. And it ignores the snapshot and the role, though a plan under row-level security depends
+ * on the role.
  */
 static bool can_check_quickly(const WasmKeptPlan *kept, const CachedPlanSource *source) {
   const CachedPlan *plan = source->gplan;

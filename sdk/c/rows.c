@@ -5,7 +5,7 @@
 
 #define FIRST_CAPACITY 4
 
-/* A row class takes the columns in order, and any other type the only one. */
+/* A row class takes the columns in order. Any other type needs a result of one column. */
 WasmRows host_begin_rows(const WasmType *type, TupleDesc columns) {
   bool is_class = type->kind == KIND_ROW;
   WasmType row = is_class ? *type : (WasmType){.name = type->name, 1, &type};

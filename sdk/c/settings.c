@@ -31,7 +31,7 @@ static void define(WasmSetting *s) {
   }
 }
 
-/* In a parallel operation, a definition would lose the value that the setting already has. */
+/* Waits for parallel mode to end, since defining a setting there would lose its current value. */
 static bool define_all(void) {
   if (are_defined || IsInParallelMode()) return are_defined;
   for (uint32 i = 0; i < setting_count; i++) define(&all_settings[i]);
@@ -51,7 +51,10 @@ void host_define_settings(WasmSetting *settings, uint32 count) {
   define_all();
 }
 
-/* Nobody has checked a value that was given before the definition, or who gave it. */
+/*
+ * Reads a setting that could not be defined yet, by giving its default. A value in its placeholder
+ * is refused, because nobody has checked that value, or who set it.
+ */
 static WasmSetting undefined_setting(WasmSetting setting) {
   const char *given = GetConfigOption(setting.name, true, false);
   if (given != NULL && given[0] != '\0')
@@ -70,7 +73,9 @@ static WasmSetting undefined_setting(WasmSetting setting) {
   return setting;
 }
 
-/* The server gives a number without its unit. */
+/*
+ * Reads a setting that another release's library defined. The server gives numbers without units.
+ */
 static WasmSetting borrowed_setting(WasmSetting setting) {
   const char *text = GetConfigOption(setting.name, false, false);
   if (setting.kind == SETTING_STRING) {

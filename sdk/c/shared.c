@@ -16,7 +16,7 @@ typedef struct Entry {
   char bytes[FLEXIBLE_ARRAY_MEMBER];
 } Entry;
 
-/* The entries follow the hashes of their keys. The first `count` of each are in use. */
+/* The array of entries follows the array of their keys' hashes. `count` of each are in use. */
 typedef struct Map {
   LWLock lock;
   uint32 count;
@@ -54,10 +54,15 @@ static dsm_segment *create_map(const WasmShared *shape) {
   return segment;
 }
 
-/* Only a handle is in the little shared memory that a server keeps spare, so no preload is needed.
+/*
+ * The map is in dynamic shared memory. Only its handle is in the little fixed shared memory that a
+ * server keeps spare, so no preload is needed.
  */
 static Map *attach(const WasmShared *shape) {
-  /* A library that gives it another size gets another map. Names count by their first 47 bytes. */
+  /*
+   * The name includes the sizes, so a library with other sizes gets a map of its own. The hash
+   * comes first because the server compares only the first 47 bytes of a name.
+   */
   char *name = psprintf(EXTENSION_NAME ".%s %u %u", shape->name, shape->entries, shape->bytes);
   uint64 hash = hash_bytes_extended((const unsigned char *)name, strlen(name), 0);
   name = psprintf("%016llx %s", (unsigned long long)hash, name);
@@ -66,7 +71,7 @@ static Map *attach(const WasmShared *shape) {
   LWLockAcquire(AddinShmemInitLock, LW_EXCLUSIVE);
   dsm_handle *handle = ShmemInitStruct(name, sizeof(dsm_handle), &is_found);
   if (!is_found) *handle = DSM_HANDLE_INVALID;
-  /* Another release's library may have attached it in this very process. */
+  /* Another release's library may already have attached the segment in this process. */
   dsm_segment *segment = *handle == DSM_HANDLE_INVALID
                              ? create_map(shape)
                              : dsm_find_mapping(*handle) ?: dsm_attach(*handle);
@@ -102,7 +107,7 @@ static uint32 hash_of(Span key) {
   return hash_bytes((const unsigned char *)key.start, key.length);
 }
 
-/* For an absent key, it gives the first free place. */
+/* Gives the key's index, and sets `value`. For an absent key, it gives the first free index. */
 static uint32 find(Map *map, const WasmShared *shape, Span key, uint32 hash, Span *value) {
   for (uint32 index = 0; index < map->count; index++) {
     if (map->hashes[index] != hash) continue;
@@ -114,7 +119,7 @@ static uint32 find(Map *map, const WasmShared *shape, Span key, uint32 hash, Spa
   return map->count;
 }
 
-/* The slot has the key, and gets its value or NULL. */
+/* The slot holds the key. The key's value, or NULL, is written back into it. */
 HOST_IMPORT(void, read_shared, uint32 number, uint32 slot) {
   MemoryContext caller = host_begin_answer();
   Map *map = map_of(number);
@@ -160,8 +165,8 @@ static void delete_entry(Map *map, const WasmShared *shape, uint32 index) {
 }
 
 /*
- * The slots have a key, the value that it must still have, and the value to give it. NULL is for
- * none. It says whether the key had that value.
+ * Compare and swap. The three slots hold a key, its expected value and its new value. A NULL value
+ * means that the key is absent. Says whether the key had the expected value.
  */
 HOST_IMPORT(uint32, swap_shared, uint32 number, uint32 address) {
   MemoryContext caller = host_begin_answer();

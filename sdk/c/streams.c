@@ -12,11 +12,14 @@ typedef struct Stream {
   WasmHandle *handle;
   const WasmFunction *function;
   WasmCaller *caller;
-  /* The name of the portal that was running when it began, or NULL. */
+  /* The name of the portal that was running when the stream began, or NULL. */
   const char *portal;
 } Stream;
 
-/* Says whether it gave a row. The guest closes a stream that has no more, or that it is told to. */
+/*
+ * Gets the next row, and says whether there was one. The guest closes the stream when it has no
+ * more rows, or when `row` is NULL.
+ */
 static bool step(const Stream *stream, const WasmType *type, NullableDatum *row) {
   WasmSlot *frame = host_begin_call(stream->caller);
   frame[1] = (WasmSlot){host_handle_number(stream->handle)};
@@ -35,8 +38,8 @@ static void forget_stream(WasmCallSite *site) {
 }
 
 /*
- * By now the statement has no snapshot, and its portal may be half dropped. To mark that as running
- * keeps the guest's queries off it, and an error must leave it failed.
+ * By now the statement has no snapshot, and its portal may be half dropped. Marking the portal as
+ * active keeps the guest's queries from using it. After an error it must be marked as failed.
  */
 static void close_stream(const Stream *stream) {
   Portal portal = GetPortalByName(stream->portal);

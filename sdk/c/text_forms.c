@@ -1,4 +1,4 @@
-/* Types that cross as text. Their own input functions check what the guest gives. */
+/* Types that are passed as text. Each type's own input function checks what the guest gives. */
 #include "capabilities.h"
 
 #include "mb/pg_wchar.h"
@@ -11,7 +11,10 @@ typedef struct TextForm {
   int32 typmod;
 } TextForm;
 
-/* Either may lead back to the module, as for an array of one of its own types. */
+/*
+ * A type's output or input function may call the module again, as for an array of one of the
+ * module's own types. So `print` and `parse` run with the call suspended.
+ */
 static void print(void *argument) {
   TextForm *form = argument;
   Oid function;
@@ -54,7 +57,7 @@ static const WasmType *bind_any(const WasmType *declared, Oid actual, int32 typm
 const WasmConversion host_text_form = {NULL, put_text_form, take_text_form};
 const WasmConversion host_any_text_form = {bind_any, put_text_form, take_text_form};
 
-/* The guest has the label's place in its own list. */
+/* The guest represents an enum's value by the label's index in the module's list. */
 static void put_label(WasmSlot *slot, Datum value, const WasmType *type) {
   const char *const *labels = type->conversion_data;
   const char *label = DatumGetCString(DirectFunctionCall1(enum_out, value));
@@ -81,7 +84,9 @@ static const WasmType *bind_enum(const WasmType *declared, Oid actual, int32 typ
   return get_typtype(actual) == TYPTYPE_ENUM ? host_copy_type(declared, actual) : NULL;
 }
 
-/* Up to 0.2.0, a query's or a trigger's enum was an integer in SQL, and it still may be. */
+/*
+ * An enum in a query or a trigger may be an integer in SQL, as extensions built with 0.2.0 expect.
+ */
 static const WasmType *bind_enum_or_integer(const WasmType *declared, Oid actual, int32 typmod) {
   static const WasmType integer = {KIND_INT4, INT4OID, "integer"};
   return actual == INT4OID ? &integer : bind_enum(declared, actual, typmod);
@@ -90,7 +95,10 @@ static const WasmType *bind_enum_or_integer(const WasmType *declared, Oid actual
 const WasmConversion host_enum = {bind_enum, put_label, take_label};
 const WasmConversion host_enum_or_integer = {bind_enum_or_integer, put_label, take_label};
 
-/* Its bytes mean nothing to PostgreSQL, so any will do. No other type's may come from the guest. */
+/*
+ * The bytes of the module's own base type mean nothing to PostgreSQL, so they need no check. That
+ * holds for no other type, so the SQL type must have the module's input function.
+ */
 static const WasmType *bind_base_type(const WasmType *declared, Oid actual, int32 typmod) {
   Oid input, parameter;
   getTypeInputInfo(actual, &input, &parameter);

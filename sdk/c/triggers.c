@@ -96,7 +96,7 @@ static void convert_to_jsonb(void *argument) {
 
 static WasmValue row_as_jsonb(HeapTuple tuple) {
   TupleDesc columns = table_columns();
-  /* Forming it afresh fills in the columns that were added after it was stored. */
+  /* Forming the tuple afresh fills in the columns that were added after it was stored. */
   Datum *values = palloc(columns->natts * sizeof(Datum));
   bool *nulls = palloc(columns->natts * sizeof(bool));
   heap_deform_tuple(tuple, columns, values, nulls);
@@ -135,7 +135,7 @@ HOST_IMPORT(void, trigger_fact, uint32 fact, uint32 answer) {
   MemoryContextSwitchTo(caller);
 }
 
-/* The slot has the column's name, and gets its value. */
+/* The slot holds the column's name. The column's value is written back into it. */
 HOST_IMPORT(void, trigger_get, uint32 is_new, uint32 slot, uint32 type) {
   MemoryContext caller = host_begin_answer();
   Form_pg_attribute column = find_column(host_slots(slot, 1));
@@ -146,7 +146,7 @@ HOST_IMPORT(void, trigger_get, uint32 is_new, uint32 slot, uint32 type) {
   MemoryContextSwitchTo(caller);
 }
 
-/* The slots have the column's name and its value. */
+/* The two slots hold the column's name and its new value. */
 HOST_IMPORT(void, trigger_set, uint32 is_new, uint32 slots, uint32 type) {
   WasmTrigger *trigger = current_trigger();
   if (!is_new || TRIGGER_FIRED_AFTER(trigger->event->tg_event))
@@ -156,7 +156,7 @@ HOST_IMPORT(void, trigger_set, uint32 is_new, uint32 slots, uint32 type) {
   MemoryContext caller = host_begin_answer();
   const WasmSlot *change = host_slots(slots, 2);
   Form_pg_attribute column = find_column(&change[0]);
-  /* A domain's check can run anything, after which the table's descriptor may be another. */
+  /* Read this first: a domain's check can run any SQL, which may replace the tuple descriptor. */
   int number = column->attnum;
   NullableDatum value = host_take(&change[1], host_bind_column(host_numbered_type(type), column));
 

@@ -49,7 +49,9 @@ void host_begin_worker(void) {
   BackgroundWorkerUnblockSignals();
 }
 
-/* A function of that name that is not the extension's could be anyone's, and we may be a superuser.
+/*
+ * Calls only the extension's own function. Anyone could have created another of the same name, and
+ * the worker may be a superuser.
  */
 static char *statement_for(const WasmWorker *worker) {
   Oid function = host_find_member(ProcedureRelationId, worker->function);
@@ -116,7 +118,7 @@ void host_worker_main(Datum number) {
   char *database = pstrdup(worker->database->value.string);
   char *role = pstrdup(worker->role->value.string);
   BackgroundWorkerInitializeConnection(database, role[0] != '\0' ? role : NULL, 0);
-  /* The database's owner can give it a path of their own. */
+  /* Overrides any search_path that the database's owner has set with ALTER DATABASE. */
   SetConfigOption("search_path", "pg_catalog, pg_temp", PGC_SUSET, PGC_S_OVERRIDE);
 
   for (TimestampTz last_run = 0;;) {
@@ -124,7 +126,7 @@ void host_worker_main(Datum number) {
     if (ConfigReloadPending) {
       ConfigReloadPending = false;
       ProcessConfigFile(PGC_SIGHUP);
-      /* The server starts it again, where it now belongs. */
+      /* The server restarts the worker, which then connects with the new database and role. */
       if (strcmp(database, worker->database->value.string) != 0 ||
           strcmp(role, worker->role->value.string) != 0)
         proc_exit(1);
