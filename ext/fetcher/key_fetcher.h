@@ -5,14 +5,14 @@
 
 #include "datatype/timestamp.h"
 
-/* The name of a rendezvous variable. Its number changes with the struct. */
+/* The name of a rendezvous variable. Raise its number whenever KeyFetcher's layout changes. */
 #define KEY_FETCHER_NAME "pgjwt_wasm key fetcher 1"
 #define KEY_FETCHER_EXTENSION "pgjwt_wasm_sync"
 
 typedef struct KeyFetcher {
-  /* Asks for the issuer's keys, unless it has been asked too lately. */
+  /* Requests a fetch of the issuer's keys, unless one was requested too recently. */
   void (*request_keys)(Oid database, const char *issuer);
-  /* When the fetch that is under way was asked for, or 0 if there is none. */
+  /* When the pending fetch was requested, or 0 if none is pending. */
   TimestampTz (*pending_since)(Oid database, const char *issuer);
 } KeyFetcher;
 

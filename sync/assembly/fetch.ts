@@ -1,4 +1,4 @@
-// A request for a document. c/fetches.c makes it, and the database's rules judge the reply.
+// An HTTP request for a document. c/fetches.c makes it, and pgjwt_wasm's SQL checks the reply.
 
 import { Query, Setting, Timestamp } from "pgjwt-wasm/sdk";
 
@@ -33,7 +33,7 @@ declare function hostBegin(
   isShared: bool,
 ): i32;
 
-/** Moves every fetch on. It waits for at most that long, and less if anything arrives. */
+/** Advances every fetch. Waits for up to `milliseconds`, or until something arrives. */
 @external("host", "await_fetches")
 export declare function awaitFetches(milliseconds: i32): void;
 
@@ -46,7 +46,7 @@ declare function hostEnd(fetch: i32): void;
 export class Fetch {
   private readonly number: i32;
 
-  /** One that is shared may get the reply to another database's request of the last ten seconds. */
+  /** A shared fetch may reuse the reply that another database got within the last ten seconds. */
   constructor(
     readonly url: string,
     readonly isShared: bool,
@@ -67,7 +67,7 @@ export class Fetch {
     return this.endedAt.microseconds != 0;
   }
 
-  /** Another database's request for the address is taking too long to wait for. */
+  /** Whether this stopped waiting for another database's slow fetch of the same URL. */
   get hasGivenUp(): bool {
     return hostRead(this.number, Part.Status, null) < 0;
   }
@@ -80,7 +80,7 @@ export class Fetch {
     return new Timestamp(hostRead(this.number, Part.EndedAt, null));
   }
 
-  /** As the next four parameters: the status, the headers, the body and the failure. */
+  /** Binds the query's next four parameters: the status, the headers, the body and the failure. */
   bindReply(query: Query): Query {
     return query
       .bind(<i32>hostRead(this.number, Part.Status, null))

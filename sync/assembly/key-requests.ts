@@ -1,11 +1,11 @@
-// The issuers of this database for whose keys a login is waiting. c/asks.c keeps them.
+// The issuers in this database whose keys a login is waiting for. c/key_requests.c keeps the list.
 
 import { Timestamp } from "pgjwt-wasm/sdk";
 
 @external("host", "is_preloaded")
 export declare function isPreloaded(): bool;
 
-/** This and the next two raise an error outside the worker. */
+/** Like `isRequested` and `answerKeyRequest`, this raises an error outside the worker. */
 @external("host", "has_asks")
 export declare function hasKeyRequests(): bool;
 
@@ -20,7 +20,7 @@ export function isRequested(issuer: string): bool {
   return hostIsRequested(name, name.byteLength);
 }
 
-/** Those who wait go on when this transaction ends. */
+/** The logins that are waiting for this issuer's keys continue when this transaction ends. */
 export function answerKeyRequest(issuer: string, startedAt: Timestamp): void {
   const name = String.UTF8.encode(issuer);
   hostAnswer(name, name.byteLength, startedAt.microseconds);

@@ -1,5 +1,5 @@
-// Keeps the server's trust file current. No process can read two databases, so each leaves its part
-// in a folder, and whoever comes next joins them all.
+// Keeps the server's trust file current. No process can read two databases, so each database's
+// worker writes its own issuers to a "part" file in a shared folder, and then joins all the parts.
 
 import { log, LogLevel, prepare } from "pgjwt-wasm/sdk";
 
@@ -20,13 +20,13 @@ declare function hostReplace(
 
 class Change {
   path: string = "";
-  /** Null for a file that is to go. */
+  /** Null for a file that is to be removed. */
   contents: string | null = null;
 }
 
 const read = (path: string): string => `pg_read_binary_file(${path}, 0, ${MAX_SIZE}, true)`;
 
-/** This database's part if it has changed, and those of databases that were dropped. */
+/** Lists this database's part if it has changed, and the parts of databases that were dropped. */
 const changedParts = (schema: string): string => `
   SELECT path, contents FROM (
     SELECT '${FOLDER}/' || oid, (
@@ -41,8 +41,9 @@ const changedParts = (schema: string): string => `
   WHERE convert_to(contents, 'UTF8') IS DISTINCT FROM ${read("path")}`;
 
 /**
- * The file has one entry for an issuer. Where databases differ, it gets the keys last fetched and a policy
- * that lets in what any of them does. The connection's own database then has the last word.
+ * The trust file has one entry for each issuer. Where databases differ, the entry gets the most
+ * recently fetched keys, and a policy that admits whatever any of them admits. A connection is
+ * checked again by its own database's policy.
  */
 const joinedFile = (schema: string): string => `
   WITH parts AS (
@@ -95,7 +96,8 @@ export function exportTrustFile(schema: string): void {
   if (changes.error) return warn(path, changes.error!.message);
   if (!changes.value.every((change) => replace(change.path, change.contents))) return;
 
-  // A file that no database has ever had a part in may be someone's export.
+  // If no part has an issuer and none has just changed, the file is left alone: an administrator
+  // may have exported it.
   const joined = prepare(joinedFile(schema))
     .bind(path)
     .bind(changes.value.length > 0)

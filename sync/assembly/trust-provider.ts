@@ -21,7 +21,7 @@ export function jwtTrustProvider(
   issuer: string | null,
 ): string {
   const schema = jwtSchema();
-  // Before any request: nobody else may make the server fetch an address.
+  // Checked before any fetch: only a role that may trust issuers may make the server fetch a URL.
   const mayTrust = query("SELECT has_function_privilege($1, 'EXECUTE')")
     .bind(`${schema}.jwt_trust(text, text, jsonb, text)`)
     .one<bool>();

@@ -7,9 +7,11 @@ import { jwtSchema } from "./schema";
 import { exportTrustFile } from "./trust-file";
 
 const MAX_ROUTINE_FETCHES = 64;
-/** With those that logins have asked for. c/fetches.c has room for no more. */
+/** Scheduled and requested fetches together. c/fetches.c has room for no more. */
 const MAX_FETCHES = 256;
-/** How long a login's ask, or DROP DATABASE, can go unnoticed. */
+/**
+ * How long one iteration waits, and so how long a key request or DROP DATABASE can go unnoticed.
+ */
 const ITERATION_MS = 50;
 
 class RemoteIssuer {
@@ -34,14 +36,14 @@ class Stored {
   error: string | null = null;
 }
 
-/** By address, since many issuers can share one. */
+/** By URL, since many issuers can share one. */
 const fetches = new Map<string, Fetch>();
 let dueUrls: string[] | null = null;
 /** When `dueUrls` was read. */
 let roundStart: Timestamp | null = null;
-/** The file is written in a turn of its own, from keys that have been committed. */
+/** The trust file is written in an iteration of its own, so that it has only committed keys. */
 let needsExport = true;
-/** Each is answered once the file has its keys too. */
+/** Key requests whose fetch has ended. They are answered once the trust file has the keys too. */
 let answers: Answer[] = [];
 
 /**
@@ -50,7 +52,7 @@ let answers: Answer[] = [];
  */
 export function visit(): bool {
   const hasRequests = hasKeyRequests();
-  // What someone has locked must not hold up the rest, or DROP DATABASE.
+  // A row or table that someone has locked must not hold up other issuers, or DROP DATABASE.
   prepare("SELECT set_config('lock_timeout', '1s', true)").run();
   const schema = jwtSchema();
   if (needsExport || answers.length > 0) {
@@ -77,13 +79,16 @@ export function visit(): bool {
   return true;
 }
 
-/** An error would end the visit, and its fetches with it. */
+/** Only logs a failure, since an error would end the visit and its running fetches. */
 function prune(schema: string): void {
   const error = prepare(`SELECT ${schema}.jwt_prune_revocations()`).tryRun().error;
   if (error) log(LogLevel.Warning, "spent revocations were not pruned", error.message);
 }
 
-/** Asks for providers that hang can keep a visit going for ever, and the routine work must go on. */
+/**
+ * While a provider hangs, logins keep requesting its keys, so this visit might never run out of
+ * work. The scheduled work is therefore repeated within the visit, once for each visit_interval.
+ */
 function isRoundOver(): bool {
   const sql =
     "SELECT now() > $1 + greatest('1 s', current_setting('pgjwt_wasm_sync.visit_interval')::interval)";
@@ -98,7 +103,7 @@ function beginRequestedFetches(schema: string): void {
     const url = issuers[index].url;
     const earlier = fetches.has(url) ? fetches.get(url) : null;
     if ((earlier && earlier.isShared) || !isRequested(issuers[index].issuer)) continue;
-    // It may have begun before the provider had the key.
+    // A scheduled fetch may have begun before the provider published the new key, so start again.
     if (earlier) earlier.close();
     fetches.set(url, new Fetch(url, true));
   }

@@ -1,6 +1,7 @@
 /*
- * The imports of assembly/fetch.ts. A fetch that a token asked for is the whole server's: whoever
- * locks the address's file makes the request, and other databases read its reply from there.
+ * The imports of assembly/fetch.ts. A fetch that a login requested is shared by the whole server,
+ * through a file named after the URL. The process that locks the file makes the HTTP request, and
+ * other databases read the reply from the file.
  */
 #include "sync.h"
 
@@ -18,7 +19,7 @@
 #include <time.h>
 #include <unistd.h>
 
-/* The server empties this folder of such files when it starts, and backups leave them out. */
+/* The server removes files with this prefix when it starts, and backups leave them out. */
 #define SHARED_FOLDER "base/pgsql_tmp"
 #define SHARED_PREFIX SHARED_FOLDER "/pgsql_tmp_" EXTENSION_NAME "."
 #define MAX_FETCHES 256
@@ -33,7 +34,7 @@ typedef struct Fetch {
   HttpRequest request;
 } Fetch;
 
-/* The module knows each by its place. */
+/* The module refers to each fetch by its index here. */
 static Fetch *fetches[MAX_FETCHES];
 
 static Fetch *fetch_at(uint32 number) {
@@ -54,14 +55,16 @@ static void end_fetch(uint32 number) {
   MemoryContextDelete(fetch->context);
 }
 
-/* Only the worker's fetches outlast a transaction. Any other that is left was cut short by an
- * error. */
+/*
+ * Only the worker's fetches outlast a transaction. In any other process, a fetch that is still here
+ * was cut short by an error.
+ */
 static void on_transaction_event(XactEvent event, void *argument) {
   for (uint32 number = 0; !sync_is_worker() && number < MAX_FETCHES; number++)
     if (fetches[number] != NULL) end_fetch(number);
 }
 
-/* With no file, as on a full disk, a database fetches for itself. */
+/* Gives -1 on failure, as on a full disk. The database then fetches for itself. */
 static int open_shared_file(uint32 url, uint32 url_size) {
   Datum bytes = PointerGetDatum(cstring_to_text_with_len(host_bytes(url, url_size), url_size));
   Datum name = DirectFunctionCall2(binary_encode, DirectFunctionCall1(sha256_bytea, bytes),
@@ -74,12 +77,15 @@ static ssize_t size_of(const Reply *reply) {
   return offsetof(Reply, body) + reply->body_size;
 }
 
-/* Waiting out a provider that hangs would keep a worker from every database that shares it. */
+/*
+ * Stops waiting for another database's fetch of the same URL. Otherwise a provider that hangs would
+ * tie up one worker process for each database that uses it.
+ */
 static void give_up_if_slow(Fetch *fetch) {
   Reply *reply = &fetch->request.reply;
   TimestampTz now = GetCurrentTimestamp();
   struct stat file;
-  /* Whoever has just taken the lock may not yet have touched the file. */
+  /* A process that has only just locked the file may not have updated its mtime yet. */
   if (!TimestampDifferenceExceeds(reply->started_at, now, TOUCH_MS) ||
       fstat(fetch->file, &file) != 0 || time(NULL) - file.st_mtime <= SLOW_SECONDS)
     return;
@@ -143,10 +149,10 @@ HOST_IMPORT(void, await_fetches, uint32 milliseconds) {
     if (fetches[number] != NULL) advance(fetches[number]);
 }
 
-/* As in assembly/fetch.ts. The last three give sizes. */
+/* As in assembly/fetch.ts. For the failure, the headers and the body, read_reply gives a size. */
 enum { PART_STARTED_AT, PART_ENDED_AT, PART_STATUS, PART_FAILURE, PART_HEADERS, PART_BODY };
 
-/* It copies bytes to `target`, unless that is 0. */
+/* For a part that has a size, also copies its bytes to `target`, unless `target` is 0. */
 HOST_IMPORT(uint64, read_reply, uint32 number, uint32 part, uint32 target) {
   const Fetch *fetch = fetch_at(number);
   const Reply *reply = &fetch->request.reply;

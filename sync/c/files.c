@@ -8,8 +8,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-/* Until the transaction ends. An advisory lock that is in no database is beyond the reach of SQL.
- */
+/* Locks until the transaction ends. The advisory lock is in no database, so no SQL can take it. */
 HOST_IMPORT(void, lock_folder, uint32 path, uint32 path_size) {
   sync_require_worker();
   LOCKTAG tag;
@@ -23,8 +22,10 @@ static bool warn(const char *path) {
   return false;
 }
 
-/* Readers see the old contents or the new. With no contents, the file is removed. A failure is only
- * a warning, since keys must still be fetched. */
+/*
+ * Replaces the file atomically, or removes it if the contents are empty. A failure is only a
+ * warning, since keys must still be fetched.
+ */
 HOST_IMPORT(uint32, replace_file, uint32 path_address, uint32 path_size, uint32 contents,
             uint32 size) {
   sync_require_worker();

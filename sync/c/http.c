@@ -1,4 +1,4 @@
-/* Requests through libcurl. Nothing that it calls back may raise an error. */
+/* HTTP requests, through libcurl. The callbacks that libcurl calls must not raise an error. */
 #include "sync.h"
 
 #include "utils/timestamp.h"
@@ -50,7 +50,9 @@ static bool is_loopback(const char *host) {
   return pg_strcasecmp(host, "localhost") == 0 || strcmp(host, "[::1]") == 0;
 }
 
-/* By libcurl's own reading of the address. Gives NULL, or why it is refused. */
+/*
+ * Gives NULL, or why the URL is refused. It uses libcurl's parser, so as to check what is fetched.
+ */
 static const char *check_address(const HttpRequest *request, const char **proxy) {
   CURLU *url = curl_url();
   bool is_url = url != NULL && curl_url_set(url, CURLUPART_URL, request->url,
@@ -63,7 +65,9 @@ static const char *check_address(const HttpRequest *request, const char **proxy)
   if (has_user) return "the URL must not hold a password";
   if (strcmp(scheme, "https") == 0) return NULL;
   if (strcmp(scheme, "http") != 0) return "the URL must use HTTPS";
-  /* Plain HTTP to loopback must stay on this machine. libcurl reads only the lower-case variable.
+  /*
+   * Plain HTTP to loopback must not go through a proxy. For other hosts, HTTP_PROXY is read here
+   * because libcurl reads only the lower-case variable.
    */
   *proxy = is_local ? "" : getenv("http_proxy") ?: getenv("HTTP_PROXY");
   if (is_local || request->allows_http) return NULL;
@@ -75,7 +79,7 @@ static const char *check_address(const HttpRequest *request, const char **proxy)
 static bool configure(CURL *curl, HttpRequest *request, const char *proxy) {
 #define SET(option, value) (curl_easy_setopt(curl, CURLOPT_##option, value) == CURLE_OK)
 #if LIBCURL_VERSION_NUM >= 0x075700
-  /* Or a timeout would still wait for a name server that hangs. */
+  /* Without this, a request that timed out would still wait for a name server that hangs. */
   curl_easy_setopt(curl, CURLOPT_QUICK_EXIT, 1L);
 #endif
   curl_easy_setopt(curl, CURLOPT_ACCEPT_ENCODING, "");
@@ -112,7 +116,7 @@ void sync_stop_request(HttpRequest *request) {
   request->curl = NULL;
 }
 
-/* libcurl's fuller messages can quote a proxy's password. */
+/* Uses libcurl's generic messages, since its detailed ones can quote a proxy's password. */
 static const char *explain(CURLcode result) {
   if (result == CURLE_OPERATION_TIMEDOUT)
     return psprintf("there was no answer within %ld s", TIMEOUT_SECONDS);

@@ -1,4 +1,7 @@
-/* Logins that want an issuer's keys fetched. They come through fetcher/key_fetcher.h. */
+/*
+ * Key requests: a login that meets an unknown kid asks the worker to fetch its issuer's keys.
+ * Logins reach this file through fetcher/key_fetcher.h.
+ */
 #include "sync.h"
 
 #include "access/xact.h"
@@ -12,14 +15,16 @@
 #include "utils/memutils.h"
 #include "utils/timestamp.h"
 
-/* For that many issuers within one interval. More must wait for their schedule. */
+/*
+ * The most requests within one KEY_REQUEST_INTERVAL_MS. Other issuers wait for a scheduled fetch.
+ */
 #define MAX_KEY_REQUESTS 128
 
 typedef struct KeyRequest {
   Oid database;
   bool is_pending;
   uint64 issuer;
-  /* When it was asked, or once it has been answered, when that request began. */
+  /* While pending, when the login made it. Once answered, when the fetch that answered it began. */
   TimestampTz time;
 } KeyRequest;
 
@@ -29,7 +34,7 @@ static struct {
 } *shared;
 
 static shmem_startup_hook_type next_startup_hook;
-/* The asks that this transaction has answered. */
+/* The key requests that this transaction has answered. */
 static List *answered;
 
 static uint64 hash_of(const char *utf8, int size) {
@@ -43,7 +48,7 @@ static uint64 hash_of_name(const char *issuer) {
   return hash_of(utf8, strlen(utf8));
 }
 
-/* These two are for use under the lock. */
+/* Call `find` and `has_expired` with the spinlock held. */
 static KeyRequest *find(Oid database, uint64 issuer) {
   for (KeyRequest *request = shared->requests; request < shared->requests + MAX_KEY_REQUESTS;
        request++)
@@ -52,7 +57,7 @@ static KeyRequest *find(Oid database, uint64 issuer) {
 }
 
 static bool has_expired(const KeyRequest *request, TimestampTz now) {
-  /* A clock that was set back must not stop all asking. */
+  /* The absolute difference, so that a clock that was set back does not block all new requests. */
   return llabs(now - request->time) >= 1000L * KEY_REQUEST_INTERVAL_MS;
 }
 
@@ -81,7 +86,9 @@ static TimestampTz pending_since(Oid database, const char *name) {
   return time_if_pending(database, hash_of_name(name));
 }
 
-/* A login must not look again before the keys are there to see. */
+/*
+ * Answers are published only when the transaction ends, so that a waiting login sees the new keys.
+ */
 static void on_transaction_event(XactEvent event, void *argument) {
   if (event != XACT_EVENT_COMMIT && event != XACT_EVENT_ABORT) return;
   for (int i = 0; i < list_length(answered); i++) {
@@ -109,7 +116,7 @@ void project_on_load(void) {
   *find_rendezvous_variable(KEY_FETCHER_NAME) = &fetcher;
 }
 
-/* The imports of assembly/asks.ts. */
+/* The imports of assembly/key-requests.ts. */
 HOST_IMPORT(uint32, is_preloaded) {
   return shared != NULL;
 }

@@ -6,7 +6,7 @@
 
 #include "datatype/timestamp.h"
 
-/* Tokens with unknown keys cause at most one fetch of an address in this time. */
+/* Tokens with unknown keys cause at most one fetch of a URL in this time. */
 #define KEY_REQUEST_INTERVAL_MS 10000
 
 /* The module passes text as UTF-8, by address and size. */
@@ -26,10 +26,10 @@ static inline void sync_require_worker(void) {
 
 /* http.c */
 #define MAX_HEADERS_SIZE (64 << 10)
-/* One byte over the limit, which the database then refuses. */
+/* One byte more than the database accepts, so that it notices an oversized body and refuses it. */
 #define MAX_BODY_SIZE ((1 << 20) + 1)
 
-/* It holds no pointers, so that a file can hold it. */
+/* Contains no pointers, so that it can be shared through a file. */
 typedef struct Reply {
   TimestampTz started_at;
   TimestampTz ended_at;
@@ -46,15 +46,15 @@ typedef struct HttpRequest {
   const char *url;
   const char *ca_file;
   bool allows_http;
-  /* NULL unless it is under way. */
+  /* NULL unless the request is under way. */
   void *curl;
-  /* Whole once its ended_at is set. */
+  /* Complete once its ended_at is set. */
   Reply reply;
 } HttpRequest;
 
 void sync_start_request(HttpRequest *request);
 void sync_stop_request(HttpRequest *request);
-/* Moves all requests on. It waits for at most that long, and not if one has ended. */
+/* Advances all HTTP requests. Waits for up to `milliseconds`, unless a request has just ended. */
 void sync_drive_requests(int milliseconds);
 
 #endif
