@@ -62,8 +62,8 @@ export function oversizedKeySet(): KeySet {
 }
 
 /**
- * A PEM can stand in a member that no reader looks at. A long secret is not searched for a key. And
- * a document in which no key could be read may be a private one that was damaged on its way.
+ * Errs towards true. A private PEM can be in a JSON member that is never parsed, or in a secret too
+ * long to search. And a document with no readable key may be a private one that was damaged.
  */
 function mayHoldPrivateKey(document: Bytes, drafts: KeyDraft[]): bool {
   return (

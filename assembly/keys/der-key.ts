@@ -112,7 +112,7 @@ export function readCurve(draft: KeyDraft, parameters: DerReader): bool {
   return true;
 }
 
-/** For a draft whose type is known. `parent` fails if they are not well formed. */
+/** The draft's type must be known. Marks `parent` as failed if the numbers are malformed. */
 export function readPublicNumbers(draft: KeyDraft, key: Bytes, parent: DerReader): void {
   if (draft.type == KeyType.Rsa) {
     const wrapper = new DerReader<Bytes>(key, parent);
@@ -127,8 +127,9 @@ export function readPublicNumbers(draft: KeyDraft, key: Bytes, parent: DerReader
 }
 
 /**
- * Such a key is for PSS alone. Its parameters, if any, name the one hash, the mask's hash and the
- * shortest salt (RFC 4055, 3.1). A JWT has one hash for both, and a salt of that hash's length.
+ * An RSASSA-PSS key is for PSS alone. Its parameters, if any, name the one hash, the mask's hash
+ * and the shortest salt (RFC 4055, 3.1). A JWT has one hash for both, and a salt as long as
+ * that hash.
  */
 function restrictToPss(draft: KeyDraft, algorithm: DerReader): void {
   draft.algorithms = selectAlgorithms<bool>((each, wanted) => each.isPss == wanted, true);
@@ -155,7 +156,7 @@ function readHash(reader: DerReader): i32 {
   return oid.equals(OID_SHA512) ? HashName.Sha512 : 0;
 }
 
-/** One of more than a byte counts as huge. */
+/** A number of more than one byte counts as huge. */
 function readSmallInteger(reader: DerReader, tag: Tag, byDefault: i32): i32 {
   if (reader.nextTag != tag) return byDefault;
   const digits = reader.enter(tag).read(Tag.Integer);

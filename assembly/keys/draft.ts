@@ -10,9 +10,12 @@ export class KeyDraft {
   /** In the database's encoding. */
   id: Bytes | null = null;
   type: KeyType = KeyType.Rsa;
-  /** An RSA modulus, an x coordinate, a whole Ed25519 or ML-DSA key, or a secret. Null if it could not be read. */
+  /**
+   * RSA's modulus n, an EC point's x, a whole Ed25519 or ML-DSA key, or an HMAC secret. Null if
+   * the key could not be read.
+   */
   material: Bytes | null = null;
-  /** An RSA exponent or a y coordinate. Null for a compressed point, which gives `isYOdd`. */
+  /** RSA's exponent e, or an EC point's y. Null for a compressed point, which sets `isYOdd`. */
   exponentOrY: Bytes | null = null;
   isYOdd: bool = false;
   /** Only a reader of private documents sets these: d or a seed, and an RSA key's two primes. */
@@ -32,17 +35,18 @@ export class KeyDraft {
     return new KeyDraft().refuse(fault);
   }
 
-  /** The first reason stands. */
+  /** Keeps an earlier fault, if there is one. */
   refuse(fault: KeyFault): KeyDraft {
     if (!this.fault) this.fault = fault;
     return this;
   }
 
-  /** For two of one type. A point may be compressed in either. */
+  /** Both drafts must be of one key type. Either may hold a compressed point. */
   statesSameKeyAs(other: KeyDraft): bool {
     if (!isSameNumber(this.material, other.material)) return false;
-    if (this.exponentOrY && other.exponentOrY)
+    if (this.exponentOrY && other.exponentOrY) {
       return isSameNumber(this.exponentOrY, other.exponentOrY);
+    }
     return this.type == KeyType.Ed25519 || this.hasOddY == other.hasOddY;
   }
 

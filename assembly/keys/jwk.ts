@@ -57,7 +57,7 @@ function readMaterial(jwk: JsonValue): KeyDraft {
   const draft = new KeyDraft();
   if (isSecretJwk(jwk)) {
     draft.type = KeyType.Secret;
-    // What is dropped from a pasted public key as filler would silently shorten a secret.
+    // The loose decoder skips filler in a pasted key, which would silently shorten a secret.
     const text = jwk.getString("k");
     if (text && text.isAscii() && !text.includes("\\")) draft.material = decodeLooseBase64(text);
     return draft.material ? draft : draft.refuse(faults.BROKEN_JWK);
@@ -82,7 +82,7 @@ export function isAkp(jwk: JsonValue): bool {
   return isType(member(jwk, "kty"), "AKP");
 }
 
-/** Only its alg says what kind of key it is. */
+/** An AKP key has no crv: only its alg says what kind of key it is. */
 function readAkp(draft: KeyDraft, jwk: JsonValue): KeyDraft {
   const name = jwk.getString("alg");
   const algorithm = name ? findKeyAlgorithm(name) : null;

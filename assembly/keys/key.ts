@@ -56,13 +56,13 @@ export class Key {
   /** Its JWK `kty`, if it is of a supported type. */
   typeName: string | null = null;
   verifier: Verifier | null = null;
-  /** Why it cannot verify anything. */
+  /** Why the key cannot verify anything. */
   fault: KeyFault | null = null;
   verifies: AlgorithmSet = 0;
   signs: AlgorithmSet = 0;
-  /** What a secret could do if it were longer. */
+  /** The algorithms that a secret could serve if it were longer. */
   tooShortFor: AlgorithmSet = 0;
-  /** Its document also holds the private half. */
+  /** Whether the key's document also holds the private half. */
   isExposed: bool = false;
 
   constructor(draft: KeyDraft) {
@@ -156,7 +156,7 @@ export class Key {
   }
 }
 
-/** Of at most eight big-endian bytes, but for leading zeros. */
+/** Reads a big-endian number of at most eight bytes, not counting leading zeros. */
 export function toInteger(digits: Bytes): u64 {
   let integer: u64 = 0;
   for (let index = 0; index < digits.length; index++) integer = (integer << 8) | digits.at(index);

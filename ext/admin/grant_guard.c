@@ -1,6 +1,7 @@
 /*
- * Keeps GRANT ... ON ALL ... IN SCHEMA off the trust store. One event trigger notes where such a
- * statement begins, and another puts back the privileges that it replaced.
+ * Keeps GRANT ... ON ALL ... IN SCHEMA from opening the trust store. One event trigger notes the
+ * command ID at which such a statement begins. Another, at its end, restores the earlier
+ * privileges.
  */
 #include "host/host.h"
 
@@ -30,7 +31,7 @@
   " ELSE 'c' END, owner)) FROM %s._jwt_closed_objects()"
 enum { CATALOG, OBJECT, COLUMN, OWNER, NAME, STORED_ACL, EFFECTIVE_ACL, FIELD_COUNT };
 
-/* CREATE SCHEMA can hold grants, and those fire no trigger of their own. */
+/* CREATE SCHEMA can contain GRANT statements, which fire no event trigger of their own. */
 static const GrantStmt *find_schema_wide_grant(Node *statement) {
   if (IsA(statement, GrantStmt)) {
     const GrantStmt *grant = (GrantStmt *)statement;
@@ -45,8 +46,9 @@ static const GrantStmt *find_schema_wide_grant(Node *statement) {
 }
 
 /*
- * Says whether there was anything to undo. The catalog is written directly, because REVOKE on a
- * table takes its columns' privileges too, and leaves those that another role granted.
+ * Restores one object's privileges, and says whether the grant had changed them. It writes the
+ * catalog directly, because REVOKE on a table would also remove its columns' privileges, and would
+ * miss privileges that another role granted.
  */
 static bool put_back(const Datum *before, const bool *is_null) {
   Oid catalog_id = DatumGetObjectId(before[CATALOG]);
@@ -57,7 +59,7 @@ static bool put_back(const Datum *before, const bool *is_null) {
     column = Anum_pg_attribute_attacl;
   }
   HeapTuple row = SearchSysCacheCopy2(cache, before[OBJECT], before[COLUMN]);
-  /* What another transaction has written meanwhile is not this grant's doing. */
+  /* A row that another transaction wrote was not changed by this grant. */
   if (row == NULL || !TransactionIdIsCurrentTransactionId(HeapTupleHeaderGetXmin(row->t_data)))
     return false;
   bool has_defaults;
@@ -143,7 +145,10 @@ static void take_back(const GrantStmt *grant, Oid schema, CommandId first_comman
   PopActiveSnapshot();
 }
 
-/* The caller's search_path is hidden by ours, so a bare name counts if only our schema has it. */
+/*
+ * The trigger's search_path hides the caller's. So an unqualified name is taken for our function
+ * only if no other schema has a jwt_revoke.
+ */
 static bool names_jwt_revoke(List *name, Oid schema) {
   if (strcmp(strVal(llast(name)), "jwt_revoke") != 0) return false;
   if (list_length(name) > 1)
@@ -156,7 +161,10 @@ static bool names_jwt_revoke(List *name, Oid schema) {
   return is_ours;
 }
 
-/* Before jwt_revoke had a form for sid, a grant could name it with no arguments. It still can. */
+/*
+ * jwt_revoke is overloaded, so a GRANT that names it without argument types would be ambiguous.
+ * This fills in the types of its four-argument form, so that such scripts keep working.
+ */
 static void complete_signatures(const GrantStmt *grant, Oid schema) {
   static const Oid types[] = {TEXTOID, TEXTOID, TEXTOID, TIMESTAMPTZOID};
   for (int i = 0; i < list_length(grant->objects); i++) {

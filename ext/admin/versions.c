@@ -1,4 +1,4 @@
-/* This library's version, and the symbols that only earlier versions have a use for. */
+/* This library's version, and stubs for the symbols that only earlier versions' SQL names. */
 #include "host/host.h"
 
 #include "utils/builtins.h"

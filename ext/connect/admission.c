@@ -1,6 +1,7 @@
 /*
- * A token is checked twice. No table can be read during authentication, so the first check goes by
- * the trust file. The second goes by the database's store, as the start-up transaction commits.
+ * A connection's token is checked twice. No table can be read during authentication, so the first
+ * check uses the trust file. The second uses the database's trust store, just before the start-up
+ * transaction commits.
  */
 #include "connect.h"
 
@@ -22,7 +23,9 @@ typedef struct Credentials {
 static bool awaits_second_check;
 static TimestampTz first_wait;
 
-/* Only a good token gets this far, so nobody else can learn anything about a role. */
+/*
+ * Only a valid token gets as far as this check, so a client without one learns nothing about roles.
+ */
 static JwtAdmission check_role(JwtAdmission admission) {
   if (!jwt_is_admitted(&admission)) return admission;
   const char *fault = am_walsender ? "A token cannot open a replication connection."
@@ -33,7 +36,7 @@ static JwtAdmission check_role(JwtAdmission admission) {
 
 static JwtAdmission read_and_admit(const Credentials *credentials) {
   JwtAdmission admission;
-  /* The transaction's clock is from before the client was asked for its token. */
+  /* Not the transaction's start time, which is from before the client sent its token. */
   NullableDatum now = {TimestampTzGetDatum(GetCurrentTimestamp())};
   jwt_lacks_key = false;
   call_admit_by_file(&admission, NULL, jwt_text(credentials->token),
@@ -42,7 +45,7 @@ static JwtAdmission read_and_admit(const Credentials *credentials) {
   return admission;
 }
 
-/* This early, the catalog's index may not be there to use. */
+/* Scans pg_database without an index, since this early in start-up the index may not be usable. */
 static Oid wanted_database(void) {
   ScanKeyData key;
   ScanKeyInit(&key, Anum_pg_database_datname, BTEqualStrategyNumber, F_NAMEEQ,
@@ -68,15 +71,15 @@ static JwtAdmission check_by_store(const Credentials *credentials) {
   Oid schema = host_extension_schema();
   if (!OidIsValid(schema))
     return jwt_refusal("no_extension", "The database lacks the extension " EXTENSION_NAME ".");
-  /* The instance dates from before the database was chosen, and has kept its text unconverted. */
+  /* The instance started before the database was chosen, and has cached its text as UTF-8. */
   if (GetDatabaseEncoding() != PG_UTF8) host_discard_instance();
   return jwt_admit_by_store(schema, CStringGetTextDatum(credentials->token),
                             CStringGetTextDatum(MyProcPort->user_name), first_wait);
 }
 
-/* In the server's own words for a wrong password, which give no cause. */
+/* Uses the server's own message for a wrong password, which does not tell the client the cause. */
 static __attribute__((noreturn)) void end_connection(void) {
-  /* The role's name is still as the client sent it. */
+  /* The role's name is still in the client's encoding, so it must not be converted. */
   SetClientEncoding(PG_SQL_ASCII);
   ereport(
       FATAL, errcode(ERRCODE_INVALID_AUTHORIZATION_SPECIFICATION),
@@ -85,11 +88,14 @@ static __attribute__((noreturn)) void end_connection(void) {
           : errmsg("OAuth bearer authentication failed for user \"%s\"", MyProcPort->user_name));
 }
 
-/* An error would tell the client its cause. After one, with no rollback, nothing may go on. */
+/*
+ * Catches any error, whose message would tell the client the cause. Nothing is rolled back, so
+ * after an error the connection must end.
+ */
 static JwtAdmission run_check(JwtAdmission (*check)(const Credentials *), Credentials credentials) {
   MemoryContext context = CurrentMemoryContext;
   JwtAdmission admission;
-  /* Any client can ask for exit_on_error, under which no error is caught. */
+  /* Any client can set exit_on_error, which makes errors FATAL, and so impossible to catch. */
   bool exits_on_error = ExitOnAnyError;
   ExitOnAnyError = false;
   PG_TRY();
@@ -123,7 +129,7 @@ bool jwt_admit(const char *token, const char *line_issuer, const char *line_scop
   JwtAdmission admission = run_check(check_by_file, (Credentials){token, line_issuer, line_scope});
   if (!jwt_is_admitted(&admission)) {
     jwt_log_connection(admission);
-    /* Another of PAM's modules may yet let the client in, to a database of any encoding. */
+    /* Another PAM module may still admit the client, to a database whose encoding is not UTF-8. */
     host_discard_instance();
     return false;
   }

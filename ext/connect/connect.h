@@ -1,4 +1,7 @@
-/* What the two doors, oauth.c and pam.c, share. Each file uses only those above it here. */
+/*
+ * What the two authentication methods, oauth.c and pam.c, share. The declarations are grouped by
+ * file, and each file uses only the files listed before it.
+ */
 #ifndef JWT_CONNECT_H
 #define JWT_CONNECT_H
 
@@ -14,16 +17,19 @@ static inline bool jwt_is_admitted(const JwtAdmission *admission) {
   return !admission->token.isnull;
 }
 
-/* For the causes that are not in the token. The first keeps what is known of it. */
+/*
+ * For refusals whose cause is not in the token. jwt_refuse keeps what `admission` knows of the
+ * token, for the log. jwt_refusal is for when nothing is known.
+ */
 void jwt_refuse(JwtAdmission *admission, const char *error, const char *detail);
 JwtAdmission jwt_refusal(const char *error, const char *detail);
 void jwt_log_connection(JwtAdmission admission);
 
 /* admission.c */
 /*
- * May this token open the connection that is starting? `line_issuer` and `line_scope` are those of
- * an oauth line in pg_hba.conf, or NULL. If it gives true, `subject` is the token's or NULL, and
- * the database's own check may still end the connection.
+ * May this token open the connection that is starting? `line_issuer` and `line_scope` come from an
+ * oauth line in pg_hba.conf, or are NULL. On success, `subject` is set to the token's subject or
+ * NULL. The second check, against the database's trust store, may still end the connection.
  */
 bool jwt_admit(const char *token, const char *line_issuer, const char *line_scope, char **subject);
 

@@ -1,4 +1,4 @@
-/* The door for OAuth: a validator module, for oauth_validator_libraries. */
+/* OAuth authentication: a validator module, for oauth_validator_libraries. */
 #include "connect.h"
 
 /* PGlite has no connections to open. */

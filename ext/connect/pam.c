@@ -1,4 +1,4 @@
-/* The door for PAM: a service module, which takes the password for a token. */
+/* PAM authentication: a service module that treats the password as a token. */
 #include "connect.h"
 
 #include "libpq/auth.h"
@@ -9,14 +9,16 @@
 
 #ifdef __linux__
 
-/* All that is used of Linux-PAM's binary interface, so that a build needs none of its files. */
+/*
+ * The little that we use of Linux-PAM's binary interface, so that the build needs no PAM headers.
+ */
 enum { PAM_SUCCESS = 0, PAM_AUTH_ERR = 7 };
 typedef struct PamHandle PamHandle;
 
 /* PostgreSQL's own limit since 14. It counts the message's length word and the final NUL. */
 #define MAX_PASSWORD_MESSAGE_SIZE 65535
 
-/* It is weak so that a server without GSS can still load us. */
+/* A weak symbol, so that a server built without GSS can still load this library. */
 extern __attribute__((weak)) bool be_gssapi_get_enc(Port *port);
 
 #define PAM_FUNCTION(name)                                                                         \
@@ -29,7 +31,7 @@ static char *subject;
 #if PG_VERSION_NUM >= 160000
 static ClientAuthentication_hook_type next_hook;
 
-/* Once PAM has succeeded, the server takes the role for the identity that system_user shows. */
+/* After PAM succeeds, the server puts the role's name in system_user. Use the token's subject. */
 static void name_subject(Port *port, int status) {
   MyClientConnectionInfo.authn_id = subject ? MemoryContextStrdup(TopMemoryContext, subject) : NULL;
   if (next_hook != NULL) next_hook(port, status);
@@ -46,24 +48,24 @@ static int refuse(const char *error, const char *detail) {
   return PAM_AUTH_ERR;
 }
 
-/* Through PAM's conversation, PostgreSQL 13 would take no more than 995 bytes. */
+/* Asks the client directly: through PAM's conversation, PostgreSQL 13 takes at most 995 bytes. */
 static const char *ask_for_password(void) {
   StringInfoData message;
   pq_beginmessage(&message, 'R');
   pq_sendint32(&message, AUTH_REQ_PASSWORD);
   pq_endmessage(&message);
   pq_flush();
-  /* This costs no time while the answer is on its way. */
+  /* Warms the catalog caches while the client's reply is on its way. */
   jwt_prepare_role_check();
   pq_startmsgread();
-  /* psql hangs up before it prompts for a password. The server logs nothing of that either. */
+  /* psql hangs up here in order to prompt for a password. Exit quietly, as the server does. */
   if (pq_getbyte() != 'p') proc_exit(0);
   initStringInfo(&message);
   return pq_getmessage(&message, MAX_PASSWORD_MESSAGE_SIZE) == 0 ? message.data : NULL;
 }
 
 PAM_FUNCTION(pam_sm_authenticate) {
-  /* If only PAM has loaded us, it will unload us again before the second check. */
+  /* Without the preload, PAM would unload this library before the second check could run. */
   if (!jwt_are_settings_defined)
     return refuse("not_preloaded", "PAM needs " EXTENSION_NAME " in shared_preload_libraries.");
   if (!is_private(MyProcPort))
@@ -83,12 +85,12 @@ PAM_FUNCTION(pam_sm_authenticate) {
   return PAM_SUCCESS;
 }
 
-/* This keeps the door shut if some other line of the service has let the client past `auth`. */
+/* Refuses a client that another `auth` line of the PAM service has let through without a token. */
 PAM_FUNCTION(pam_sm_acct_mgmt) {
   return is_admitted ? PAM_SUCCESS : PAM_AUTH_ERR;
 }
 
-/* PAM expects it of every module for `auth`. */
+/* PAM requires this function of every `auth` module. */
 PAM_FUNCTION(pam_sm_setcred) {
   return PAM_SUCCESS;
 }

@@ -1,7 +1,7 @@
 /*
- * The server's Port, without the headers of OpenSSL and Kerberos, which a build need not have.
- * PostgreSQL keeps its fields at the same offsets either way. Include this before its other
- * headers.
+ * Declares the server's Port without needing the headers of OpenSSL and Kerberos, which a build may
+ * lack. Port's fields are at the same offsets either way. Include this before any other PostgreSQL
+ * header.
  */
 #ifndef JWT_PORT_H
 #define JWT_PORT_H

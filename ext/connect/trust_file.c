@@ -7,7 +7,7 @@
 #include "lib/stringinfo.h"
 #include "storage/fd.h"
 
-/* The parser's limit. It refuses the file for being past that, so the rest need not be read. */
+/* The parser refuses a file larger than this, so reading can stop once it is past the limit. */
 #define MAX_TRUST_FILE_SIZE (2 << 20)
 #define READ_SIZE 4096
 

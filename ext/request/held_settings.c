@@ -1,8 +1,11 @@
 /*
- * Puts settings back as they were, the role among them, however many transactions have passed.
- * Each setting has a stack of its old values. An entry has a level: 1 for the transaction, and more
- * for savepoints and functions. The server pops a level when it ends, and never looks below 1. So
- * an entry that is put down there stays until it is lifted again.
+ * Restores the settings, including the role, at the end of a request, however many transactions it
+ * has spanned.
+ *
+ * PostgreSQL keeps a stack of old values for each setting. Each entry has a nesting level: 1 for
+ * the transaction, and higher for savepoints and functions. The server pops a level's entries when
+ * that level ends, and never looks below 1. So an entry that we give a lower level survives until
+ * we raise its level again.
  */
 #include "request.h"
 
@@ -14,7 +17,7 @@
 #include "utils/memutils.h"
 
 enum {
-  /* The value to go back to. It is always last, and outlives its transaction. */
+  /* The value to restore. This entry is always at the bottom, and outlives its transaction. */
   HELD_LEVEL = -1,
   /* A SET from before the request, which is yet to commit or roll back. */
   EARLIER_LEVEL = 0,
@@ -46,7 +49,10 @@ static char taken_name[NAMEDATALEN];
 #if PG_VERSION_NUM >= 160000
 #define MARKER_SETTING EXTENSION_NAME ".marker"
 
-/* The server's list of these is private, but the setting that was changed last is at its head. */
+/*
+ * Visits each setting that has a stack. The server's list of them is private, but starts with the
+ * setting that was changed last. So changing a marker setting leads to the rest of the list.
+ */
 static void visit_stacked(void (*visit)(Setting *)) {
   int level = NewGUCNestLevel();
   set_config_option(MARKER_SETTING, "on", PGC_INTERNAL, PGC_S_SESSION, GUC_ACTION_SAVE, true, ERROR,
@@ -75,7 +81,7 @@ static void define_marker(void) {
 }
 #endif
 
-/* The two share the old value. The server frees it only when no entry has it any more. */
+/* The copy shares the old value, which the server frees only when no entry refers to it. */
 static GucStack *copy_entry(const GucStack *entry, MemoryContext context, int level) {
   GucStack *copy = MemoryContextAlloc(context, sizeof(GucStack));
   *copy = *entry;
@@ -113,7 +119,10 @@ static void before_rollback(Setting *setting) {
   GucStack **link = last_link(setting);
   GucStack *last = *link;
   if (last->nest_level == HELD_LEVEL) {
-    /* When a library defines the setting, the server makes its entries again in the transaction. */
+    /*
+     * When a library defines a setting, the server rebuilds its entries in the transaction's
+     * memory. So the held entry is copied at the end of every transaction.
+     */
     *link = copy_entry(last, TopMemoryContext, HELD_LEVEL);
     pfree(last);
     MemoryContext previous = MemoryContextSwitchTo(TopMemoryContext);
@@ -134,12 +143,15 @@ static void before_commit(Setting *setting) {
   before_rollback(setting);
 }
 
-/* A rollback puts the current user back without asking the setting. */
+/* Applies the `role` setting again. A rollback restores the current user without consulting it. */
 static void assign_role(void) {
   AS_STRING(role_setting)->assign_hook(*AS_STRING(role_setting)->variable, role_setting->extra);
 }
 
-/* Anyone may SET ROLE NONE. That stacks the old value, and gives us a new one to overwrite. */
+/*
+ * Sets the role with no test of membership. SET ROLE NONE, which anyone may do, stacks the old
+ * value and makes a new one. The new one is then overwritten with the token's role.
+ */
 static void set_role(GucAction action) {
   char *name = guc_malloc(FATAL, NAMEDATALEN);
   if (name == NULL) ereport(FATAL, errcode(ERRCODE_OUT_OF_MEMORY), errmsg("out of memory"));
@@ -151,7 +163,7 @@ static void set_role(GucAction action) {
   assign_role();
 }
 
-/* The server does this itself a moment later, and finds nothing left to do. */
+/* Pops the transaction's settings early. The server's own pop then finds nothing left to do. */
 static void pop_transaction(bool is_commit) {
   AtEOXact_GUC(is_commit, TRANSACTION_LEVEL);
   NewGUCNestLevel();
@@ -164,7 +176,7 @@ static void on_transaction_event(XactEvent event, void *argument) {
   held = NIL;
   visit_stacked(is_commit ? before_commit : before_rollback);
   if (!OidIsValid(taken_role)) return;
-  /* The request may go on in another transaction. */
+  /* The request may go on in another transaction, so the role is set again. */
   pop_transaction(is_commit);
   set_role(GUC_ACTION_SET);
   before_commit(role_setting);
@@ -206,7 +218,7 @@ void jwt_take_role(const char *name) {
   taken_role = get_role_oid(name, false);
   snprintf(taken_name, sizeof(taken_name), "%s", name);
   set_role(GUC_ACTION_LOCAL);
-  /* It must outlast the function or the savepoint that we are in. */
+  /* The role must outlast any function or savepoint that jwt_begin was called in. */
   for (GucStack *entry = role_setting->stack; entry != NULL; entry = entry->prev)
     entry->nest_level = Min(entry->nest_level, TRANSACTION_LEVEL);
 }
@@ -226,6 +238,9 @@ void jwt_restore_settings(void) {
   is_holding = false;
   for (int i = 0; i < list_length(held); i++) pop_held(list_nth(held, i));
   AtEOXact_GUC(false, NewGUCNestLevel());
-  /* Before 13.17 and its peers, undoing SET SESSION AUTHORIZATION lost the role. */
+  /*
+   * Before 13.17 and the minor releases of the same date, undoing SET SESSION AUTHORIZATION also
+   * resets the role.
+   */
   if (had_set_role) assign_role();
 }

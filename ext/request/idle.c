@@ -20,7 +20,10 @@ static void (*on_idle)(void);
 
 static void catch_up_with_settings(int armed_timeout) {
 #if PG_VERSION_NUM >= 140000
-  /* Drivers and poolers keep copies of some settings, and the server has already sent its news. */
+  /*
+   * Drivers and poolers track some settings. The server has already reported this statement's
+   * changes, so the values that were just restored must be reported here.
+   */
   ReportChangedGUCOptions();
   if (armed_timeout == 0 || armed_timeout == IdleSessionTimeout) return;
   disable_timeout(IDLE_SESSION_TIMEOUT, false);
@@ -41,7 +44,7 @@ static void work_or_close(const char *body, size_t size) {
     MemoryContextSwitchTo(context);
     ErrorData *error = CopyErrorData();
     FlushErrorState();
-    /* Before this message, the client would take the error for that of its own COMMIT. */
+    /* ReadyForQuery goes first, or the client would think that its COMMIT had failed. */
     server_methods->putmessage(READY_FOR_QUERY, body, size);
     error->elevel = FATAL;
     ThrowErrorData(error);

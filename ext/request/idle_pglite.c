@@ -1,6 +1,6 @@
 /*
- * PGlite does not export the routine that sends ReadyForQuery. What can be seen instead is the
- * reset of MessageContext, which comes between any two messages from the client.
+ * PGlite does not export the routine that sends ReadyForQuery. So this file watches for the reset
+ * of MessageContext, which comes between any two messages from the client.
  */
 #include "request.h"
 
@@ -37,7 +37,10 @@ static void before_reset(void *argument) {
   MemoryContextRegisterResetCallback(message_context, &callback);
 }
 
-/* A callback cannot register itself again, so that of a child, which is reset first, does it. */
+/*
+ * A reset callback cannot register itself again on the same context. So the callback of a child
+ * context, which runs earlier in each reset, registers it.
+ */
 static void watch_next_reset(void) {
   static MemoryContextCallback callback = {before_reset};
   MemoryContext child = AllocSetContextCreate(message_context, "idle", ALLOCSET_SMALL_SIZES);

@@ -1,4 +1,7 @@
-/* What a request can leave on a connection besides settings. sql/request.sql does the work. */
+/*
+ * Removes what a request leaves on a connection, other than settings. sql/request.sql does the
+ * work.
+ */
 #include "request.h"
 
 #include "access/htup_details.h"
@@ -20,13 +23,13 @@
 #endif
 
 static Oid extension_schema;
-/* What the connection had before, each as a text[]. They are 0 where there was no need to look. */
+/* What the connection had before the request, each as a text[], or 0 if no list was needed. */
 static Datum earlier_locks;
 static Datum earlier_objects;
 
 /*
- * Runs it as its owner. If it were SECURITY DEFINER, a grant on it would give that power away.
- * `earlier` is its argument, or 0 if it has none.
+ * Calls a function of sql/request.sql as its owner. The function is not SECURITY DEFINER, because a
+ * grant on it would then give the owner's rights away. `earlier` is its argument, or 0 for none.
  */
 static Datum call_sql(const char *name, Datum earlier) {
   oidvector *types = buildoidvector(&(Oid){TEXTARRAYOID}, earlier != 0);
@@ -43,7 +46,10 @@ static Datum call_sql(const char *name, Datum earlier) {
   int security;
   GetUserIdAndSecContext(&user, &security);
   SetUserIdAndSecContext(owner, security | SECURITY_LOCAL_USERID_CHANGE);
-  /* Half way through, a lock may be counted wrongly. Even an error that is caught zeroes this. */
+  /*
+   * A cancel half way through could leave an advisory lock held the wrong number of times. The
+   * holdoff count is restored and not decremented, because even a caught error resets it to 0.
+   */
   uint32 holdoffs = QueryCancelHoldoffCount++;
   PushActiveSnapshot(GetTransactionSnapshot());
   Datum result = OidFunctionCall1(function, earlier);
@@ -60,7 +66,7 @@ static void keep(Datum *place, Datum list) {
   MemoryContextSwitchTo(previous);
 }
 
-/* Every advisory lock is in these lists, and hardly any other that a request's start could meet. */
+/* Every advisory lock is in these lists. Few other locks are, when a request starts or ends. */
 static bool may_hold_advisory_locks(void) {
   for (int i = 0; i < NUM_LOCK_PARTITIONS; i++)
     if (!dlist_is_empty(&MyProc->myProcLocks[i])) return true;
@@ -72,7 +78,7 @@ void jwt_note_locks(Oid schema) {
   keep(&earlier_locks, may_hold_advisory_locks() ? call_sql("_jwt_list_locks", 0) : 0);
 }
 
-/* The statements inside a block or a procedure come here one by one. */
+/* DO and CALL are safe, since each statement inside them reaches the utility hook by itself. */
 static bool leaves_nothing(const Node *statement) {
   switch (nodeTag(statement)) {
   case T_CallStmt:
@@ -102,7 +108,7 @@ void jwt_remove_leftovers(void) {
   if (earlier_locks == 0 && earlier_objects == 0) return;
 
   MemoryContext context = CurrentMemoryContext;
-  /* A cancel that came late for the last statement must not cost the connection. */
+  /* A cancel that was meant for the last statement must not fail this, and close the connection. */
   uint32 holdoffs = QueryCancelHoldoffCount++;
   StartTransactionCommand();
   /* The connection's defaults could make this transaction wait, or forbid a DROP. */

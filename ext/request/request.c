@@ -12,16 +12,19 @@
 static bool is_in_request;
 /* No statement has started since the one that began the request. */
 static bool is_in_first_statement;
-/* Changes are being noted. Under a lease, that goes on between its requests. */
+/*
+ * Changes to the connection are being recorded, to be undone. A lease keeps this on between its
+ * requests.
+ */
 static bool is_recording;
-/* As it was given to jwt_lease. NULL if there is no lease, or it has been released. */
+/* The argument of jwt_lease. NULL if there is no lease, or it has been released. */
 static text *lease_credentials;
 
 static ExecutorStart_hook_type next_executor_start;
 static ProcessUtility_hook_type next_process_utility;
 
 static void on_executor_start(QueryDesc *query, int flags) {
-  /* A statement inside a function has a text of its own. */
+  /* Only a query with the client's own text is a new statement. Any other is inside a function. */
   if (is_in_first_statement && debug_query_string != NULL)
     is_in_first_statement = strcmp(query->sourceText, debug_query_string) != 0;
   (next_executor_start ?: standard_ExecutorStart)(query, flags);
@@ -66,7 +69,7 @@ static void on_idle(void) {
   jwt_remove_leftovers();
 }
 
-/* A connection that begins no request pays for none of these. */
+/* Installed on first use, so that a connection that begins no request pays nothing for them. */
 static void install_hooks(void) {
   static bool are_installed;
   if (are_installed) return;
@@ -80,7 +83,10 @@ static void install_hooks(void) {
   are_installed = true;
 }
 
-/* To connect as such a role is the administrator's choice. To meet one on a pool is an accident. */
+/*
+ * Refuses a role that bypasses row-level security, if a SET left it on the connection: on a pool
+ * that is an accident. Connecting as such a role is allowed, since the administrator chose it.
+ */
 static void refuse_powerful_role(void) {
   List *roles = jwt_list_set_roles();
   if (GetSessionUserId() != GetAuthenticatedUserId())
@@ -95,7 +101,7 @@ static void refuse_powerful_role(void) {
   }
 }
 
-/* texteq compares the sizes first, so it unpacks no value that is past the limit. */
+/* texteq compares the sizes first, so an oversized token is never detoasted. */
 static bool continues_lease(Datum lease) {
   return lease != 0 && lease_credentials != NULL &&
          DatumGetBool(DirectFunctionCall2Coll(texteq, C_COLLATION_OID, lease,

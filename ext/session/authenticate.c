@@ -1,4 +1,4 @@
-/* Checks a token against the trust store, in one trip to Wasm: assembly/jwt/sql/login.ts. */
+/* Checks a token against the trust store, in one call to Wasm: assembly/jwt/sql/login.ts. */
 #include "session.h"
 
 #include "miscadmin.h"
@@ -6,7 +6,7 @@
 #include "utils/snapmgr.h"
 #include "utils/timestamp.h"
 
-/* What the guest's questions are answered from. */
+/* The state of one check of a token. The imports below use it to look things up for the guest. */
 typedef struct TokenCheck {
   TrustStore store;
   TimestampTz now;
@@ -18,7 +18,10 @@ typedef struct TokenCheck {
 
 bool jwt_lacks_key;
 
-/* The locks are taken out here, since a lock_timeout inside the guest would cost it its caches. */
+/*
+ * Locks the store before the guest is called. A lock_timeout inside the guest would discard the
+ * instance, and its caches with it.
+ */
 static TokenCheck begin_check(Oid caller) {
   jwt_lacks_key = false;
   return (TokenCheck){jwt_open_store(get_func_namespace(caller)), jwt_clock()};
@@ -53,7 +56,10 @@ HOST_IMPORT(void, note_unknown_key) {
   jwt_lacks_key = true;
 }
 
-/* After a check, says whether to repeat it, since keys that the token may need have come. */
+/*
+ * If the token's kid was unknown, waits once for a fetch of the issuer's keys. Says whether the
+ * keys have changed, so that the check is worth repeating.
+ */
 static bool has_new_keys(TokenCheck *check) {
   const Issuer *old = check->issuer;
   if (likely(!jwt_lacks_key) || check->has_waited || old == NULL || !old->has_jwks_uri ||
@@ -114,7 +120,10 @@ JwtAdmission jwt_admit_by_store(Oid schema, Datum token, Datum role, TimestampTz
   PushActiveSnapshot(GetLatestSnapshot());
   TokenCheck check = {jwt_open_store(schema), .first_wait = first_wait};
   PopActiveSnapshot();
-  /* The locks may have been a long wait, and no later statement need ever look again. */
+  /*
+   * Waiting for the locks may have taken long, and this may be the connection's only check of the
+   * store. So take a new snapshot.
+   */
   jwt_refresh_store(&check.store);
   jwt_lacks_key = false;
   do {

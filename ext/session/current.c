@@ -1,7 +1,8 @@
 /*
- * A policy asks for the identity on every row, so the last valid verdict is kept. It depends on the
- * token, the clock and the trust store, and as much is checked again as may have changed:
+ * An RLS policy asks for the identity on every row, so the last valid verdict is kept. It depends
+ * on the token, the clock and the trust store, and only what may have changed is checked again:
  *
+ *   What changed                                           Checked again
  *   nothing, or only the clock within the token's life     nothing
  *   which rows are visible                                 the look-ups
  *   the token, its issuer's row, or its life has ended     the whole login
@@ -14,9 +15,11 @@
 #include "utils/timestamp.h"
 
 /*
- * All that decides which rows of the store are visible, but for our own writes. A standby lists all
- * running transactions as subtransactions, and with the same xmax those can only have become fewer.
- * On a primary the count would not do: while it is being prepared, a transaction is listed twice.
+ * Everything that decides which rows of the store are visible, except our own writes.
+ *
+ * A standby lists all running transactions as subtransactions. While xmax stays the same that list
+ * can only shrink, so comparing its length is enough. On a primary the lists themselves must be
+ * compared, because a transaction is listed twice while it is being prepared.
  */
 typedef struct Visibility {
   uint64 store_version;
@@ -26,7 +29,7 @@ typedef struct Visibility {
   int32 running_subtransactions;
 } Visibility;
 
-/* When a verdict was last known to be right. */
+/* What a verdict depends on, as it stood at one moment. */
 typedef struct Moment {
   Visibility visibility;
   uint64 token_version;
@@ -34,17 +37,21 @@ typedef struct Moment {
   TimestampTz clock;
 } Moment;
 
+/* Why a token is being checked. SAME_LOGIN is a repeated check, and is not logged again. */
 typedef enum CheckReason { SAME_LOGIN, NEW_LOGIN, NEW_REQUEST } CheckReason;
 
 static struct {
   MemoryContext context;
   Login login;
   const char *token;
+  /* When the kept verdict was last known to be right. */
   Moment confirmed;
-  /* Room for its view's list, which must outlast the snapshot. */
+  /* A copy of the snapshot's running transactions, since `confirmed` outlasts the snapshot. */
   TransactionId *running;
   uint32 running_capacity;
-  /* A snapshot does not show the end of our own transaction, or the rollback of a part of it. */
+  /*
+   * Cleared when our own transaction ends or a savepoint is rolled back: no snapshot shows those.
+   */
   bool is_same_transaction;
 } kept;
 
@@ -106,7 +113,10 @@ static const Login *confirm(Moment moment) {
     memcpy(kept.running, moment.visibility.running, running_size(&moment.visibility));
   kept.confirmed = moment;
   kept.confirmed.visibility.running = kept.running;
-  /* A placeholder changes unannounced, so until the setting is ours every call looks at it. */
+  /*
+   * Until the token's setting is defined, it is a placeholder, with no hook to report changes. This
+   * flag then stays false, so that every call reads the setting again.
+   */
   kept.is_same_transaction = jwt_define_settings();
   return &kept.login;
 }
@@ -116,9 +126,12 @@ static bool lacks_token(const Verdict *verdict) {
          strcmp(jwt_string(verdict->identity.error), "missing_token") == 0;
 }
 
-/* Replaces the kept verdict, or raises an error and leaves it. Gives false for no token at all. */
+/*
+ * Checks a token, and replaces the kept verdict. For a bad token it raises an error, and the kept
+ * verdict stays. Gives false for a request that has no token.
+ */
 static bool judge(Oid caller, NullableDatum credentials, CheckReason reason) {
-  /* Until it is adopted below, an error frees this context along with the caller's. */
+  /* A child of the caller's context until the verdict is kept, so that an error frees it. */
   MemoryContext context =
       AllocSetContextCreate(CurrentMemoryContext, "JWT identity", ALLOCSET_DEFAULT_SIZES);
   MemoryContext previous = MemoryContextSwitchTo(context);
@@ -142,7 +155,7 @@ static bool judge(Oid caller, NullableDatum credentials, CheckReason reason) {
   kept.context = context;
   kept.login = (Login){kept.login.serial + 1, verdict};
   kept.token = token;
-  /* It is not yet known to be the setting's, if an error comes before it is confirmed. */
+  /* The setting may not hold this token yet. If an error comes before confirm(), check again. */
   kept.is_same_transaction = false;
   kept.confirmed.clock = jwt_clock();
   return true;
@@ -171,7 +184,7 @@ const Login *jwt_pin_login(Oid caller, NullableDatum credentials) {
   }
   jwt_log_login(&kept.login.verdict);
   const Login *login = confirm(moment);
-  /* Last, since its caller must be sure to reach the code that unpins it. */
+  /* Pin last: after an error from here on, the caller would not arrange to unpin the token. */
   jwt_pin_token(kept.token);
   kept.confirmed.token_version = jwt_token_version;
   return login;
@@ -181,7 +194,7 @@ static pg_noinline const Login *derive_login(Oid caller) {
   const char *token = jwt_token();
   if (token[0] == '\0') return NULL;
   Moment moment = this_moment();
-  /* Setting the token by hand is a login too, when it is first used. */
+  /* A token that was assigned with SET counts as a login when it is first used. */
   bool is_new_login = !jwt_token_has_logged_in();
   if (kept.context == NULL || strcmp(token, kept.token) != 0 || !is_in_time(moment.clock) ||
       !jwt_store_upholds(caller, &kept.login.verdict))

@@ -1,4 +1,4 @@
-/* The SQL functions that read the identity. */
+/* The identity functions: jwt_subject, jwt_claim and the others that read the current login. */
 #include "session.h"
 
 #include "nodes/primnodes.h"
@@ -7,24 +7,26 @@
 #include "utils/fmgroids.h"
 #include "utils/uuid.h"
 
-/* The size of a reader's result, as pg_type gives it. */
+/* The size of an identity function's result, as in pg_type.typlen. */
 typedef enum ResultSize { BOOLEAN_SIZE = 1, UUID_SIZE = UUID_LEN, VARIABLE_SIZE = -1 } ResultSize;
 
 typedef NullableDatum (*Getter)(const Login *login, FunctionCallInfo fcinfo);
 
-/* A place in a query whose arguments are constants keeps its answer while the login stands. */
+/* One call in a query. If its arguments are constants, it caches its answer for each login. */
 typedef struct CallSite {
   uint64 login_serial;
   NullableDatum answer;
   bool is_constant;
-  /* Its first answer. That is never freed or replaced, because the query may still hold it. */
+  /*
+   * A copy of the first answer. It is never freed or replaced, as the query may still point to it.
+   */
   Datum copy;
-  /* If only its path is a constant, jwt_has_claim keeps what is there. */
+  /* If jwt_has_claim's path is a constant, the claim at that path is cached here. */
   uint64 claim_serial;
   NullableDatum claim;
 } CallSite;
 
-/* A parameter will not do: in PL/pgSQL it changes while the call site lives on. */
+/* A Param does not count: in PL/pgSQL its value changes while the call site lives on. */
 static bool has_constant_arguments(FunctionCallInfo fcinfo, int first) {
   Node *call = fcinfo->flinfo->fn_expr;
   if (fcinfo->nargs == 0) return true;
@@ -35,7 +37,7 @@ static bool has_constant_arguments(FunctionCallInfo fcinfo, int first) {
   return true;
 }
 
-/* It never gives a part of the login itself, which a second login in the statement would free. */
+/* The answer never points into `login`, which another login in the same statement would free. */
 static pg_noinline NullableDatum answer_afresh(FunctionCallInfo fcinfo, const Login *login,
                                                Getter getter, ResultSize size) {
   FmgrInfo *function = fcinfo->flinfo;
@@ -76,7 +78,7 @@ static inline Datum call_getter(FunctionCallInfo fcinfo, Getter getter, ResultSi
   return answer.value;
 }
 
-/* The server's #> or #>>. OidFunctionCall2 would take a NULL result for an error. */
+/* Calls the server's #> or #>> on the claims. OidFunctionCall2 would fail on a NULL result. */
 static NullableDatum extract(Oid function, const Login *login, NullableDatum path) {
   if (path.isnull) return path;
   FmgrInfo info;
@@ -104,7 +106,7 @@ static NullableDatum claim_to_search(const Login *login, FunctionCallInfo fcinfo
   return site->claim;
 }
 
-/* Declares the SQL function. The body that follows is its Reader. */
+/* Defines a SQL function. The block that follows the macro is the body of its Getter. */
 #define IDENTITY_FUNCTION(name, size)                                                              \
   static NullableDatum get_##name(const Login *login, FunctionCallInfo fcinfo);                    \
   EXPORTED_FUNCTION(name) {                                                                        \
@@ -136,7 +138,7 @@ IDENTITY_FUNCTION(jwt_claim_uuid, UUID_SIZE) {
   return call_parse_uuid(NULL, extract(F_JSONB_EXTRACT_PATH_TEXT, login, fcinfo->args[0]));
 }
 
-/* With no token, the list is empty and not NULL. */
+/* The same for a function that gives an array. With no token, the array is empty and not NULL. */
 #define ARRAY_IDENTITY_FUNCTION(name, element_type, call)                                          \
   static NullableDatum get_##name(const Login *login, FunctionCallInfo fcinfo) {                   \
     return call(NULL, extract(F_JSONB_EXTRACT_PATH, login, fcinfo->args[0]));                      \

@@ -1,4 +1,4 @@
-/* The line that pgjwt_wasm.log asks for. assembly/jwt/sql/log-fields.ts writes its fields. */
+/* Logs logins, as pgjwt_wasm.log directs. assembly/jwt/sql/log-fields.ts formats the fields. */
 #include "session.h"
 
 #include "mb/pg_wchar.h"

@@ -22,7 +22,10 @@ bool jwt_await_keys(Oid database, Datum issuer, TimestampTz *first_wait) {
   const char *name = TextDatumGetCString(issuer);
   fetcher->request_keys(database, name);
   if (*first_wait == 0) *first_wait = GetCurrentTimestamp();
-  /* Counted from the ask, so that a provider that hangs delays junk for only so long. */
+  /*
+   * The limit counts from the first request for these keys. So while a provider hangs, tokens with
+   * made-up kids do not each wait for the whole of it.
+   */
   for (TimestampTz requested_at; (requested_at = fetcher->pending_since(database, name)) != 0;) {
     if (TimestampDifferenceExceeds(Min(requested_at, *first_wait), GetCurrentTimestamp(),
                                    MAX_WAIT_MS - POLL_MS))

@@ -14,7 +14,10 @@
 
 uint64 jwt_store_version = 1;
 
-/* The store as it was last found sound. That holds while `version` is jwt_store_version. */
+/*
+ * The store as it was when its shape last passed the check. Valid while `version` equals
+ * jwt_store_version.
+ */
 static struct {
   uint64 version;
   Oid parts[PART_COUNT];
@@ -25,7 +28,7 @@ static struct {
 } checked;
 
 static void on_relation_change(Datum argument, Oid relation) {
-  /* While the store is being looked for, any relation may turn out to be a part of it. */
+  /* While `checked` is out of date, any relation may turn out to be a part of the store. */
   bool is_ours = checked.version != jwt_store_version || !OidIsValid(relation);
   for (StorePart part = 0; part < PART_COUNT; part++) is_ours |= relation == checked.parts[part];
   if (is_ours) jwt_store_version++;
@@ -59,7 +62,9 @@ static StorePart part_to_lock(int position) {
                                                 : position;
 }
 
-/* Gives false if it must be tried again: REINDEX CONCURRENTLY swaps indexes under our locks. */
+/*
+ * Gives false if the check must be repeated. REINDEX CONCURRENTLY swaps indexes despite our locks.
+ */
 static bool check_store(Oid schema) {
   uint64 version = jwt_store_version;
   checked.writer_count = 0;
@@ -89,8 +94,9 @@ static bool check_store(Oid schema) {
 }
 
 /*
- * To a snapshot that is older than a TRUNCATE, a rewrite or a new index, rows are simply absent.
- * Each of those writes the catalog, and our locks now keep them out, so a new snapshot is safe.
+ * A snapshot that is older than a TRUNCATE, a table rewrite or a new index can silently miss rows.
+ * Each of those writes the catalog, so the snapshot is too old if it may not see the catalog's rows
+ * for the store. A new snapshot is safe, because our locks now block all three.
  */
 static bool is_older_than_store(Snapshot snapshot) {
   for (int i = 0; i < checked.writer_count; i++)
@@ -104,14 +110,17 @@ TrustStore jwt_open_store(Oid schema) {
   if (!ActiveSnapshotSet()) elog(ERROR, "cannot check a token without a snapshot");
   for (int position = 0; position < PART_COUNT && checked.version == jwt_store_version; position++)
     LockRelationOid(checked.parts[part_to_lock(position)], AccessShareLock);
-  /* A lock that we already held brings no news, and on a standby it does not keep indexes alive. */
+  /*
+   * Taking a lock that we already hold reads no invalidation messages. And on a standby, our lock
+   * does not stop an index from being dropped.
+   */
   AcceptInvalidationMessages();
   if (checked.version != jwt_store_version)
     while (!check_store(schema)) CHECK_FOR_INTERRUPTS();
 
   const Oid *parts = checked.parts;
   Snapshot snapshot = GetActiveSnapshot();
-  /* For a table of ours this is always new. Unlike GetLatestSnapshot, it works in parallel. */
+  /* For a user table this always takes a new snapshot. GetLatestSnapshot fails in parallel mode. */
   if (is_older_than_store(snapshot)) snapshot = GetCatalogSnapshot(parts[PART_ISSUERS]);
   TrustStore store = {.snapshot = RegisterSnapshot(snapshot),
                       .by_issuer = parts[PART_BY_ISSUER],
@@ -146,7 +155,7 @@ static bool holds_write_lock(Oid table) {
 }
 
 bool jwt_may_have_written_store(void) {
-  /* A worker does not know its leader's locks. */
+  /* A parallel worker cannot see which locks its leader holds. */
   return IsParallelWorker() || holds_write_lock(checked.parts[PART_ISSUERS]) ||
          holds_write_lock(checked.parts[PART_REVOCATIONS]);
 }

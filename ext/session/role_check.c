@@ -1,4 +1,6 @@
-/* The roles that no token may have, because row-level security would not bind them. */
+/*
+ * Finds the roles that a token must not have, because row-level security would not apply to them.
+ */
 #include "session.h"
 
 #include "access/htup_details.h"
@@ -10,7 +12,7 @@
 #include "utils/syscache.h"
 #include "utils/varlena.h"
 
-/* The role first, and then each that it is a member of, however indirectly. */
+/* Gives the role, followed by every role that it is a member of, directly or indirectly. */
 static List *with_memberships(Oid role) {
   List *roles = list_make1_oid(role);
   for (int i = 0; i < list_length(roles); i++) {
@@ -25,7 +27,7 @@ static List *with_memberships(Oid role) {
   return roles;
 }
 
-/* It asks about a fixed role, so that its time tells nothing of the client's. */
+/* Looks up a fixed role, so that the time taken reveals nothing about the client's role. */
 void jwt_prepare_role_check(void) {
   with_memberships(BOOTSTRAP_SUPERUSERID);
   superuser_arg(BOOTSTRAP_SUPERUSERID);
@@ -61,7 +63,7 @@ static const char *find_listing_fault(const char *name) {
 const char *jwt_find_request_role_fault(const char *name) {
   const char *fault = find_listing_fault(name) ?: jwt_find_role_fault(name);
   if (fault != NULL) return psprintf("The policy gives the token the role \"%s\". %s", name, fault);
-  /* As it returned, the function would put its caller's role back. */
+  /* On returning, such a function would restore its caller's role, and so undo the token's. */
   if (InLocalUserIdChange() || InSecurityRestrictedOperation())
     ereport(ERROR, errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
             errmsg("cannot take the token's role inside a SECURITY DEFINER function"),

@@ -1,4 +1,7 @@
-/* Who this session is. Each file uses only the store, and those above it here. */
+/*
+ * The session's identity. The declarations are grouped by file, and each file uses only store.h and
+ * the files listed before it.
+ */
 #ifndef JWT_SESSION_H
 #define JWT_SESSION_H
 
@@ -8,7 +11,7 @@
 #include "access/xact.h"
 #include "utils/builtins.h"
 
-/* Both serve for bytea too, and take NULL for NULL. */
+/* Convert between C strings and text or bytea. A NULL pointer stands for SQL's NULL. */
 static inline NullableDatum jwt_text(const char *string) {
   return (NullableDatum){string != NULL ? CStringGetTextDatum(string) : 0, string == NULL};
 }
@@ -30,49 +33,52 @@ extern bool jwt_are_settings_defined;
 /* Grows whenever the token may have changed. */
 extern uint64 jwt_token_version;
 
-/* Says whether they are defined, which they cannot yet be if we were loaded in parallel mode. */
+/* Says whether the settings are now defined. They cannot be defined in parallel mode. */
 bool jwt_define_settings(void);
 
-/* Gives NULL if there is none of that name. */
+/* Gives NULL if no setting has that name. */
 struct config_generic *jwt_find_setting(const char *name);
 
-/* Empty if there is none. */
+/* The current token, or "" if there is none. */
 const char *jwt_token(void);
 void jwt_set_token(const char *token, bool is_local);
 
-/* No statement or rollback can change a pinned token. An empty one is nobody's. */
+/* No statement or rollback can change a pinned token. Pinning "" makes the session anonymous. */
 void jwt_pin_token(const char *token);
 void jwt_unpin_token(void);
 void jwt_refuse_if_pinned(void);
 
-/* Whether this assignment of the setting has been a login already, and so had its log line. */
+/* Whether the setting's current value has already been counted and logged as a login. */
 bool jwt_token_has_logged_in(void);
 void jwt_mark_token_logged_in(void);
 
 /* role_check.c */
 /* Both give NULL, or a sentence that says what is wrong with the role. */
 const char *jwt_find_role_fault(const char *name);
-/* It must also be listed. This raises an error where no role can be taken at all. */
+/*
+ * Also requires the role to be in pgjwt_wasm.request_roles. Raises an error where no role can be
+ * taken at all, as in a SECURITY DEFINER function.
+ */
 const char *jwt_find_request_role_fault(const char *name);
-/* Opens the catalogs that the check reads. */
+/* Warms the catalog caches that jwt_find_role_fault reads. */
 void jwt_prepare_role_check(void);
 
 /* new_keys.c */
 /*
- * Says whether newer keys may have been stored. `first_wait` starts as 0, and keeps the waits of
- * one login within one limit.
+ * Requests a fetch of the issuer's keys, and waits for it. Says whether newer keys may have been
+ * stored. `first_wait` starts as 0, and holds all the waits of one login to a single time limit.
  */
 bool jwt_await_keys(Oid database, Datum issuer, TimestampTz *first_wait);
 
 /* authenticate.c */
-/* Set by a check that finds no key with the token's kid. Clear it first. */
+/* Set by a check that finds no key with the token's kid. Clear it before each check. */
 extern bool jwt_lacks_key;
 
 typedef struct Verdict {
   JwtIdentity identity;
-  /* The row that the token was judged by, or NULL if its issuer is not trusted. */
+  /* The issuer's row that the token was checked against, or NULL if the issuer is not trusted. */
   const Issuer *issuer;
-  /* Each Listing that would revoke it. */
+  /* Each RevocationLookup that was made for the token, so that it can be repeated later. */
   List *lookups;
 } Verdict;
 
@@ -87,13 +93,16 @@ static inline bool jwt_is_valid(const Verdict *verdict) {
   return DatumGetBool(verdict->identity.valid.value);
 }
 
-/* `caller` is one of our SQL functions. Results are in the current memory context. */
+/*
+ * Both check a token against the store: jwt_examine for jwt_authenticate, and jwt_judge for a
+ * login. `caller` is one of our SQL functions. Results are in the current memory context.
+ */
 JwtResult jwt_examine(Oid caller, NullableDatum credentials);
-/* For a request, the token must also lead to a role that it may have, if its policy gives roles. */
+/* With `is_request`, any role that the token policy gives must be one that a request may take. */
 Verdict jwt_judge(Oid caller, NullableDatum credentials, bool is_request);
 /* Whether the store in `schema` lets the token open a connection as the role. */
 JwtAdmission jwt_admit_by_store(Oid schema, Datum token, Datum role, TimestampTz first_wait);
-/* Whether the store still has the keys and the policy of a valid verdict, and no revocation. */
+/* Whether a valid verdict still holds: the same keys and token policy, and no revocation. */
 bool jwt_store_upholds(Oid caller, const Verdict *verdict);
 
 /* stats.c */
@@ -101,21 +110,24 @@ bool jwt_store_upholds(Oid caller, const Verdict *verdict);
 void jwt_count_login(NullableDatum issuer, NullableDatum error);
 
 /* login_log.c */
-/* It also counts the login. */
+/* Counts the login, and logs it if pgjwt_wasm.log says so. */
 void jwt_log_login(const Verdict *verdict);
 
 /* current.c */
 typedef struct Login {
-  /* No other login of this process has the same one, and none has 0. */
+  /* Unique within this process, and never 0. */
   uint64 serial;
   Verdict verdict;
 } Login;
 
-/* `caller` is one of our SQL functions. All raise an error for a bad token. */
-/* Gives NULL if there is no token. The result lasts until the next call of any. */
+/*
+ * All three functions raise an error for a bad token, and their result lasts until the next call of
+ * any of them. `caller` is one of our SQL functions.
+ */
+/* Gives NULL if there is no token. */
 const Login *jwt_current_login(Oid caller);
 const Login *jwt_log_in(Oid caller, NullableDatum credentials, bool is_local);
-/* For a request. With no token, it pins the connection to nobody and gives NULL. */
+/* Logs in for a request, and pins the token. With no token, it pins "" and gives NULL. */
 const Login *jwt_pin_login(Oid caller, NullableDatum credentials);
 
 #endif

@@ -1,6 +1,7 @@
 /*
- * The settings. The token in them is the only state, and the identity is derived from it: the one
- * that opened the connection or began the request, or else pgjwt_wasm.token.
+ * The settings. The token is the session's only state, and the identity is derived from it. That
+ * token is the pinned one, which opened the connection or began the request, or else
+ * pgjwt_wasm.token.
  */
 #include "session.h"
 
@@ -11,7 +12,7 @@
 #define TOKEN_SETTING EXTENSION_NAME ".token"
 #define PINNED_SETTING EXTENSION_NAME ".connection_token"
 #define LOG_SETTING EXTENSION_NAME ".log"
-/* What is pinned for an anonymous request. It is no token. */
+/* Pinned for an anonymous request, since an empty value means that nothing is pinned. */
 #define NOBODY "-"
 
 uint64 jwt_token_version;
@@ -22,7 +23,7 @@ char *jwt_request_roles;
 
 static char *token_setting;
 static char *pinned_token;
-/* PostgreSQL keeps one of these with each value, and restores it with the value. */
+/* The token setting's "extra": PostgreSQL keeps one with each value, and restores both together. */
 static bool *has_logged_in;
 static bool is_log_configured;
 
@@ -50,7 +51,7 @@ static bool is_token_pinned(void) {
   return jwt_are_settings_defined && pinned_token[0] != '\0';
 }
 
-/* Under a pinned token, this one may be the login of an earlier user. */
+/* While a token is pinned, pgjwt_wasm.token is hidden: it may hold an earlier user's token. */
 static const char *show_token(void) {
   return is_token_pinned() ? "" : token_setting;
 }
@@ -65,8 +66,9 @@ static bool note_log_source(int *value, void **extra, GucSource source) {
 }
 
 /*
- * Until we are loaded, any client can name the setting in its start-up options. PostgreSQL refuses
- * that value now, but has already lost the administrator's to it. So everything is logged.
+ * Until this library is loaded, any client can set pgjwt_wasm.log in its start-up options.
+ * PostgreSQL refuses the client's value when the setting is defined, but by then it has overwritten
+ * the administrator's. The administrator's choice is then unknown, so everything is logged.
  */
 static void define_log_setting(void) {
   static const struct config_enum_entry choices[] = {
@@ -81,8 +83,8 @@ static void define_log_setting(void) {
 }
 
 /*
- * Defining a setting assigns it the value that SET gave its placeholder. A parallel operation
- * forbids that and would drop the token, so if we are loaded during one, the definition waits.
+ * Defining a setting assigns it the value that SET gave its placeholder. Parallel mode forbids that
+ * assignment, and the token would be lost. So in parallel mode the definitions are put off.
  */
 bool jwt_define_settings(void) {
   if (jwt_are_settings_defined || IsInParallelMode()) return jwt_are_settings_defined;
@@ -90,7 +92,7 @@ bool jwt_define_settings(void) {
                              NULL, &token_setting, "", PGC_USERSET,
                              GUC_NO_SHOW_ALL | GUC_NOT_IN_SAMPLE, allocate_flag, on_token_change,
                              show_token);
-  /* As a setting it reaches parallel workers. No statement can change one of this context. */
+  /* A setting, so that parallel workers get it. No statement can change a PGC_SU_BACKEND one. */
   DefineCustomStringVariable(PINNED_SETTING, "Internal: the JWT of this connection or request.",
                              NULL, &pinned_token, "", PGC_SU_BACKEND,
                              GUC_NO_SHOW_ALL | GUC_NOT_IN_SAMPLE | GUC_DISALLOW_IN_FILE |
@@ -122,7 +124,10 @@ struct config_generic *jwt_find_setting(const char *name) {
 #endif
 }
 
-/* Any role can put a token in its own defaults, where every later connection would get it. */
+/*
+ * Such a token is ignored. Any role can put one in its own defaults with ALTER ROLE, where every
+ * later connection would get it.
+ */
 static bool is_token_from_defaults(void) {
   static const struct config_generic *defined;
   const struct config_generic *setting = defined ?: jwt_find_setting(TOKEN_SETTING);
@@ -157,7 +162,7 @@ void jwt_set_token(const char *token, bool is_local) {
                     is_local ? GUC_ACTION_LOCAL : GUC_ACTION_SET, true, ERROR, false);
 }
 
-/* A worker is handed the token anew for each query, which is no login. */
+/* A parallel worker is handed the token anew for each query, which does not count as a login. */
 bool jwt_token_has_logged_in(void) {
   return IsParallelWorker() || is_token_pinned() || (has_logged_in != NULL && *has_logged_in);
 }

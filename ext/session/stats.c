@@ -1,6 +1,7 @@
 /*
- * Counts logins for the whole server. The table is small enough for the shared memory that
- * PostgreSQL leaves spare, so it needs no preload. That memory starts as zeros, and takes no lock.
+ * Counts logins for the whole server. The table fits in the shared memory that PostgreSQL leaves
+ * spare, so it needs no preload. That memory starts as zeros, and the counters are atomic, so no
+ * lock is needed.
  */
 #include "session.h"
 
@@ -13,12 +14,15 @@
 #include "storage/shmem.h"
 #include "utils/memutils.h"
 
-/* The rest are for logins with no issuer, or no room for theirs: more than there are outcomes. */
+/*
+ * A named counter is for one issuer and one outcome. The other 32 are for an outcome alone, when a
+ * login has no trusted issuer or the named counters are full. There are fewer than 32 outcomes.
+ */
 #define NAMED_COUNTERS 192
 #define ALL_COUNTERS (NAMED_COUNTERS + 32)
 
 typedef struct Counter {
-  /* A hash of the issuer and the outcome. Whoever sets it then writes the two labels. */
+  /* A hash of the issuer and the outcome. The process that sets it then writes those two labels. */
   pg_atomic_uint64 key;
   pg_atomic_uint64 logins;
   pg_atomic_uint32 is_labelled;
@@ -28,7 +32,7 @@ typedef struct Counter {
 
 static Counter *counters;
 
-/* A server whose spare memory has gone to locks must still take logins. */
+/* Fails quietly: if locks have used up the spare shared memory, logins must still work. */
 static bool try_to_attach(void) {
   static bool has_tried;
   if (has_tried) return counters != NULL;
@@ -83,7 +87,7 @@ void jwt_count_login(NullableDatum issuer, NullableDatum error) {
     count_within(counters + NAMED_COUNTERS, ALL_COUNTERS - NAMED_COUNTERS, "", outcome);
 }
 
-/* It may have been cut within a character, or come from a database of another encoding. */
+/* A label may have been cut inside a character, or come from a database of another encoding. */
 static Datum readable(const char *label) {
   char *text = pstrdup(label);
   if (!pg_verifymbstr(text, strlen(text), true))

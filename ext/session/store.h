@@ -1,4 +1,7 @@
-/* The trust store, jwt_issuers and jwt_revocations. Each file uses only those above it here. */
+/*
+ * The trust store: jwt_issuers and jwt_revocations. The declarations are grouped by file, and each
+ * file uses only the files listed before it.
+ */
 #ifndef JWT_STORE_H
 #define JWT_STORE_H
 
@@ -13,7 +16,7 @@
 enum { ISSUER_NAME = 1, ISSUER_KEYS, ISSUER_POLICY, ISSUER_JWKS_URI, ISSUER_ENABLED };
 enum { REVOKED_ISSUER = 1, REVOKED_JTI, REVOKED_SUBJECT, REVOKED_AT, REVOKED_UNTIL };
 
-/* In the order in which they are locked. */
+/* The store's tables and indexes, in the order in which they are locked. */
 typedef enum StorePart {
   PART_ISSUERS,
   PART_REVOCATIONS,
@@ -26,9 +29,9 @@ typedef enum StorePart {
 #define IS_INDEX(part) ((part) >= PART_BY_ISSUER)
 
 const char *jwt_part_name(Oid schema, StorePart part);
-/* Gives NULL, or a sentence that says what is wrong. `parts` are locked. */
+/* Gives NULL, or a sentence that says what is wrong with the part. The caller holds its lock. */
 const char *jwt_find_fault(const Oid *parts, StorePart part);
-/* Whether the index of subjects can skip old revocations. `parts` are locked and sound. */
+/* Whether the index of subjects can skip old revocations. `parts` are locked and checked. */
 bool jwt_can_seek_time(const Oid *parts);
 
 /* open_store.c */
@@ -48,14 +51,14 @@ extern uint64 jwt_store_version;
 void jwt_watch_store(void);
 /* `schema` is the extension's. The locks are held until the transaction ends, as a query's are. */
 TrustStore jwt_open_store(Oid schema);
-/* From now on it shows all that has been committed. */
+/* Takes a new snapshot, so that later look-ups see everything that has been committed. */
 void jwt_refresh_store(TrustStore *store);
 void jwt_close_store(TrustStore *store);
 /* Whether our own transaction may have written rows of the store that was last opened. */
 bool jwt_may_have_written_store(void);
 
 /* trust_store.c */
-/* Copies of a row's values. The keys and the policy are unpacked. */
+/* Copies of the values in a row of jwt_issuers. The keys and the policy are detoasted. */
 typedef struct Issuer {
   Datum name;
   Datum keys;
@@ -69,7 +72,7 @@ Issuer *jwt_find_issuer(const TrustStore *store, Datum name);
 /* A look-up in jwt_revocations. */
 typedef struct RevocationLookup {
   Datum id;
-  /* Or else a jti. */
+  /* Whether `id` is a subject. Otherwise it is a jti. */
   bool is_subject;
   /* Earlier revocations do not count. */
   TimestampTz since;

@@ -11,7 +11,7 @@
 
 #define CHECKED_COLUMNS 5
 #define DATETIME_BTREE_FAMILY 434
-/* Before 0.3.0, the store has only the index without the time. */
+/* Preferred to jwt_revocations_subject, which is the index that the SQL before 0.3.0 has. */
 #define BY_SUBJECT_AND_TIME "jwt_revocations_subject_time"
 
 typedef struct Shape {
@@ -70,7 +70,7 @@ static const char *table_fault(Relation table, const Shape *shape) {
   return NULL;
 }
 
-/* A look-up never asks for NULL, so only that may be left out. */
+/* A look-up never searches for NULL, so a partial index may leave out NULLs and nothing else. */
 static bool covers_all_values(List *predicate, AttrNumber column) {
   if (predicate == NIL) return true;
   if (list_length(predicate) > 1 || !IsA(linitial(predicate), NullTest)) return false;
@@ -116,7 +116,7 @@ const char *jwt_find_fault(const Oid *parts, StorePart part) {
 bool jwt_can_seek_time(const Oid *parts) {
   Relation table = relation_open(parts[PART_REVOCATIONS], NoLock);
   Relation index = relation_open(parts[PART_BY_SUBJECT], NoLock);
-  /* A comparison would pass over a NULL, which counts as the latest of all times. */
+  /* A NULL revoked_at counts as the latest of all times, but an index condition would skip it. */
 #if PG_VERSION_NUM >= 180000
   bool has_no_nulls =
       TupleDescCompactAttr(table->rd_att, REVOKED_AT - 1)->attnullability == ATTNULLABLE_VALID;

@@ -15,8 +15,9 @@
 #include "utils/timestamp.h"
 
 /*
- * A login is not among a transaction's reads. Predicate locks would make two SERIALIZABLE ones fail
- * when each revokes something, and a scan takes none if it is given no real snapshot.
+ * A login must not count as one of the transaction's reads: predicate locks would make two
+ * SERIALIZABLE transactions fail when each revokes something. A scan with SnapshotAny takes no
+ * predicate locks, so under SERIALIZABLE next_row tests each row's visibility itself.
  */
 static SysScanDesc begin_scan(const TrustStore *store, Relation table, Oid index, int key_count,
                               ScanKey keys) {
@@ -60,7 +61,7 @@ Issuer *jwt_find_issuer(const TrustStore *store, Datum name) {
   return issuer;
 }
 
-/* NOT NULL can be dropped. A missing time then widens the revocation, and does not end it. */
+/* Someone may have dropped NOT NULL. A missing time then widens the revocation, to be safe. */
 static TimestampTz time_or_infinity(Relation table, HeapTuple row, int column) {
   NullableDatum time = column_of(table, row, column);
   return time.isnull ? DT_NOEND : DatumGetTimestampTz(time.value);

@@ -41,7 +41,7 @@ function enterOnly(reader: Reader): Reader {
   return contents;
 }
 
-/** Like `readEc`, it says whether the public parts are well formed, as they have their own readers. */
+/** Says whether the public parts are well formed, since their errors do not reach `outer`. */
 function readPkcs8(draft: KeyDraft, outer: Reader): bool {
   const algorithm = new DerReader<Bytes>(outer.read(Tag.Sequence).disclose());
   const isKnown = readKeyType(draft, algorithm);

@@ -12,7 +12,7 @@ import { BROKEN_JWK, ML_DSA } from "./faults";
 
 const FACTOR_MEMBERS: StaticArray<string> = ["p", "q", "dp", "dq", "qi"];
 
-/** It reads a public key too. Of an HMAC secret it gives only the type. */
+/** Also reads a public key. For an HMAC secret, the draft gets only the type. */
 export function readPrivateJwk(jwk: JsonValue, redactor: Redactor): KeyDraft {
   const draft = new KeyDraft();
   if (isSecretJwk(jwk)) draft.type = KeyType.Secret;
@@ -24,7 +24,7 @@ export function readPrivateJwk(jwk: JsonValue, redactor: Redactor): KeyDraft {
   return readPurpose(draft, jwk);
 }
 
-/** Says whether all are there that must be, and each one is base64. */
+/** Says whether every required number is present, and each one is base64. */
 function readNumbers(draft: KeyDraft, jwk: JsonValue, redactor: Redactor): bool {
   draft.privateNumber = secretNumber(jwk, "d", redactor);
   if (!draft.privateNumber) return false;

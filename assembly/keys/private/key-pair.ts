@@ -19,7 +19,7 @@ import { MISMATCH, OUT_OF_RANGE, TOO_SHORT } from "./faults";
 /** Some encoders drop a number's leading zeros. No random key has more than this many. */
 const MOST_DROPPED_ZEROS = 8;
 
-/** It lasts until the key cache is next used. Only its public half is in there. */
+/** Valid until the key cache is next used. Only the public half is in that cache. */
 export class KeyPair {
   private constructor(
     private readonly signer: Signer,
@@ -49,7 +49,7 @@ export class KeyPair {
     return signer && verifier ? new KeyPair(signer, verifier) : KeyPair.of(draft);
   }
 
-  /** Gives null for a signature that does not verify, as one can give the key away. */
+  /** Gives null if the new signature does not verify: a faulty signature can reveal the key. */
   sign(algorithm: Algorithm, message: Bytes): Bytes | null {
     const signature = this.signer.sign(algorithm, message);
     return this.verifier.verify(algorithm, message, signature) ? signature : null;
@@ -80,7 +80,7 @@ function curveSignerOf(draft: KeyDraft): CurveSigner | null {
   }
 }
 
-/** Puts it in the draft, in place of any that was stated there. */
+/** Puts the derived public key in the draft, in place of any that the document stated. */
 function derivePublicKey(draft: KeyDraft): CurveSigner | null {
   const signer = curveSignerOf(draft);
   if (!signer) {
