@@ -49,7 +49,7 @@ await runMain(async () => {
     const db = await newDatabase({ cluster });
     const version = await db.value("SELECT version()");
     if (!version.includes("aarch64")) throw new UserError(`The server is not emulated: ${version}`);
-    assert.equal(await db.another(startedPath), ["portable", limit === "", false]);
+    assert.equal(await db.another(startedPath), limit ? [] : ["SHA"]);
     await step("Checking the vectors", () => assertOnPaths(db, vectors));
     for (const [name, check] of Object.entries(REFERENCE_SIGNATURES))
       await step(`Signing with ${name}`, () => check(db));

@@ -96,7 +96,7 @@ WasmSlot *host_enter(FunctionCallInfo fcinfo, WasmCallSite *site) {
 Datum host_call(FunctionCallInfo fcinfo, const WasmFunction *function) {
   WasmCallSite *site = host_call_site(fcinfo, function);
   const WasmSlot *frame = host_enter(fcinfo, site);
-  host_instance.guest->call(function->number);
+  host_guest_call(function->number);
   NullableDatum result = host_take(frame, site->result);
   host_end_call();
   return host_return(fcinfo, result);
@@ -108,7 +108,7 @@ void host_call_directly(const WasmFunction *function, const NullableDatum *argum
   for (int i = 0; i < function->argument_count; i++)
     host_put(&frame[1 + i], arguments[i], function->arguments[i]);
   host_current.context = context;
-  host_instance.guest->call(function->number);
+  host_guest_call(function->number);
   host_current.context = NULL;
   if (function->result->kind == KIND_ROW)
     host_take_columns(frame, function->result, columns);

@@ -1,7 +1,4 @@
-/*
- * Wraps the module's C. It is compiled once for each kind of processor, so everything but
- * WASM_GUEST is static: a function keeps the linkage of its first declaration.
- */
+/* Wraps the module's C, and gives the host the functions that guest.h declares. */
 #include "wasm-rt.h"
 #include "wide.h"
 
@@ -35,31 +32,29 @@ WASM_IMPORT void w2c_host_set_place(struct w2c_host *host, uint32_t place) {
 
 static w2c_guest module;
 
-static uint32_t instantiate(void) {
+uint32_t host_guest_instantiate(void) {
   wasm2c_guest_free(&module);
   wasm2c_guest_instantiate(&module, NULL);
   w2c_guest_initialize(&module);
   return w2c_guest_begin(&module);
 }
 
-static bool call(uint32_t function) {
+bool host_guest_call(uint32_t function) {
   return w2c_guest_call(&module, function);
 }
 
-static void finish(void) {
+void host_guest_finish(void) {
   w2c_guest_finish(&module);
 }
 
-static uint64_t suspend(void) {
+uint64_t host_guest_suspend(void) {
   return w2c_guest_suspend(&module);
 }
 
-static void resume(uint64_t mark) {
+void host_guest_resume(uint64_t mark) {
   w2c_guest_resume(&module, mark);
 }
 
-static void clear_sums(void) {
+void host_guest_clear_sums(void) {
   memset(wide_sums, 0, sizeof(wide_sums));
 }
-
-const WasmGuest WASM_GUEST = {instantiate, call, finish, suspend, resume, clear_sums};

@@ -13,23 +13,17 @@
 
 #pragma GCC visibility push(hidden)
 
-/* One compilation of the module. */
-typedef struct WasmGuest {
-  /* Makes an instance in zeroed memory, and gives the address of its frame of slots. */
-  uint32_t (*instantiate)(void);
-  /* Says whether `finish` has anything to do. */
-  bool (*call)(uint32_t function);
-  /* Tells the guest that the result has been read. */
-  void (*finish)(void);
-  /* Between these, `finish` spares what the running call has. */
-  uint64_t (*suspend)(void);
-  void (*resume)(uint64_t mark);
-  /* Those of wide.h, which are outside the memory. */
-  void (*clear_sums)(void);
-} WasmGuest;
-
-extern const WasmGuest host_guest_portable;
-extern const WasmGuest host_guest_avx2;
+/* Makes an instance in zeroed memory, and gives the address of its frame of slots. */
+uint32_t host_guest_instantiate(void);
+/* Says whether host_guest_finish has anything to do. */
+bool host_guest_call(uint32_t function);
+/* Tells the guest that the result has been read. */
+void host_guest_finish(void);
+/* Between suspending and resuming, host_guest_finish keeps what the outer call has allocated. */
+uint64_t host_guest_suspend(void);
+void host_guest_resume(uint64_t mark);
+/* Zeroes the sums of wide.h, which are outside the module's memory. */
+void host_guest_clear_sums(void);
 
 #ifdef __wasm__
 /* In PGlite, a library's file would have to hold every zero. So there it is on the heap. */
@@ -43,7 +37,8 @@ extern uint8_t host_memory[WASM_MEMORY_SIZE];
 extern const uint64_t host_constants[];
 extern const uint32_t host_constants_size;
 
-/* Whether the module may use lanes.h and quads.h. */
+/* Whether the module may use x86's BMI instructions, lanes.h and quads.h. */
+extern bool host_has_bmi;
 extern bool host_has_lanes;
 extern bool host_has_quads;
 
@@ -63,7 +58,10 @@ typedef enum WasmTrap {
   WASM_RT_TRAP_OUT_OF_MEMORY,
 } WasmTrap;
 
-/* "leaf" lets the module put off saving its state at a check. One that catches errors must not. */
+/*
+ * "leaf" lets the C compiler keep the module's globals in registers across a check. A module that
+ * catches errors reads them after a trap, so its WASM_LEAF is empty.
+ */
 __attribute__((noreturn, cold, WASM_LEAF)) void host_trap(WasmTrap trap);
 __attribute__((cold, leaf)) void host_poll(void);
 

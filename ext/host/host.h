@@ -189,13 +189,12 @@ __attribute__((noreturn, cold)) void host_refuse_result(int sqlstate, const char
 
 /* processor.c */
 
-const WasmGuest *host_choose_guest(void);
+void host_choose_instructions(void);
 
 /* instance.c */
 #define FRAME_SLOTS (1 + FUNC_MAX_ARGS)
 
 typedef struct WasmInstance {
-  const WasmGuest *guest;
   /* The result's slot, then the arguments'. */
   WasmSlot *frame;
   /* Counts the instantiations. Anything that the guest held in an earlier generation is gone. */

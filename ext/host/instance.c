@@ -14,17 +14,16 @@ static void forget_call(void) {
 }
 
 static pg_noinline void instantiate(void) {
-  const WasmGuest *guest = host_choose_guest();
-  elog(DEBUG1, "starting the %s build of " EXTENSION_NAME "%s%s",
-       guest == &host_guest_portable ? "portable" : "AVX2", host_has_quads ? ", with SHA" : "",
-       host_has_lanes ? ", with IFMA" : "");
+  host_choose_instructions();
+  elog(DEBUG1, "starting " EXTENSION_NAME "%s%s%s", host_has_bmi ? ", with BMI" : "",
+       host_has_quads ? ", with SHA" : "", host_has_lanes ? ", with IFMA" : "");
   /* No outer call can continue in the new instance, so its deferred values are dropped too. */
   host_current.first_deferred = 0;
   forget_call();
   host_place = 0;
-  host_instance = (WasmInstance){guest, .generation = host_instance.generation + 1};
+  host_instance = (WasmInstance){.generation = host_instance.generation + 1};
   host_clear_memory();
-  host_instance.frame = host_slots(guest->instantiate(), FRAME_SLOTS);
+  host_instance.frame = host_slots(host_guest_instantiate(), FRAME_SLOTS);
 }
 
 void host_prepare_instance(void) {
@@ -47,7 +46,7 @@ WasmSlot *host_begin_call(WasmCaller *caller) {
 }
 
 void host_end_call(void) {
-  host_instance.guest->finish();
+  host_guest_finish();
   bool has_error = host_current.has_pending_error;
   if (host_current.answer_context != NULL) MemoryContextDelete(host_current.answer_context);
   forget_call();

@@ -16,7 +16,7 @@ static uintptr_t stack_end;
 static pg_noinline void wipe_host_state(void) {
   uintptr_t here = (uintptr_t)__builtin_frame_address(0);
   if (here > stack_end) explicit_bzero(__builtin_alloca(here - stack_end), here - stack_end);
-  host_instance.guest->clear_sums();
+  host_guest_clear_sums();
   stack_end = 0;
 }
 

@@ -34,7 +34,7 @@ static void forget_rows(Datum argument) {
 
 static Rows *take_rows(FunctionCallInfo fcinfo, WasmCallSite *site, const WasmFunction *function) {
   const WasmSlot *set = host_enter(fcinfo, site);
-  host_instance.guest->call(function->number);
+  host_guest_call(function->number);
   uint32 count = set->is_null ? 0 : set->length;
   MemoryContext context =
       count <= 1 ? NULL

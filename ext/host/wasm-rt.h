@@ -42,6 +42,24 @@ extern volatile sig_atomic_t InterruptPending;
   if (UNLIKELY(InterruptPending || (uintptr_t)__builtin_frame_address(0) < host_stack_mark))       \
   host_poll()
 
+/* Heads a function whose body is compiled twice, once with BMI's rotations and its AND NOT. */
+#ifdef __x86_64__
+#define WASM_WITH_BMI(name, parameters, arguments)                                                 \
+  static inline __attribute__((always_inline)) void name##_body parameters;                        \
+  static __attribute__((target("bmi,bmi2"))) void name##_bmi parameters {                          \
+    name##_body arguments;                                                                         \
+  }                                                                                                \
+  void name parameters {                                                                           \
+    if (host_has_bmi)                                                                              \
+      name##_bmi arguments;                                                                        \
+    else                                                                                           \
+      name##_body arguments;                                                                       \
+  }                                                                                                \
+  static inline void name##_body parameters
+#else
+#define WASM_WITH_BMI(name, parameters, arguments) void name parameters
+#endif
+
 typedef enum {
   WASM_RT_I32,
   WASM_RT_I64,

@@ -18,14 +18,10 @@ static WideSum wide_sums[4];
 #define WIDE_SUM(index) (&wide_sums[(index) & 3])
 
 /* gcc reorders long chains of __int128 additions until they spill, so x86 spells them out. */
-WASM_IMPORT void wide_add(WideSum *sum, uint64_t low, uint64_t high) {
+WASM_IMPORT void wide_add_plain(WideSum *sum, uint64_t low, uint64_t high) {
 #ifdef __x86_64__
   uint64_t sum_low = sum->low;
   uint64_t sum_high = sum->high;
-  if (__builtin_constant_p(sum_low | sum_high) && (sum_low | sum_high) == 0) {
-    *sum = (WideSum){low, high};
-    return;
-  }
   __asm__("addq %2, %0; adcq %3, %1" : "+&r"(sum_low), "+r"(sum_high) : "r"(low), "r"(high) : "cc");
   *sum = (WideSum){sum_low, sum_high};
 #else
@@ -34,6 +30,25 @@ WASM_IMPORT void wide_add(WideSum *sum, uint64_t low, uint64_t high) {
   *sum = (WideSum){(uint64_t)total, (uint64_t)(total >> 64)};
 #endif
 }
+
+/* The compiler cannot see through assembly, so adding to a sum that it knows is zero is spared. */
+WASM_IMPORT void wide_add(WideSum *sum, uint64_t low, uint64_t high) {
+  uint64_t bits = sum->low | sum->high;
+  if (__builtin_constant_p(bits) && bits == 0)
+    *sum = (WideSum){low, high};
+  else
+    wide_add_plain(sum, low, high);
+}
+
+#if defined(__x86_64__) && !defined(__clang__)
+#define WIDE_MULTIPLY(low, high, a, b)                                                             \
+  __asm__("imulq %3" : "=a"(low), "=d"(high) : "%0"(a), "rm"(b) : "cc")
+#else
+#define WIDE_MULTIPLY(low, high, a, b)                                                             \
+  __int128 product = (__int128)(int64_t)(a) * (int64_t)(b);                                        \
+  low = (uint64_t)product;                                                                         \
+  high = (uint64_t)(product >> 64)
+#endif
 
 WASM_IMPORT void w2c_host_clear(struct w2c_host *host, uint32_t index) {
   *WIDE_SUM(index) = (WideSum){0, 0};
@@ -45,14 +60,20 @@ WASM_IMPORT void w2c_host_mac(struct w2c_host *host, uint32_t index, uint64_t a,
     wide_add(WIDE_SUM(index), a * b, (uint64_t)((int64_t)a >> (64 - __builtin_ctzll(b))));
     return;
   }
-#if defined(__x86_64__) && !defined(__clang__)
   uint64_t low, high;
-  __asm__("imulq %3" : "=a"(low), "=d"(high) : "%0"(a), "rm"(b) : "cc");
+  WIDE_MULTIPLY(low, high, a, b);
   wide_add(WIDE_SUM(index), low, high);
-#else
-  __int128 product = (__int128)(int64_t)a * (int64_t)b;
-  wide_add(WIDE_SUM(index), (uint64_t)product, (uint64_t)(product >> 64));
-#endif
+}
+
+/*
+ * The same without the two shortcuts. gcc carries an unused shortcut through most of its passes,
+ * and unrolled arithmetic has thousands of products. So the build calls this where no shortcut
+ * applies.
+ */
+WASM_IMPORT void wide_mac_plain(struct w2c_host *host, uint32_t index, uint64_t a, uint64_t b) {
+  uint64_t low, high;
+  WIDE_MULTIPLY(low, high, a, b);
+  wide_add_plain(WIDE_SUM(index), low, high);
 }
 
 WASM_IMPORT void w2c_host_add(struct w2c_host *host, uint32_t index, uint64_t value) {

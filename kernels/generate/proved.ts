@@ -47,6 +47,9 @@ export function generateProved(): string {
       "./fields",
       INLINED_IN_C.map((name) => `${name} as inline_${name}`),
     ),
+    // The hashes are compiled a second time for x86's BMI. See loader/compile/4-c/wasm-to-c.ts.
+    reexport("./sha2", ["compress256 as bmi_compress256", "compress512 as bmi_compress512"]),
+    reexport("./keccak", ["permute as bmi_permute"]),
     reexport("../math/products", ["multiplyLooped", "squareLooped"]),
     reexport("./rsa", ["prepareUnrolled", "multiplyUnrolled", "squareUnrolled"]),
     reexport(

@@ -45,12 +45,12 @@ export async function compileModule(
     readModule(program, project, typesIn(program), Boolean(options.tests)),
   );
 
-  const placeFiles: string[] = [];
+  const locationFiles: string[] = [];
   const transforms = [
     InitialiserMethods,
     enumCalls(module, typesIn),
     typeFinder(module, typesIn),
-    ...(project.lineNumbers ? [locationMarker(placeFiles)] : []),
+    ...(project.lineNumbers ? [locationMarker(locationFiles)] : []),
   ];
   let wasm: Uint8Array | undefined;
   while (!wasm) {
@@ -60,7 +60,7 @@ export async function compileModule(
 
   const generatedC = {
     ...(await translateToC(wasm, project.interruptLoops)),
-    ...entryPoints(module, project.name, placeFiles),
+    ...entryPoints(module, project.name, locationFiles),
   };
   const hasAliases = module.types.some(({ kind }) => kind === "alias");
   const needs: ModuleNeeds = {

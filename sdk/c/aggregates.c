@@ -25,7 +25,7 @@ static pg_noinline Datum add_in_general(FunctionCallInfo fcinfo, const WasmFunct
   WasmHandle *state =
       PG_ARGISNULL(0) ? host_new_handle(group_context(fcinfo)) : (WasmHandle *)PG_GETARG_POINTER(0);
   frame[1].bits = state->number;
-  host_instance.guest->call(function->number);
+  host_guest_call(function->number);
   host_end_call();
   PG_RETURN_POINTER(state);
 }
@@ -36,7 +36,7 @@ Datum host_add_to_aggregate(FunctionCallInfo fcinfo, const WasmFunction *functio
     return add_in_general(fcinfo, function, false);
   uint32 number = number_of_state(fcinfo, 0);
   host_enter_fast_path(fcinfo, site)[1].bits = number;
-  host_leave_fast_path(host_instance.guest->call(function->number));
+  host_leave_fast_path(host_guest_call(function->number));
   return PG_GETARG_DATUM(0);
 }
 
@@ -48,7 +48,7 @@ Datum host_combine_aggregates(FunctionCallInfo fcinfo, const WasmFunction *funct
 Datum host_remove_from_aggregate(FunctionCallInfo fcinfo, const WasmFunction *function) {
   group_context(fcinfo);
   const WasmSlot *frame = enter(fcinfo, host_call_site(fcinfo, function));
-  host_instance.guest->call(function->number);
+  host_guest_call(function->number);
   fcinfo->isnull = PG_ARGISNULL(0) || (!frame->is_null && frame->bits != 0);
   host_end_call();
   return PG_GETARG_DATUM(0);
@@ -60,7 +60,7 @@ Datum host_restore_aggregate(FunctionCallInfo fcinfo, const WasmFunction *functi
   WasmSlot *frame = host_enter(fcinfo, host_call_site(fcinfo, function));
   WasmHandle *state = host_new_handle(CurrentMemoryContext);
   frame->bits = state->number;
-  host_instance.guest->call(function->number);
+  host_guest_call(function->number);
   host_end_call();
   PG_RETURN_POINTER(state);
 }
@@ -69,7 +69,7 @@ Datum host_finish_aggregate(FunctionCallInfo fcinfo, const WasmFunction *functio
   group_context(fcinfo);
   WasmCallSite *site = host_call_site(fcinfo, function);
   const WasmSlot *frame = enter(fcinfo, site);
-  host_instance.guest->call(function->number);
+  host_guest_call(function->number);
   NullableDatum result = host_take(frame, site->result);
   host_end_call();
   return host_return(fcinfo, result);

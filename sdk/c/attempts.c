@@ -30,7 +30,7 @@ static void call_back(const Attempt *attempt, const WasmSlot callback[2]) {
   frame[1] = callback[0];
   frame[2] = callback[1];
   host_put(&frame[3], attempt->note, &host_text_type);
-  host_instance.guest->call(host_callback_function);
+  host_guest_call(host_callback_function);
   host_end_call();
 }
 

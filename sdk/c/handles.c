@@ -21,7 +21,7 @@ static struct {
 static void drop_released(void) {
   while (numbers.dropped_count < numbers.released_count) {
     host_instance.frame[1].bits = numbers.released[numbers.dropped_count++];
-    host_instance.guest->call(host_drop_function);
+    host_guest_call(host_drop_function);
   }
 }
 

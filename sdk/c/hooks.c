@@ -66,7 +66,7 @@ static void call_hook(uint32 function, const WasmValue *fields, int count) {
   WasmValue list = host_list_value(event);
   host_put(&frame[1], list.datum, list.type);
   MemoryContextSwitchTo(caller);
-  host_instance.guest->call(function);
+  host_guest_call(function);
   host_end_call();
 }
 

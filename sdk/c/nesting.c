@@ -8,7 +8,7 @@
 
 void host_suspend_and_run(void (*work)(void *argument), void *argument) {
   if (host_current.has_pending_error) host_raise_pending_error();
-  uint64 mark = host_instance.guest->suspend();
+  uint64 mark = host_guest_suspend();
   uint64 generation = host_instance.generation;
   WasmCall outer = host_current;
   WasmSlot frame[FRAME_SLOTS];
@@ -38,7 +38,7 @@ void host_suspend_and_run(void (*work)(void *argument), void *argument) {
 
   memcpy(host_instance.frame, frame, count * sizeof(WasmSlot));
   host_current = outer;
-  host_instance.guest->resume(mark);
+  host_guest_resume(mark);
 }
 
 void host_require_statement(const char *what) {

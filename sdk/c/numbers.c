@@ -5,7 +5,7 @@ Datum host_call_with_numbers(FunctionCallInfo fcinfo, const WasmFunction *functi
   WasmCallSite *site = fcinfo->flinfo->fn_extra;
   if (!host_can_take_fast_path(site)) return host_call(fcinfo, function);
   const WasmSlot *frame = host_enter_fast_path(fcinfo, site);
-  bool must_finish = host_instance.guest->call(function->number);
+  bool must_finish = host_guest_call(function->number);
   fcinfo->isnull = frame->is_null != 0;
   Datum result = host_take_number(frame, site->result_kind);
   host_leave_fast_path(must_finish);

@@ -24,7 +24,7 @@ static bool step(const Stream *stream, const WasmType *type, NullableDatum *row)
   WasmSlot *frame = host_begin_call(stream->caller);
   frame[1] = (WasmSlot){host_handle_number(stream->handle)};
   frame[2] = (WasmSlot){.bits = row != NULL};
-  host_instance.guest->call(stream->function->number + 1);
+  host_guest_call(stream->function->number + 1);
   bool has_row = row != NULL && frame[2].bits != 0;
   if (has_row) *row = host_take(frame, type);
   host_end_call();
@@ -80,7 +80,7 @@ static Stream *start_stream(FunctionCallInfo fcinfo, WasmCallSite *site,
   *stream = (Stream){context, host_new_handle(context), function, &site->caller};
   if (ActivePortal != NULL) stream->portal = MemoryContextStrdup(context, ActivePortal->name);
   frame->bits = stream->handle->number;
-  host_instance.guest->call(function->number);
+  host_guest_call(function->number);
   bool has_started = !frame->is_null;
   host_end_call();
   if (!has_started) MemoryContextDelete(context);

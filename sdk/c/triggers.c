@@ -24,7 +24,7 @@ Datum host_call_trigger(FunctionCallInfo fcinfo, const WasmFunction *function) {
   host_current.trigger = &trigger;
   frame[1] =
       (WasmSlot){kind & (TRIGGER_EVENT_OPMASK | TRIGGER_EVENT_ROW | TRIGGER_EVENT_TIMINGMASK)};
-  host_instance.guest->call(function->number);
+  host_guest_call(function->number);
   bool goes_on = function->result->kind == KIND_VOID || frame->bits != 0;
   host_end_call();
   return PointerGetDatum(goes_on ? trigger.new_row ?: trigger.old_row : NULL);

@@ -25,6 +25,7 @@ uint8_t host_memory[WASM_MEMORY_SIZE] __attribute__((aligned(64)));
 /* valgrind runs neither AVX-512 nor the SHA instructions. */
 bool host_has_lanes;
 bool host_has_quads;
+bool host_has_bmi = HAS_BMI;
 uint32_t host_place;
 uintptr_t host_stack_mark;
 volatile sig_atomic_t InterruptPending;
@@ -129,8 +130,7 @@ static bool has_trace(void) {
 }
 
 int main(void) {
-  const WasmGuest *guest = &WASM_GUEST;
-  frame = (Slot *)(host_memory + guest->instantiate());
+  frame = (Slot *)(host_memory + host_guest_instantiate());
   for (uint32_t calls = read_number(); calls > 0; calls--) {
     uint32_t function = read_number();
     withheld = read_number();
@@ -138,12 +138,12 @@ int main(void) {
     disclosure_count = 0;
 
     unsigned earlier_reports = VALGRIND_COUNT_ERRORS;
-    guest->call(function);
+    host_guest_call(function);
     (void)VALGRIND_CHECK_MEM_IS_DEFINED(host_memory + frame->bits, frame->length);
     printf("%u", VALGRIND_COUNT_ERRORS - earlier_reports);
     print_hex(host_memory + frame->bits, frame->length);
     print_hex(disclosures, 2 * disclosure_count);
-    guest->finish();
+    host_guest_finish();
     printf(" %d\n", has_trace());
   }
   return 0;

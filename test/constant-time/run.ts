@@ -15,12 +15,12 @@ const PUBLIC_VALUES = ["PublicJson", "PublicDer", "PublicKey", "Signature"];
 const numbers = (...values) => Buffer.from(Uint32Array.from(values).buffer);
 
 /** Links the very object that the library has, and gives each call's outcome. */
-async function watch(built, guest, calls) {
+async function watch(built, path, calls) {
   const folder = dirname(built.library);
-  const harness = join(folder, `constant-time-${guest}`);
+  const harness = join(folder, `constant-time-${path}`);
   const source = join(project.root, "test/constant-time/harness.c");
-  const objects = [`guest_${guest}.o`, "constants.o"];
-  const flags = ["-O1", "-Wall", "-Werror", "-I.", `-DWASM_GUEST=host_guest_${guest}`];
+  const objects = ["guest.o", "constants.o"];
+  const flags = ["-O1", "-Wall", "-Werror", "-I.", `-DHAS_BMI=${path === "BMI"}`];
   await run("gcc", [...flags, "-o", harness, source, ...objects, "-lm"], { cwd: folder });
 
   const numberOf = (name) =>
@@ -62,8 +62,8 @@ function assertNoSecretIsAmong(disclosed, { key, title }) {
   assert.not.ok(shown.includes(inBase64.slice(52, 62)), `${title}: the key's text was disclosed`);
 }
 
-async function check(built, guest) {
-  const { outcomes, log } = await watch(built, guest, [...SOUND_CALLS, ...LEAKY_CALLS]);
+async function check(built, path) {
+  const { outcomes, log } = await watch(built, path, [...SOUND_CALLS, ...LEAKY_CALLS]);
   for (const call of SOUND_CALLS) {
     const { reports, result, disclosed, hasTrace } = outcomes.get(call);
     assert.is(reports, 0, `${call.title}: valgrind has ${reports} reports. See ${log}`);
@@ -101,10 +101,10 @@ await runMain(async () => {
   for (const CC of compilers) {
     const variables = CC === server.compiler ? {} : { CC };
     const built = await build(project, server, { variables });
-    const guests = process.arch === "x64" ? ["portable", "avx2"] : ["portable"];
-    const verdicts = await step(`Watching ${CC}'s builds`, () =>
-      Promise.all(guests.map((guest) => check(built, guest))),
+    const paths = process.arch === "x64" ? ["portable", "BMI"] : ["portable"];
+    const verdicts = await step(`Watching ${CC}'s build`, () =>
+      Promise.all(paths.map((path) => check(built, path))),
     );
-    guests.forEach((guest, index) => console.log(`${CC}, ${guest}: ${verdicts[index]}`));
+    paths.forEach((path, index) => console.log(`${CC}, ${path}: ${verdicts[index]}`));
   }
 });

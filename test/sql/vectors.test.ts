@@ -31,9 +31,11 @@ test("each path is taken where the processor and PGJWT_WASM_CPU allow it", async
   for (const limit of flags === null ? ["portable"] : CPU_LIMITS) {
     const has = (...names) =>
       limit !== "portable" && names.every((name) => flags.split(/\s/).includes(name));
-    const isAvx2 = has("avx2", "bmi2");
-    const hasSha = limit !== "avx2" && (has("sha2") || (isAvx2 && has("sha_ni")));
-    const expected = [isAvx2 ? "AVX2" : "portable", hasSha, limit === "" && has("avx512ifma")];
+    const expected = [
+      has("bmi1", "bmi2") && "BMI",
+      limit !== "avx2" && (has("sha2") || has("sha_ni")) && "SHA",
+      limit === "" && has("avx512ifma") && "IFMA",
+    ].filter(Boolean);
     const session = await newDatabase({ cluster: await clusterLimitedTo(limit) });
     assert.equal(await session.another(startedPath), expected, limit);
   }

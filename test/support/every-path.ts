@@ -39,9 +39,9 @@ export async function assertOnEveryPath(cases) {
   await Promise.all((await databases()).map((db) => assertOnPaths(db, cases)));
 }
 
-/** For a new connection: its build, whether it uses the SHA instructions, and whether IFMA. */
+/** The instructions that a new connection says that it uses, such as ["BMI", "SHA"]. */
 export async function startedPath(session) {
   await session.rows("SET client_min_messages = debug1; SELECT jwt_decode_header('')");
-  const { message } = session.notices.find((each) => / build of /.test(each.message));
-  return [/the (\w+) build/.exec(message)[1], message.includes("SHA"), message.includes("IFMA")];
+  const { message } = session.notices.find((each) => /^starting pgjwt_wasm/.test(each.message));
+  return message.split(", with ").slice(1);
 }

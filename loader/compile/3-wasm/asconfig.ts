@@ -81,13 +81,11 @@ export async function compilerConfig(
   project: Project,
   { development: isDevelopment = false, tests }: CompileOptions,
 ): Promise<CompilerConfig> {
-  const inputs = [join(TOOL_ROOT, CONFIG_FILE)];
-  const { entries, options: ours } = readConfigFile(inputs[0]);
-  const layers = readLayers(
-    join(project.root, CONFIG_FILE),
-    isDevelopment ? "debug" : "release",
-    inputs,
-  );
+  const defaultsFile = join(TOOL_ROOT, CONFIG_FILE);
+  const { entries, options: ours } = readConfigFile(defaultsFile);
+  const inputs: string[] = [];
+  const target = isDevelopment ? "debug" : "release";
+  const layers = readLayers(join(project.root, CONFIG_FILE), target, inputs);
   const options: Options = { ...ours };
   for (const [name, value] of layers.flatMap((layer) => Object.entries(layer))) {
     if (!HONOURED.includes(name)) continue;
@@ -103,5 +101,5 @@ export async function compilerConfig(
     transforms.push(module.default ?? module);
   }
   const text = JSON.stringify({ entries: project.root === TOOL_ROOT ? entries : [], options });
-  return { text, transforms, inputs: [...inputs, ...transformFiles] };
+  return { text, transforms, inputs: [defaultsFile, ...inputs, ...transformFiles] };
 }

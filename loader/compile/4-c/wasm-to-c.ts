@@ -32,7 +32,7 @@ const CALL = /\bw2c_guest_\w+\(instance|\bCALL_INDIRECT\(/;
 const LOOP_LABEL = /^ *var_L\d+: $/gm;
 const EXPORT_DECLARATION = /^\w+\*? (w2c|wasm2c)_guest_\w+\(/gm;
 const FUNCTION = /^\w+ w2c_guest_\w+\(.*\) \{$[^]*?^}$/gm;
-const INLINE_EXPORT = /^\/\* export: 'inline_\w+' \*\/$[^]*?\b(w2c_guest_\w+)\(instance/gm;
+const CLEAR_OR_PRODUCT = /(= \d+ull;\n +)?w2c_host_(?:clear|mac)\((?=instance)/g;
 const BACKWARD_JUMP = /goto var_L\d+;/;
 /** Registers that the host lends to a function. Each kind has its header in ext/host/. */
 const LENT_REGISTERS = ["lanes", "quads"];
@@ -46,7 +46,7 @@ export async function translateToC(wasm: Uint8Array, interruptLoops: boolean): P
   const read = (name: string): string => readFileSync(join(folder.path, name), "utf8");
   const files = {
     "guest.inc": rewriteC(read("guest.inc.c"), interruptLoops),
-    // The module is compiled once for each kind of processor, so its names must not be shared.
+    // Only guest.c calls the exports. Static, they let gcc treat the instance's address as a constant.
     "guest.inc.h": read("guest.inc.h").replace(EXPORT_DECLARATION, "static $&"),
   };
   folder.cleanup.run();
@@ -67,18 +67,44 @@ export function rewriteC(source: string, interruptLoops: boolean): string {
   }
   if (!source.match(FUNCTION_BODY)) throw unexpectedOutput("FUNC_PROLOGUE;");
   if (!CALL.test(source)) throw unexpectedOutput("w2c_guest_…(instance");
-  source = LENT_REGISTERS.reduce(lendRegisters, inlineMarked(source));
+  source = exportedAs("inline", source).reduce(inlineEverywhere, simplifyProducts(source));
+  source = LENT_REGISTERS.reduce(lendRegisters, source);
+  source = exportedAs("bmi", source).reduce(copyForBmi, source);
   return source.replace(FUNCTION_BODY, (body) => addPolls(body, interruptLoops));
 }
 
-/** A function that is exported as `inline_…` is inlined wherever it is called. */
-function inlineMarked(source: string): string {
-  for (const [, name] of source.matchAll(INLINE_EXPORT)) {
-    const declaration = new RegExp(`^static (?=\\w+ ${name}\\()`, "m");
-    if (!declaration.test(source)) throw unexpectedOutput(`static void ${name}(`);
-    source = source.replace(declaration, "WASM_IMPORT ");
-  }
-  return source;
+/**
+ * Halves gcc's work on unrolled arithmetic; ext/host/wide.h says how. A product keeps its shortcuts
+ * if it is the first since a sum was cleared, or if its factor is a literal.
+ */
+function simplifyProducts(source: string): string {
+  let isFirst = false;
+  return source.replace(CLEAR_OR_PRODUCT, (call, literal?: string) => {
+    const hasShortcut = isFirst || literal !== undefined;
+    isFirst = call.endsWith("clear(");
+    return hasShortcut ? call : call.replace("w2c_host_mac", "wide_mac_plain");
+  });
+}
+
+/** The C names of the functions that the module exports as PREFIX_…, to have them treated specially. */
+function exportedAs(prefix: string, source: string): string[] {
+  const wrapper = String.raw`^/\* export: '${prefix}_\w+' \*/$[^]*?\b(w2c_guest_\w+)\(instance`;
+  return Array.from(source.matchAll(new RegExp(wrapper, "gm")), ([, name]) => name);
+}
+
+function inlineEverywhere(source: string, name: string): string {
+  const declaration = new RegExp(`^static (?=\\w+ ${name}\\()`, "m");
+  if (!declaration.test(source)) throw unexpectedOutput(`static void ${name}(`);
+  return source.replace(declaration, "WASM_IMPORT ");
+}
+
+/** Compiles a function with no result twice: for any processor, and for one with x86's BMI. */
+function copyForBmi(source: string, name: string): string {
+  const head = new RegExp(`^void ${name}\\((.*)\\) \\{$`, "m");
+  const [, parameters] = head.exec(source) ?? [];
+  if (!parameters) throw unexpectedOutput(`void ${name}(`);
+  const names = parameters.replace(/\w+\*? (?=\w)/g, "");
+  return source.replace(head, `WASM_WITH_BMI(${name}, (${parameters}), (${names})) {`);
 }
 
 function lendRegisters(source: string, kind: string): string {

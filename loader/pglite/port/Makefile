@@ -19,7 +19,7 @@ HEADERS = $(wildcard *.h */*.h)
 all: $(foreach major,$(MAJORS),$(major)/$(EXTENSION).so)
 
 guest.o: host/guest.c guest.inc extension.h $(wildcard host/*.h)
-	$(CLANG) $(CFLAGS) -w -fno-optimize-sibling-calls -DWASM_GUEST=host_guest_portable -c -o $@ $<
+	$(CLANG) $(CFLAGS) -w -fno-optimize-sibling-calls -c -o $@ $<
 
 constants.o: constants.c
 	$(CLANG) $(CFLAGS) -c -o $@ $<
