@@ -45,7 +45,8 @@ export const I64_BINARY: Record<string, (a: Value, b: Value, facts: Facts) => Va
     return { polynomial, low: low < 0n ? 1n - divisor.low : 0n, high: divisor.low - 1n };
   },
   // The low bits are right even where the register has wrapped.
-  "i64.and"(a, mask, facts) {
+  "i64.and"(left, right, facts) {
+    const [a, mask] = isConstant(right) ? [left, right] : [right, left];
     const bits = BigInt(mask.low.toString(2).length);
     demand(
       isConstant(mask) && mask.low === (1n << bits) - 1n,
