@@ -6,6 +6,7 @@ import { basename, dirname, join } from "node:path";
 import type { Installation } from "../../postgres/installation.ts";
 import { remove } from "../../system/cleanup.ts";
 import { type FileTree, fingerprint, writeTree } from "../../system/files.ts";
+import { withLock } from "../../system/lock.ts";
 import { run } from "../../system/programs.ts";
 import { step } from "../../system/report.ts";
 
@@ -58,7 +59,10 @@ function aroundSpaces({ pgConfig, pgxs }: Installation): Pick<MakeRequest, "link
   };
 }
 
-export async function make(request: MakeRequest): Promise<void> {
+export const make = (request: MakeRequest): Promise<void> =>
+  withLock(request.folder, () => makeAlone(request));
+
+async function makeAlone(request: MakeRequest): Promise<void> {
   const { folder, files, toolchain, links = {}, variables = {} } = request;
   // make notices a changed file, but not one that is gone or a changed setting.
   const settings = fingerprint(JSON.stringify([Object.keys(files), toolchain, links, variables]));

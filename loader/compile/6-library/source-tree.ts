@@ -5,6 +5,7 @@ import { basename, dirname, join } from "node:path";
 import { libraryName, type Project, testFilesOf, TOOL_ROOT } from "../../project.ts";
 import { remove } from "../../system/cleanup.ts";
 import { type FileTree, fingerprint, listFiles, readTree, writeTree } from "../../system/files.ts";
+import { withLock } from "../../system/lock.ts";
 import { step } from "../../system/report.ts";
 import type { CompileOptions } from "../3-wasm/options.ts";
 import { isPlain } from "../4-c/capabilities.ts";
@@ -19,13 +20,16 @@ export async function sourceTree(
   project: Project,
   options: CompileOptions = {},
 ): Promise<FileTree> {
-  const { "functions.sql": generatedSql, ...module } = await cachedModule(project, options);
+  const folder = join(project.buildDirectory, ["module", ...Object.keys(options)].join("-"));
+  const { "functions.sql": generatedSql, ...module } = await withLock(folder, () =>
+    cachedModule(project, options, folder),
+  );
   const needed = needsOf(module).files;
   const capabilities = needed.map((name) => [
     `capabilities/${name}`,
     readFileSync(join(TOOL_ROOT, "sdk/c", name)),
   ]);
-  const extraC = project.c.map((folder) => readTree(join(project.root, folder), basename(folder)));
+  const extraC = project.c.map((path) => readTree(join(project.root, path), basename(path)));
   const extraFiles: FileTree = Object.assign({}, ...extraC) as FileTree;
   const objects = Object.keys(extraFiles)
     .filter((path) => path.endsWith(".c"))
@@ -57,8 +61,11 @@ interface Stamp {
 }
 
 /** Compiles only if a file that the last compilation read, or the pipeline itself, has changed. */
-async function cachedModule(project: Project, options: CompileOptions): Promise<FileTree> {
-  const folder = join(project.buildDirectory, ["module", ...Object.keys(options)].join("-"));
+async function cachedModule(
+  project: Project,
+  options: CompileOptions,
+  folder: string,
+): Promise<FileTree> {
   const stampPath = `${folder}.json`;
   const stamp = readStamp(stampPath);
   const isFresh =
