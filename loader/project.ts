@@ -56,6 +56,8 @@ const DEFAULTS = {
   tests: ["test"],
   /** Starts of the paths of suites that `test` runs only if a filter picks them. */
   slowTests: [] as string[],
+  /** Whether `test` shares the suites out among several processes, each with its own cluster. */
+  parallelTests: false,
 };
 
 export type Project = typeof DEFAULTS & {

@@ -6,7 +6,8 @@ import { findInstallations } from "../postgres/installation.ts";
 import { runModuleTests } from "../postgres/module-tests.ts";
 import { regressFilesOf, runRegress } from "../postgres/regress.ts";
 import { adviceOnMissingRecords, checkUpgrades } from "../postgres/upgrade-check.ts";
-import { findProject, TOOL_ROOT } from "../project.ts";
+import { findProject } from "../project.ts";
+import { DEFAULT_TEST_PROCESSES, runInParallel, TEST_RUNNER } from "../parallel-tests.ts";
 import { listFiles } from "../system/files.ts";
 import { runInForeground } from "../system/programs.ts";
 import { progress, UserError } from "../system/report.ts";
@@ -42,7 +43,7 @@ async function test(filters: string[], flags: BuildFlags): Promise<void> {
     progress(`Testing on PostgreSQL ${installation.version}`);
     const passes = await runModuleTests(built, isChosen, flags.jobs);
     if (regressFiles.length > 0) passes.push(await runRegress(built, regressFiles));
-    if (files.length > 0) passes.push(await runSuites(built, files));
+    if (files.length > 0) passes.push(await runSuites(built, files, flags.jobs));
     if (passes.length === 0) {
       const folders = project.tests.map((folder) => join(project.root, folder)).join(", ");
       throw new UserError(
@@ -61,11 +62,13 @@ async function test(filters: string[], flags: BuildFlags): Promise<void> {
   progress(outcomes.join("\n"));
 }
 
-async function runSuites({ project, installation }: Build, files: string[]): Promise<boolean> {
-  const runner = ["bin/typescript.js", "loader/test-runner.ts"].map((p) => join(TOOL_ROOT, p));
-  const code = await runInForeground(process.execPath, ["--import", ...runner, ...files], {
-    cwd: project.root,
-    env: { PG_CONFIG: installation.pgConfig },
-  });
-  return code === 0;
+async function runSuites(
+  { project, installation }: Build,
+  files: string[],
+  jobs: number = DEFAULT_TEST_PROCESSES,
+): Promise<boolean> {
+  const options = { cwd: project.root, env: { PG_CONFIG: installation.pgConfig } };
+  if (project.parallelTests && jobs > 1 && files.length > 1)
+    return runInParallel(files, jobs, options);
+  return (await runInForeground(process.execPath, [...TEST_RUNNER, ...files], options)) === 0;
 }

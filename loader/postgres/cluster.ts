@@ -2,7 +2,6 @@
 
 import { spawn } from "node:child_process";
 import {
-  chmodSync,
   closeSync,
   existsSync,
   mkdirSync,
@@ -11,26 +10,25 @@ import {
   readFileSync,
   renameSync,
 } from "node:fs";
-import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import pg from "pg";
+import { type Cleanup, cleanUpOnExit, remove, sleepSync } from "../system/cleanup.ts";
+import { toolHome } from "../system/home.ts";
+import { runInForeground } from "../system/programs.ts";
+import { UserError } from "../system/report.ts";
 import {
-  type Cleanup,
-  cleanUpOnExit,
-  remove,
-  sleepSync,
-  temporaryDirectory,
-} from "../system/cleanup.ts";
-import { isRoot, toolHome } from "../system/home.ts";
-import { run, runInForeground } from "../system/programs.ts";
-import { step, UserError } from "../system/report.ts";
+  copyEmptyDataDirectory,
+  initdb,
+  SUPERUSER,
+  throwawayFolder,
+  withoutPostgresVariables,
+} from "./data-directory.ts";
 import { installCommand } from "./install-hints.ts";
 import { hasServer, type Installation } from "./installation.ts";
 import { layOutPrivateTree, type PrivateTree, privateTreeAt } from "./private-tree.ts";
 import { giveToServerUser, serverUser } from "./server-user.ts";
 
-const SUPERUSER = "postgres";
 const PORT = 5432;
 /** A socket's whole path must fit in about 100 bytes. */
 const MAX_SOCKET_FOLDER_BYTES = 80;
@@ -70,9 +68,7 @@ export class Cluster {
 
   /** A cluster that is gone when this process ends. */
   static throwaway(installation: Installation): Cluster {
-    // Root's TMPDIR may be closed to the server's user.
-    const { path, cleanup } = temporaryDirectory(join(isRoot ? "/tmp" : tmpdir(), "pgjwt-wasm-"));
-    if (isRoot) chmodSync(path, 0o711);
+    const { path, cleanup } = throwawayFolder();
     return new Cluster(path, installation, cleanup);
   }
 
@@ -239,17 +235,7 @@ export class Cluster {
     const partial = `${this.dataDirectory}.partial`;
     remove(partial);
     const cleanup = cleanUpOnExit(() => remove(partial));
-    const args = ["--pgdata", partial, "--username", SUPERUSER, "--auth=trust", "--encoding=UTF8"];
-    args.push("--locale=C", ...(this.removal ? ["--no-sync"] : []));
-    const options = {
-      ...serverUser(),
-      cwd: "/",
-      env: withoutPostgresVariables(),
-      extendEnv: false,
-    };
-    await step(`Creating a private PostgreSQL ${this.installation.major} cluster`, () =>
-      run(join(this.installation.bindir, "initdb"), args, options),
-    );
+    await (this.removal ? copyEmptyDataDirectory : initdb)(this.installation, partial);
     renameSync(partial, this.dataDirectory);
     cleanup.cancel();
   }
@@ -278,9 +264,4 @@ export class Cluster {
 function isPostgres(pid: number): boolean {
   if (!existsSync("/proc/self")) return true;
   return readFileSync(`/proc/${pid}/cmdline`, "utf8").includes("postgres");
-}
-
-function withoutPostgresVariables(): NodeJS.ProcessEnv {
-  const isKept = (name: string): boolean => !name.startsWith("PG") || name.startsWith("PGJWT_");
-  return Object.fromEntries(Object.entries(process.env).filter(([name]) => isKept(name)));
 }

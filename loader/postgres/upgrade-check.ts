@@ -1,7 +1,9 @@
 // Checks that each recorded release of a project updates to what a fresh install gives.
 
 import { readFileSync } from "node:fs";
+import { availableParallelism } from "node:os";
 import { join } from "node:path";
+import pLimit from "p-limit";
 import pg from "pg";
 import type { Build } from "../compile/build.ts";
 import type { Project } from "../project.ts";
@@ -75,17 +77,16 @@ export async function checkUpgrades(built: Build): Promise<boolean> {
   const versions = recordedVersions(project);
   if (versions.length === 0) return true;
   const quoted = pg.escapeIdentifier(project.name);
-  const fresh = await schemaAfter(built, () => [`CREATE EXTENSION ${quoted} CASCADE`]);
-  let passed = true;
-  for (const version of versions) {
-    const problems = await schemaAfter(built, (cluster) => [
+  const fresh = schemaAfter(built, () => [`CREATE EXTENSION ${quoted} CASCADE`]);
+  const problemsOf = (version: string): Promise<string[]> =>
+    schemaAfter(built, (cluster) => [
       stageRecordedScript(cluster, project, version),
       `ALTER EXTENSION ${quoted} UPDATE`,
-    ]).then((updated) => schemaDifferences(updated, fresh), explainFailure);
-    progress(reportOn(project, version, problems));
-    passed &&= problems.length === 0;
-  }
-  return passed;
+    ]).then(async (updated) => schemaDifferences(updated, await fresh), explainFailure);
+  const limit = pLimit(availableParallelism());
+  const [problems] = await Promise.all([limit.map(versions, problemsOf), fresh]);
+  versions.forEach((version, index) => progress(reportOn(project, version, problems[index])));
+  return problems.flat().length === 0;
 }
 
 function explainFailure(error: unknown): string[] {
