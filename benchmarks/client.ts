@@ -5,7 +5,7 @@ import pg from "pg";
 import { withToken } from "../client/src/index.ts";
 import { alternate, type Bench, type Measurement, type Row } from "./measure.ts";
 import { notesDatabase, USERS } from "./notes.ts";
-import { times } from "./tokens.ts";
+import { times } from "../test/shared/tokens.ts";
 
 const DATABASE = "client";
 const QUERIES_IN_ROUND = 250;

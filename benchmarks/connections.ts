@@ -7,9 +7,15 @@ import { TrustStore } from "../command/keys/trust-store.ts";
 import type { Cluster } from "../loader/postgres/cluster.ts";
 import { readTree, writeTree } from "../loader/system/files.ts";
 import { run } from "../loader/system/programs.ts";
-import { bearerClient, OAUTH_SINCE, startDoorCluster, TRUST_FILE, urlOf } from "./doors.ts";
+import {
+  bearerClient,
+  OAUTH_SINCE,
+  startTokenCluster,
+  TRUST_FILE,
+  urlOf,
+} from "../test/shared/token-connections.ts";
 import { alternate, type Bench, type Measurement, type Row } from "./measure.ts";
-import { AUDIENCE, createSigner, issue, ISSUER, type Signer } from "./tokens.ts";
+import { AUDIENCE, createSigner, issue, ISSUER, type Signer } from "../test/shared/tokens.ts";
 
 const PASSWORD = "correct horse battery staple";
 const CONNECTIONS_IN_PGBENCH_RUN = 4;
@@ -56,7 +62,7 @@ async function trustSigner(cluster: Cluster): Promise<Signer> {
 export async function connections({ built, rounds }: Bench): Promise<Row[]> {
   const hasOauth = built.installation.major >= OAUTH_SINCE;
   const oauth = `oauth issuer="${ISSUER}" scope="read:notes" delegate_ident_mapping=1`;
-  const cluster = await startDoorCluster(built, {
+  const cluster = await startTokenCluster(built, {
     lines: [
       "local all by_password scram-sha-256",
       "local all by_pam pam pamservice=token",

@@ -1,7 +1,14 @@
 // What a large trust store adds to a login.
 
 import { alternate, type Bench, type Row, timeQuery } from "./measure.ts";
-import { AUDIENCE, createSigner, issue, ISSUER, times, TOO_MANY_TO_REMEMBER } from "./tokens.ts";
+import {
+  AUDIENCE,
+  createSigner,
+  issue,
+  ISSUER,
+  times,
+  TOO_MANY_TO_REMEMBER,
+} from "../test/shared/tokens.ts";
 
 const TRUST = "SELECT jwt_trust($1, $2::text, $3)";
 

@@ -1,7 +1,7 @@
 import type pg from "pg";
 import type { Build } from "../loader/compile/build.ts";
 import type { Cluster } from "../loader/postgres/cluster.ts";
-import { issue, type Signer, times } from "./tokens.ts";
+import { issue, type Signer, times } from "../test/shared/tokens.ts";
 
 export interface Bench {
   built: Build;

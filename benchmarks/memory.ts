@@ -3,7 +3,7 @@
 import { readFileSync } from "node:fs";
 import type pg from "pg";
 import { type Bench, countValid, onNewConnection, timeQuery, tokenTable } from "./measure.ts";
-import { createSigner, issue, times } from "./tokens.ts";
+import { createSigner, issue, times } from "../test/shared/tokens.ts";
 
 export interface MemoryRow {
   work: string;

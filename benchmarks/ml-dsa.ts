@@ -4,9 +4,9 @@ import { chmodSync, copyFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { temporaryDirectory } from "../loader/system/cleanup.ts";
-import { fromCondaForge, micromamba } from "./conda.ts";
+import { fromCondaForge, micromamba } from "../test/shared/conda.ts";
 import type { Bench, Row } from "./measure.ts";
-import { ML_DSA } from "./ml-dsa-keys.ts";
+import { ML_DSA } from "../test/shared/ml-dsa-keys.ts";
 import { coldKeys, hotKey } from "./verification.ts";
 
 const COUNT = 300;

@@ -4,7 +4,7 @@ import { createPublicKey } from "node:crypto";
 import { createVerifier } from "fast-jwt";
 import { jwtVerify } from "jose";
 import { alternate } from "./measure.ts";
-import { createSigner, issue, times } from "./tokens.ts";
+import { createSigner, issue, times } from "../test/shared/tokens.ts";
 
 const COUNT = 500;
 

@@ -2,7 +2,7 @@
 
 import type pg from "pg";
 import type { Bench } from "./measure.ts";
-import { AUDIENCE, createSigner, issue, ISSUER, type Sample } from "./tokens.ts";
+import { AUDIENCE, createSigner, issue, ISSUER, type Sample } from "../test/shared/tokens.ts";
 
 export const USERS = 1000;
 /** Where an application without this extension would keep the claims. */

@@ -4,7 +4,7 @@ import { randomInt } from "node:crypto";
 import { alternate, type Bench, type Measurement, type Row } from "./measure.ts";
 import { CLAIMS_SETTING, notesDatabase, SUBJECT_FROM_SETTING, USERS } from "./notes.ts";
 import { type Exchange, execute, prepare, Replayer } from "./replay.ts";
-import { type Sample, times, TOO_MANY_TO_REMEMBER } from "./tokens.ts";
+import { type Sample, times, TOO_MANY_TO_REMEMBER } from "../test/shared/tokens.ts";
 
 const DATABASE = "requests";
 const REQUESTS_IN_ROUND = 250;

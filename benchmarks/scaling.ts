@@ -3,7 +3,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type pg from "pg";
 import { alternate, type Bench, onNewConnection, type Row, timeQuery } from "./measure.ts";
-import { createSigner, issue, times } from "./tokens.ts";
+import { createSigner, issue, times } from "../test/shared/tokens.ts";
 
 interface Input {
   claims?: object;

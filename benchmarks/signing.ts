@@ -8,7 +8,7 @@ import {
   type Row,
   timeQuery,
 } from "./measure.ts";
-import { createSigner, issue, times } from "./tokens.ts";
+import { createSigner, issue, times } from "../test/shared/tokens.ts";
 
 interface SigningCase {
   alg: string;

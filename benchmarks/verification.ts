@@ -11,7 +11,14 @@ import {
   timeQuery,
   tokenTable,
 } from "./measure.ts";
-import { AUDIENCE, createSigner, issue, ISSUER, type Signer, times } from "./tokens.ts";
+import {
+  AUDIENCE,
+  createSigner,
+  issue,
+  ISSUER,
+  type Signer,
+  times,
+} from "../test/shared/tokens.ts";
 
 const PER_TOKEN = "µs/token";
 

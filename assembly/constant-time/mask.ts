@@ -1,5 +1,5 @@
 // In this folder no branch and no address depends on a secret, but for what `disclose` has made
-// public. The linter keeps variable-time code out, and `npm run test:constant-time` checks the
+// public. The linter keeps variable-time code out, and `npm run check -- constant-time` checks the
 // machine code.
 
 import { opaque } from "pgjwt-wasm/sdk/unstable";

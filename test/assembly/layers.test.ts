@@ -40,7 +40,7 @@ test("variable-time code cannot get in, and a secret cannot get out", async () =
 
 test("the toolchain, the SDK and the host take nothing from the JWT extension", async () => {
   for (const [path, refused, allowed] of [
-    ["loader/a.ts", 'import "../command/keys.ts";', 'import "./project.ts";'],
+    ["loader/a.ts", 'import "../slow/command/keys.ts";', 'import "./project.ts";'],
     ["loader/test/a.ts", 'await import("../../test/support/keys.ts");', 'import "../project.ts";'],
     ["sdk/test/a.ts", 'export * from "../../test/support/keys.ts";', 'import "../../loader/a.ts";'],
     ["sdk/assembly/a.ts", 'import "../../assembly/encoding/der";', 'import "./encoding/bytes";'],

@@ -1,7 +1,7 @@
 import { shake128, shake256 } from "@noble/hashes/sha3.js";
 import { test } from "uvu";
 import * as assert from "uvu/assert";
-import { ML_DSA } from "../../benchmarks/ml-dsa-keys.ts";
+import { ML_DSA } from "../shared/ml-dsa-keys.ts";
 import { seeded, times } from "../../sdk/test/support/random.ts";
 import { packBits, useHint } from "../support/crafted-ml-dsa.ts";
 import { guest, newGuest } from "../support/guest.ts";

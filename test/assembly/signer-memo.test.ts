@@ -15,21 +15,21 @@ const POLICY = Buffer.concat([
 const large = (claims) => key.token({ pad: "x".repeat(150_000), ...claims });
 
 async function newConnection() {
-  const offers = [undefined, Buffer.from(key.text), POLICY];
+  const values = [undefined, Buffer.from(key.text), POLICY];
   let isRevoked = false;
   const guest = await newGuest({
-    fetch: (handle, target) => offers[handle].copy(guest.memory(), target),
+    fetch: (handle, target) => values[handle].copy(guest.memory(), target),
     find_issuer(_name, ...slots) {
       for (const [index, slot] of slots.entries()) {
         guest.memory().writeBigInt64LE(BigInt(index + 1), slot);
-        guest.memory().writeInt32LE(offers[index + 1].length, slot + 8);
+        guest.memory().writeInt32LE(values[index + 1].length, slot + 8);
       }
       return true;
     },
     is_listed: () => isRevoked,
   });
   return (token, revoked = false) => {
-    [offers[0], isRevoked] = [Buffer.from(token), revoked];
+    [values[0], isRevoked] = [Buffer.from(token), revoked];
     const before = guest.sums();
     const isValid = guest.call("logIn", token.length, 1e9) === 1;
     return `${isValid ? "valid" : "refused"}, ${guest.sums() > before ? "checked" : "remembered"}`;

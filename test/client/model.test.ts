@@ -5,7 +5,7 @@ import * as assert from "uvu/assert";
 import { withToken } from "../../client/src/index.ts";
 import { poolSuite, ROUTES } from "../support/pools.ts";
 import { seeded } from "../../sdk/test/support/random.ts";
-import { giveRoles, LITTER, ROLE_RULE, STATE } from "../support/requests.ts";
+import { giveRoles, LEFTOVERS, ROLE_RULE, STATE } from "../support/requests.ts";
 import { tokenFor } from "../support/tenants.ts";
 
 const ROUNDS = Number(process.env.MODEL_ROUNDS ?? 250);
@@ -58,7 +58,7 @@ for (const route of ROUTES) {
       const random = seeded(`requests ${route}`);
       await giveRoles(db, ROLE_RULE);
       const statement = () =>
-        random.pick(random.pick([CONTROL, CONTROL, LITTER, LITTER, HAVOC, [WHO], [WHO]]));
+        random.pick(random.pick([CONTROL, CONTROL, LEFTOVERS, LEFTOVERS, HAVOC, [WHO], [WHO]]));
       const query = () => {
         const kind = random.below(40);
         if (kind === 0)

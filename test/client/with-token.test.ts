@@ -7,7 +7,7 @@ import { TokenError, withToken } from "../../client/src/index.ts";
 import { eventually } from "../support/database.ts";
 import { failureOf, OWNERS, poolSuite, ROUTES, valueOf, withClient } from "../support/pools.ts";
 import { times } from "../../sdk/test/support/random.ts";
-import { ALL_LITTER as LITTER, giveRoles, ROLE_RULE, STATE } from "../support/requests.ts";
+import { ALL_LEFTOVERS as LEFTOVERS, giveRoles, ROLE_RULE, STATE } from "../support/requests.ts";
 import { ISSUER, tokenFor } from "../support/tenants.ts";
 
 const [alice, bob] = [tokenFor("alice"), tokenFor("bob")];
@@ -142,16 +142,16 @@ for (const route of ROUTES) {
           await client.query(sql).catch((error) => assert.is(error.code, "22012"));
       });
     const uses = [
-      () => view.query(LITTER),
-      () => view.query(`SELECT 1; COMMIT; ${LITTER}`),
-      () => failureOf(view.query(`${LITTER}; COMMIT; SELECT 1/0`)),
-      () => view.query(`BEGIN; ${LITTER}`),
+      () => view.query(LEFTOVERS),
+      () => view.query(`SELECT 1; COMMIT; ${LEFTOVERS}`),
+      () => failureOf(view.query(`${LEFTOVERS}; COMMIT; SELECT 1/0`)),
+      () => view.query(`BEGIN; ${LEFTOVERS}`),
       () => view.query("PREPARE planted AS SELECT 1"),
-      () => onClient(LITTER),
-      () => onClient("BEGIN", LITTER, "COMMIT"),
-      () => onClient("BEGIN", LITTER),
-      () => onClient("BEGIN", LITTER, "SELECT 1/0"),
-      () => withClient(view, (client) => void client.query(LITTER)),
+      () => onClient(LEFTOVERS),
+      () => onClient("BEGIN", LEFTOVERS, "COMMIT"),
+      () => onClient("BEGIN", LEFTOVERS),
+      () => onClient("BEGIN", LEFTOVERS, "SELECT 1/0"),
+      () => withClient(view, (client) => void client.query(LEFTOVERS)),
     ];
     for (const use of uses) {
       await use();

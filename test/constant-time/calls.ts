@@ -4,7 +4,7 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import * as assert from "uvu/assert";
 import { compactVerify, importJWK } from "jose";
-import { createSigner } from "../../benchmarks/tokens.ts";
+import { createSigner } from "../shared/tokens.ts";
 import { TOOL_ROOT } from "../../loader/project.ts";
 import { ACCIDENTS, PEM_ACCIDENTS } from "../support/accidents.ts";
 import { keyFor, pem, TestKey } from "../support/keys.ts";

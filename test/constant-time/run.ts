@@ -1,4 +1,4 @@
-// `npm run test:constant-time`. docs/internals/assurance.md says what it shows.
+// `npm run check -- constant-time`. docs/internals/assurance.md says what it shows.
 
 import { dirname, join } from "node:path";
 import { program } from "commander";
@@ -89,7 +89,7 @@ async function check(built, path) {
 
 await runMain(async () => {
   program
-    .name("npm run test:constant-time --")
+    .name("npm run check -- constant-time")
     .argument("[compilers...]", "those to build with", ["gcc", "clang"])
     .parse();
   const [compilers] = program.processedArgs;

@@ -1,4 +1,4 @@
-// `npm run fuzz`. docs/internals/assurance.md describes the targets.
+// `npm run check -- fuzz`. docs/internals/assurance.md describes the targets.
 
 import { cpSync, mkdirSync, readFileSync } from "node:fs";
 import { availableParallelism } from "node:os";
@@ -6,7 +6,7 @@ import { dirname, join } from "node:path";
 import { program } from "commander";
 import { execa } from "execa";
 import pLimit from "p-limit";
-import { baselineFiles, buildNative } from "../../benchmarks/native.ts";
+import { baselineFiles, buildNative } from "../shared/native.ts";
 import { build } from "../../loader/compile/build.ts";
 import { positiveInteger } from "../../loader/commands/options.ts";
 import { Cluster } from "../../loader/postgres/cluster.ts";
@@ -116,7 +116,7 @@ async function fuzzTarget(target, builds, seconds) {
 
 await runMain(async () => {
   program
-    .name("npm run fuzz --")
+    .name("npm run check -- fuzz")
     .argument("[targets...]", `any of ${Object.keys(SEEDS).join(", ")} (default: all)`)
     .option("--seconds <count>", "for each target", positiveInteger, 600)
     .parse();

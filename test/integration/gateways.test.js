@@ -77,7 +77,7 @@ const PROBES = `
     AS 'SELECT ARRAY[current_user::text] || ARRAY(SELECT owner FROM notes)';
   CREATE FUNCTION headers() RETURNS json LANGUAGE sql
     AS $$SELECT current_setting('request.headers')::json$$;
-  CREATE FUNCTION litter() RETURNS text[] LANGUAGE sql
+  CREATE FUNCTION leave_setting() RETURNS text[] LANGUAGE sql
     AS $$SELECT ARRAY[current_setting('work_mem'), set_config('work_mem', '77MB', false)]$$`;
 
 let postgrest;
@@ -131,7 +131,7 @@ test("PostgREST undoes what a request leaves, an anonymous one too", async ({ db
   // Of three requests, two must share a connection.
   for (const authorization of [undefined, `Bearer ${staffToken("alice")}`])
     for (let i = 0; i < 3; i++)
-      assert.equal(await postgrest.get(authorization, "rpc/litter"), [200, [usual, "77MB"]]);
+      assert.equal(await postgrest.get(authorization, "rpc/leave_setting"), [200, [usual, "77MB"]]);
 });
 
 test("PostgREST shows the token neither to SQL nor in pg_stat_activity", async ({ db }) => {

@@ -1,7 +1,7 @@
 // Tokens that jose signs, on a Node whose OpenSSL has ML-DSA.
 
 import * as assert from "uvu/assert";
-import { fromCondaForge, micromamba } from "../../benchmarks/conda.ts";
+import { fromCondaForge, micromamba } from "../shared/conda.ts";
 import { run } from "../../loader/system/programs.ts";
 import { assertRefused, project, sqlSuite } from "../support/database.ts";
 import { tampered } from "../support/keys.ts";

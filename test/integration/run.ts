@@ -1,4 +1,4 @@
-// `npm run test:integration`: the packed client, and the docs' recipes, with the real libraries and
+// `npm run check -- integration`: the packed client, and the docs' recipes, with the real libraries and
 // servers. Those are large, so they have a package of their own, which only this installs.
 
 import { readdirSync } from "node:fs";

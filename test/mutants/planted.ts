@@ -11,21 +11,21 @@ const FOLDERS = ["assembly/math", "assembly/signature", "assembly/constant-time"
 
 /** A file is guarded by the suites of each line that matches it. Those that are quickest come first. */
 const SUITES = [
-  [/ml-dsa|polynomial/, "assembly/ml-dsa sql/ml-dsa"],
-  [/^(?!.*(ml-dsa|polynomial))/, "sql/signing"],
-  [/time\/(bytes|disclosure|ecdsa|json|rsa|text)/, "sql/private-keys"],
+  [/ml-dsa|polynomial/, "assembly/ml-dsa jwt/ml-dsa"],
+  [/^(?!.*(ml-dsa|polynomial))/, "jwt/signing"],
+  [/time\/(bytes|disclosure|ecdsa|json|rsa|text)/, "jwt/private-keys"],
   [/time\/(ecdsa|ed25519|inverse|modulus|nonce|number|rsa|window)|transition/, "assembly/secrets"],
-  [/time\/(ed25519|ecdsa|generator|rsa)|montgomery|products/, "sql/wiping"],
-  [/math\/(?!polynomial)/, "assembly/math sql/vectors"],
-  [/signature\/(?!ml-dsa)/, "sql/vectors sql/key-selection sql/key-forms"],
-  [/signature\//, "sql/tokens"],
-  [/weierstrass/, "sql/key-forms"],
-  [/algorithms|secret\./, "sql/verify sql/secrets sql/ml-dsa"],
-  [/edwards|field|weierstrass|natural/, "sql/key-refusals"],
-  [/edwards|extended|field|scalar|signature\/ed25519/, "sql/ed25519"],
-  [/jacobian|field|scalar|signature\/ecdsa/, "sql/ecdsa"],
-  [/montgomery|signature\/rsa/, "sql/rsa"],
-  [/hot-tables|key-point|point-table/, "sql/key-selection"],
+  [/time\/(ed25519|ecdsa|generator|rsa)|montgomery|products/, "slow/faults/wiping"],
+  [/math\/(?!polynomial)/, "assembly/math jwt/vectors"],
+  [/signature\/(?!ml-dsa)/, "jwt/vectors jwt/key-selection jwt/key-forms"],
+  [/signature\//, "jwt/tokens"],
+  [/weierstrass/, "jwt/key-forms"],
+  [/algorithms|secret\./, "sql/verify jwt/secrets jwt/ml-dsa"],
+  [/edwards|field|weierstrass|natural/, "jwt/key-refusals"],
+  [/edwards|extended|field|scalar|signature\/ed25519/, "jwt/ed25519"],
+  [/jacobian|field|scalar|signature\/ecdsa/, "jwt/ecdsa"],
+  [/montgomery|signature\/rsa/, "jwt/rsa"],
+  [/hot-tables|key-point|point-table/, "jwt/key-selection"],
 ];
 
 const suitesFor = (file) =>

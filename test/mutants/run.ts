@@ -1,4 +1,4 @@
-// `npm run test:mutants`: takes each check in checks.txt out in turn, or plants a fault in each routine
+// `npm run check -- mutants`: takes each check in checks.txt out in turn, or plants a fault in each routine
 // of the cryptography, and expects a test to fail. A copy of the project is built once, with a switch
 // at each place that the environment throws.
 
@@ -93,7 +93,7 @@ function copyWithSwitches(checks) {
 
 await runMain(async () => {
   program
-    .name("npm run test:mutants --")
+    .name("npm run check -- mutants")
     .argument("[filters...]", "try only those whose file or text contains one of these")
     .option("--planted [seed]", "plant a fault in each routine of the cryptography")
     .parse();

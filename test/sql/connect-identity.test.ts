@@ -4,7 +4,15 @@ import pg from "pg";
 import * as assert from "uvu/assert";
 import { withToken } from "../../client/src/index.ts";
 import { failureOf } from "../support/pools.ts";
-import { configure, DOORS, LOGIN_POLICY, major, PAM, store, trust } from "../support/doors.ts";
+import {
+  configure,
+  AUTH_METHODS,
+  LOGIN_POLICY,
+  major,
+  PAM,
+  store,
+  trust,
+} from "../support/auth-methods.ts";
 import { keyFor } from "../support/keys.ts";
 import { ISSUER, tokenFor, VISIBLE_OWNERS } from "../support/tenants.ts";
 import { IN_WORKERS } from "../support/database.ts";
@@ -20,16 +28,16 @@ async function assertIsAlice(app, after) {
   await app.rows("RESET parallel_setup_cost");
 }
 
-for (const door of DOORS) {
-  const test = door.suite("a connection's identity");
+for (const auth of AUTH_METHODS) {
+  const test = auth.suite("a connection's identity");
 
-  test("each reader has it, and so has system_user", async ({ db }) => {
-    const readers = "SELECT concat_ws(' ', jwt_issuer(), jwt_claim('jti'), jwt_has_scope('read'))";
-    assert.is(await door.ask(db, alice, readers), `${ISSUER} one t`);
+  test("each identity function has it, and so has system_user", async ({ db }) => {
+    const identity = "SELECT concat_ws(' ', jwt_issuer(), jwt_claim('jti'), jwt_has_scope('read'))";
+    assert.is(await auth.queryOnce(db, alice, identity), `${ISSUER} one t`);
     if (major < 16) return;
-    const method = door === PAM ? "pam" : "oauth";
-    assert.is(await door.ask(db, alice, "SELECT system_user"), `${method}:alice`);
-    assert.is(await door.ask(db, tokenFor(undefined), "SELECT system_user"), null);
+    const method = auth === PAM ? "pam" : "oauth";
+    assert.is(await auth.queryOnce(db, alice, "SELECT system_user"), `${method}:alice`);
+    assert.is(await auth.queryOnce(db, tokenFor(undefined), "SELECT system_user"), null);
   });
 
   test("no statement changes it", async ({ db }) => {
@@ -37,7 +45,7 @@ for (const door of DOORS) {
       CREATE FUNCTION as_bob() RETURNS text LANGUAGE sql SECURITY DEFINER
         SET pgjwt_wasm.token = '${bob}' AS 'SELECT jwt_subject()'`);
     if (major >= 15) await db.rows(`GRANT SET ON PARAMETER ${PINNED} TO app`);
-    const app = await door.connect(db, alice);
+    const app = await auth.connect(db, alice);
     await assertIsAlice(app, "connecting");
     for (const sql of [
       `SET pgjwt_wasm.token = '${bob}'`,
@@ -86,14 +94,14 @@ for (const door of DOORS) {
     if (major >= 15) await db.rows(`GRANT SET ON PARAMETER ${PINNED} TO app`);
     const pinnedOptions = major >= 15 ? [`-c ${PINNED}=${bob}`, `-c ${PINNED}=`] : [];
     for (const options of [" ", `-c pgjwt_wasm.token=${bob}`, ...pinnedOptions]) {
-      const app = await door.connect(db, alice, { options });
+      const app = await auth.connect(db, alice, { options });
       await assertIsAlice(app, options);
       await app.rows("DISCARD ALL");
       await assertIsAlice(app, `${options}, and a reset`);
       await app.close();
     }
     if (major >= 15) await db.rows(`REVOKE SET ON PARAMETER ${PINNED} FROM app`);
-    const denied = await door
+    const denied = await auth
       .connect(db, alice, { options: `-c ${PINNED}=` })
       .catch((error) => error);
     assert.is(denied.code, "42501");
@@ -104,7 +112,7 @@ for (const door of DOORS) {
     const config = db.cluster.clientConfig(db.database, "app");
     const pool = new pg.Pool({
       Client: function () {
-        return door.clientFor(config, alice);
+        return auth.clientFor(config, alice);
       },
     });
     for (const token of [undefined, "", bob])
@@ -113,7 +121,7 @@ for (const door of DOORS) {
   });
 
   test("the session cannot read its token", async ({ db }) => {
-    const app = await door.connect(db, alice);
+    const app = await auth.connect(db, alice);
     await app.fails("42501", /connection_token/, `SELECT current_setting('${PINNED}')`);
     assert.is(await app.value("SHOW pgjwt_wasm.token"), "");
     await app.close();
@@ -128,7 +136,7 @@ for (const door of DOORS) {
     ]) {
       await db.rows("DELETE FROM jwt_revocations");
       await trust(db, { ...LOGIN_POLICY, leeway: 3600 });
-      const app = await door.connect(
+      const app = await auth.connect(
         db,
         tokenFor("alice", { jti: "this", exp: Date.now() / 1000 }),
       );

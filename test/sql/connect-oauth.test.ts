@@ -13,7 +13,7 @@ import {
   trustFileOf,
   useLines,
   watchLog,
-} from "../support/doors.ts";
+} from "../support/auth-methods.ts";
 import { keyFor } from "../support/keys.ts";
 import { submitForms, oidcProvider } from "../support/oidc.ts";
 import { startSite } from "../support/site.ts";
@@ -62,11 +62,11 @@ test("the token must be from the line's issuer, whoever else is trusted", async 
     "https://other.example/.well-known/oauth-authorization-server/tenant",
   ]) {
     await useLine(db, line);
-    assert.is(await OAUTH.ask(db, from(tenant)), "alice");
+    assert.is(await OAUTH.queryOnce(db, from(tenant)), "alice");
     await OAUTH.assertRefused(db, alice, "wrong_issuer");
   }
   await useLine(db, `${ISSUER}.well-known/openid-configuration`);
-  assert.is(await OAUTH.ask(db, alice), "alice");
+  assert.is(await OAUTH.queryOnce(db, alice), "alice");
   for (const line of [`${tenant}/`, "https://other.example", `${tenant}/.well-known/jwks.json`]) {
     await useLine(db, line);
     await OAUTH.assertRefused(db, from(tenant), "wrong_issuer");
@@ -76,7 +76,7 @@ test("the token must be from the line's issuer, whoever else is trusted", async 
 test("the token must have each of the line's scopes", async ({ db }) => {
   await useLine(db, ISSUER, "db:read  db:write");
   for (const claims of [{ scope: "db:write mail db:read" }, { scp: ["db:read", "db:write"] }]) {
-    assert.is(await OAUTH.ask(db, tokenFor("alice", claims)), "alice");
+    assert.is(await OAUTH.queryOnce(db, tokenFor("alice", claims)), "alice");
   }
   for (const scope of [undefined, "db:read", "db:write", "db:read db:writer", "db:read,db:write"]) {
     await OAUTH.assertRefused(db, tokenFor("alice", { scope }), "insufficient_scope");
@@ -89,7 +89,7 @@ test("the server logs the subject, and a user name map narrows who may enter", a
   await useLine(db, ISSUER, "", "map=staff");
   await configure(db.cluster, "log_connections", "authentication");
   const log = watchLog(db);
-  assert.is(await OAUTH.ask(db, alice), "alice");
+  assert.is(await OAUTH.queryOnce(db, alice), "alice");
   await configure(db.cluster, "log_connections", "off");
   assert.match(log(), 'connection authenticated: identity="alice" method=oauth');
   assert.is((await OAUTH.connect(db, tokenFor("bob")).catch((error) => error)).code, "28000");

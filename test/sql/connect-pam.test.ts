@@ -9,7 +9,7 @@ import { writeTree } from "../../loader/system/files.ts";
 import { selfSigned } from "../support/certificates.ts";
 import { scratchFolder } from "../../loader/test/support/cli.ts";
 import { runClient } from "../support/database.ts";
-import { PAM, useLines, watchLog } from "../support/doors.ts";
+import { PAM, useLines, watchLog } from "../support/auth-methods.ts";
 import { needing } from "../support/features.ts";
 import { startRealm } from "../support/kerberos.ts";
 import { readPage } from "../support/manual.ts";
@@ -37,10 +37,10 @@ test("psql and pg connect, with a large token too", async ({ db }) => {
   for (const size of [0, 6000, 45_000]) {
     const token = tokenFor("alice", { padding: "x".repeat(size) });
     assert.is(await psql(db, { PGPASSWORD: token }), "alice");
-    assert.is(await PAM.ask(db, token, VISIBLE_OWNERS), "alice");
+    assert.is(await PAM.queryOnce(db, token, VISIBLE_OWNERS), "alice");
   }
-  assert.is(await PAM.ask(db, `Bearer ${alice}\n`), "alice");
-  assert.is(await PAM.ask(db, alice.padEnd(65530)), "alice");
+  assert.is(await PAM.queryOnce(db, `Bearer ${alice}\n`), "alice");
+  assert.is(await PAM.queryOnce(db, alice.padEnd(65530)), "alice");
   const log = watchLog(db);
   assert.instance(await PAM.connect(db, alice.padEnd(65531)).catch((error) => error), Error);
   assert.match(log(), "larger than the limit of 65530 bytes");
@@ -51,7 +51,7 @@ test("psql and pg connect, with a large token too", async ({ db }) => {
 test("a client that has no password yet is not logged as refused", async ({ db }) => {
   const log = watchLog(db);
   assert.match(await psql(db, {}), /no password supplied/);
-  assert.is(await PAM.ask(db, alice), "alice");
+  assert.is(await PAM.queryOnce(db, alice), "alice");
   assert.is(log(), "");
 });
 
@@ -61,7 +61,7 @@ test("a token is judged when it arrives, not when the connection began", async (
     return tokenFor("alice", claims(Date.now() / 1000 - 0.005));
   };
   assert.is(
-    await PAM.ask(
+    await PAM.queryOnce(
       db,
       late((now) => ({ nbf: now })),
     ),
@@ -89,7 +89,7 @@ test("a careless service lets no bad token in", async () => {
   await onOwnCluster({ services }, async (db) => {
     for (const name of Object.keys(services)) {
       await useLines(db.cluster, [`local all all pam pamservice=${name}`]);
-      assert.is(await PAM.ask(db, alice), "alice");
+      assert.is(await PAM.queryOnce(db, alice), "alice");
       await PAM.assertRefused(db, tokenFor("alice", { exp: 1 }), "expired");
     }
   });
@@ -129,7 +129,9 @@ test("the documented reject line keeps out a password that a token's holder has 
       ...lines,
       "local all all md5",
     ]);
-    return PAM.ask(db, "mine", "SELECT 1", { database: "postgres" }).catch(({ code }) => code);
+    return PAM.queryOnce(db, "mine", "SELECT 1", { database: "postgres" }).catch(
+      ({ code }) => code,
+    );
   };
   assert.equal([await withPassword(), await withPassword(local)], [1, "28000"]);
   await useLines(db.cluster, PAM.lines);
@@ -160,7 +162,7 @@ needing(
     const plain = { host: "127.0.0.1", port };
     await PAM.assertRefused(db, () => assert.unreachable(), "not_encrypted", /TLS/, plain);
     const ssl = { ca: tls.certificate, servername: "localhost" };
-    assert.is(await PAM.ask(db, alice, VISIBLE_OWNERS, { ...plain, ssl }), "alice");
+    assert.is(await PAM.queryOnce(db, alice, VISIBLE_OWNERS, { ...plain, ssl }), "alice");
 
     const overTcp = (PGSSLMODE, PGGSSENCMODE) =>
       psql(db, {

@@ -1,13 +1,13 @@
-// Who may open a connection with a token. Every test runs through each door that the server has.
+// Who may open a connection with a token. Every test runs through each method that the server has.
 
 import { chmodSync, mkdirSync, readFileSync, rmSync } from "node:fs";
 import * as assert from "uvu/assert";
-import { startWithDoors, TRUST_FILE } from "../../benchmarks/doors.ts";
+import { startWithTokenAuth, TRUST_FILE } from "../shared/token-connections.ts";
 import { run } from "../../loader/system/programs.ts";
 import { newDatabase } from "../support/database.ts";
 import {
   configure,
-  DOORS,
+  AUTH_METHODS,
   exportTrust,
   LOGIN_POLICY,
   overwriteTrustFile,
@@ -15,7 +15,7 @@ import {
   trust,
   trustFileOf,
   watchLog,
-} from "../support/doors.ts";
+} from "../support/auth-methods.ts";
 import { base64url, jwks, keyFor, tampered, withPart } from "../support/keys.ts";
 import { copyForStandby, replayed, waitsForLock } from "../support/servers.ts";
 import { ISSUER, issuerKey, tokenFor, VISIBLE_OWNERS } from "../support/tenants.ts";
@@ -24,29 +24,29 @@ const alice = tokenFor("alice", { jti: "one" });
 const claims = { iss: ISSUER, aud: "app", sub: "alice" };
 const mayLogIn = (login) => ({ audience: "app", login });
 
-for (const door of DOORS) {
-  const test = door.suite("connecting with a token");
+for (const auth of AUTH_METHODS) {
+  const test = auth.suite("connecting with a token");
 
   test("a good token connects, and sees only its rows", async ({ db }) => {
     for (const subject of ["alice", "bob"]) {
-      assert.is(await door.ask(db, tokenFor(subject), VISIBLE_OWNERS), subject);
+      assert.is(await auth.queryOnce(db, tokenFor(subject), VISIBLE_OWNERS), subject);
     }
-    assert.is(await door.ask(db, alice, "SELECT current_user::text"), "app");
+    assert.is(await auth.queryOnce(db, alice, "SELECT current_user::text"), "app");
   });
 
   test("so does one that is signed with ML-DSA", async ({ db }) => {
     await trust(db, LOGIN_POLICY, jwks(keyFor("ML-DSA-87").jwk));
-    assert.is(await door.ask(db, keyFor("ML-DSA-87").token(claims), VISIBLE_OWNERS), "alice");
-    await door.assertRefused(db, keyFor("ML-DSA-87", 1).token(claims), "bad_signature");
+    assert.is(await auth.queryOnce(db, keyFor("ML-DSA-87").token(claims), VISIBLE_OWNERS), "alice");
+    await auth.assertRefused(db, keyFor("ML-DSA-87", 1).token(claims), "bad_signature");
   });
 
   test("a token with no sub is nobody, and connects unless the policy requires one", async ({
     db,
   }) => {
-    assert.is(await door.ask(db, tokenFor(undefined), "SELECT jwt_issuer()"), ISSUER);
-    assert.is(await door.ask(db, tokenFor(undefined), "SELECT count(*)::int FROM notes"), 0);
+    assert.is(await auth.queryOnce(db, tokenFor(undefined), "SELECT jwt_issuer()"), ISSUER);
+    assert.is(await auth.queryOnce(db, tokenFor(undefined), "SELECT count(*)::int FROM notes"), 0);
     await trust(db, { ...LOGIN_POLICY, require: ["exp", "sub"] });
-    await door.assertRefused(db, tokenFor(undefined), "missing_claim", /sub/);
+    await auth.assertRefused(db, tokenFor(undefined), "missing_claim", /sub/);
   });
 
   test("each connection counts once in jwt_stats, and a refusal's line has its kid", async ({
@@ -55,9 +55,9 @@ for (const door of DOORS) {
     const count = (outcome) =>
       db.value("SELECT coalesce(sum(logins), 0)::int FROM jwt_stats() WHERE outcome = $1", outcome);
     const before = [await count("accepted"), await count("bad_signature")];
-    await door.ask(db, alice);
+    await auth.queryOnce(db, alice);
     const forged = keyFor("ES256", 1).token(claims, { kid: "k2" });
-    assert.match(await door.assertRefused(db, forged, "bad_signature", /token's kid/), 'kid="k2"');
+    assert.match(await auth.assertRefused(db, forged, "bad_signature", /token's kid/), 'kid="k2"');
     assert.equal(
       [await count("accepted"), await count("bad_signature")],
       before.map((n) => n + 1),
@@ -65,8 +65,8 @@ for (const door of DOORS) {
   });
 
   test("a token that is bound to a key, or is for signing out, is refused", async ({ db }) => {
-    await door.assertRefused(db, tokenFor("alice", { cnf: { jkt: "x" } }), "wrong_type", /cnf/);
-    await door.assertRefused(
+    await auth.assertRefused(db, tokenFor("alice", { cnf: { jkt: "x" } }), "wrong_type", /cnf/);
+    await auth.assertRefused(
       db,
       issuerKey.token(claims, { typ: "logout+jwt" }),
       "wrong_type",
@@ -91,7 +91,7 @@ for (const door of DOORS) {
     const good = { ...claims, iat: now, scope: "db", team: "red" };
     const token = (changes, header, key = issuerKey) =>
       key.token({ ...good, ...changes }, { typ: "at+jwt", ...header });
-    assert.is(await door.ask(db, token()), "alice");
+    assert.is(await auth.queryOnce(db, token()), "alice");
 
     for (const [error, bad] of [
       ["malformed_token", "hunter2"],
@@ -115,7 +115,7 @@ for (const door of DOORS) {
       ["insufficient_scope", token({ scope: "mail" })],
       ["claim_mismatch", token({ team: "blue" })],
     ]) {
-      const log = await door.assertRefused(db, bad, error);
+      const log = await auth.assertRefused(db, bad, error);
       if (/signature|issuer/.test(error)) assert.not.match(log, "subject=");
     }
   });
@@ -128,32 +128,35 @@ for (const door of DOORS) {
       { database: "nowhere" },
       { options: "-c work_mem=lots -c client_min_messages=debug5" },
     ]) {
-      await door.assertRefused(db, forged, "bad_signature", /./, config);
+      await auth.assertRefused(db, forged, "bad_signature", /./, config);
     }
   });
 
   test("trust for rows opens no connection, in the file or in the store", async ({ db }) => {
     await store(db, { audience: "app" });
-    await door.assertRefused(db, alice, "login_not_allowed", /no login member/);
+    await auth.assertRefused(db, alice, "login_not_allowed", /no login member/);
     await exportTrust(db);
-    await door.assertRefused(db, alice, "unknown_issuer", /not in the trust file/);
+    await auth.assertRefused(db, alice, "unknown_issuer", /not in the trust file/);
 
     await store(db);
     const issuers = { [ISSUER]: { keys: issuerKey.text, policy: { audience: "app" } } };
     overwriteTrustFile(db, JSON.stringify({ version: 1, issuers }));
-    await door.assertRefused(db, alice, "login_not_allowed");
+    await auth.assertRefused(db, alice, "login_not_allowed");
   });
 
   test("the role must be listed, in the file and in the store", async ({ db }) => {
     await db.rows(`CREATE ROLE "App" LOGIN; CREATE ROLE ap LOGIN; CREATE ROLE app2 LOGIN`);
     for (const user of ["App", "ap", "app2"]) {
-      await door.assertRefused(db, alice, "role_not_allowed", /not among the roles/, { user });
+      await auth.assertRefused(db, alice, "role_not_allowed", /not among the roles/, { user });
     }
     await store(db, mayLogIn({ roles: ["ap", "app2"] }));
-    await door.assertRefused(db, alice, "role_not_allowed");
-    await door.assertRefused(db, alice, "role_not_allowed", /./, { user: "app2" });
+    await auth.assertRefused(db, alice, "role_not_allowed");
+    await auth.assertRefused(db, alice, "role_not_allowed", /./, { user: "app2" });
     await exportTrust(db);
-    assert.is(await door.ask(db, alice, "SELECT current_user::text", { user: "app2" }), "app2");
+    assert.is(
+      await auth.queryOnce(db, alice, "SELECT current_user::text", { user: "app2" }),
+      "app2",
+    );
   });
 
   test("an entry can give the role for another value of the claim", async ({ db }) => {
@@ -166,10 +169,10 @@ for (const door of DOORS) {
     await trust(db, mayLogIn({ roles, claim: ["groups"] }));
     const naming = (groups) => tokenFor("alice", { groups });
     for (const groups of ["/analyst", ["/other", id], { "/analyst": {} }])
-      assert.is(await door.ask(db, naming(groups)), "alice");
+      assert.is(await auth.queryOnce(db, naming(groups)), "alice");
     for (const groups of ["app", ["/other"], { "/analyst": false }])
-      await door.assertRefused(db, naming(groups), "role_not_allowed", /name the role\.$/);
-    await door.assertRefused(db, naming("/Analyst"), "role_not_allowed", /letter case/);
+      await auth.assertRefused(db, naming(groups), "role_not_allowed", /name the role\.$/);
+    await auth.assertRefused(db, naming("/Analyst"), "role_not_allowed", /letter case/);
     assert.equal(await db.rows("SELECT FROM jwt_doctor() WHERE problem = 'stale_trust_file'"), []);
   });
 
@@ -178,7 +181,7 @@ for (const door of DOORS) {
     await trust(db, mayLogIn({ roles: ["app", "editor", "7"], claim: ["realm", "roles"] }));
     const naming = (roles) => tokenFor("alice", { realm: { roles } });
     for (const roles of ["app", ["app"], [7, null, "editor", "app"]]) {
-      assert.is(await door.ask(db, naming(roles)), "alice");
+      assert.is(await auth.queryOnce(db, naming(roles)), "alice");
     }
     for (const roles of [
       "editor",
@@ -190,16 +193,16 @@ for (const door of DOORS) {
       null,
       true,
     ]) {
-      await door.assertRefused(db, naming(roles), "role_not_allowed", /does not name/);
+      await auth.assertRefused(db, naming(roles), "role_not_allowed", /does not name/);
     }
-    await door.assertRefused(db, naming(7), "role_not_allowed", /does not name/, { user: "7" });
+    await auth.assertRefused(db, naming(7), "role_not_allowed", /does not name/, { user: "7" });
     for (const others of [
       {},
       { roles: ["app"] },
       { realm: "app" },
       { realm: [{ roles: "app" }] },
     ]) {
-      await door.assertRefused(
+      await auth.assertRefused(
         db,
         tokenFor("alice", others),
         "role_not_allowed",
@@ -207,7 +210,7 @@ for (const door of DOORS) {
       );
     }
     const config = { user: "unlisted" };
-    await door.assertRefused(db, naming("unlisted"), "role_not_allowed", /not among/, config);
+    await auth.assertRefused(db, naming("unlisted"), "role_not_allowed", /not among/, config);
   });
 
   test("no policy lets in a role that row-level security would not bind", async ({ db }) => {
@@ -223,10 +226,10 @@ for (const door of DOORS) {
     };
     await trust(db, mayLogIn({ roles: [...Object.keys(causes), "member"] }));
     for (const [user, cause] of Object.entries(causes)) {
-      const log = await door.assertRefused(db, alice, "role_not_allowed", cause, { user });
+      const log = await auth.assertRefused(db, alice, "role_not_allowed", cause, { user });
       assert.match(log, 'subject="alice"');
     }
-    assert.is(await door.ask(db, alice, VISIBLE_OWNERS, { user: "member" }), "alice");
+    assert.is(await auth.queryOnce(db, alice, VISIBLE_OWNERS, { user: "member" }), "alice");
   });
 
   test("no token opens a replication connection", async ({ db }) => {
@@ -234,9 +237,9 @@ for (const door of DOORS) {
     await trust(db, mayLogIn({ roles: ["copier"] }));
     for (const replication of ["true", "database"]) {
       const config = { user: "copier", replication };
-      await door.assertRefused(db, alice, "role_not_allowed", /replication/, config);
+      await auth.assertRefused(db, alice, "role_not_allowed", /replication/, config);
     }
-    assert.is(await door.ask(db, alice, undefined, { user: "copier" }), "alice");
+    assert.is(await auth.queryOnce(db, alice, undefined, { user: "copier" }), "alice");
   });
 
   test("a rotated key needs both the store and the file, and either ends the old one", async ({
@@ -245,15 +248,15 @@ for (const door of DOORS) {
     const next = keyFor("ES256", 1);
     const fresh = next.token(claims);
     await store(db, LOGIN_POLICY, jwks(issuerKey.jwk, next.jwk));
-    await door.assertRefused(db, fresh, "bad_signature");
+    await auth.assertRefused(db, fresh, "bad_signature");
     await exportTrust(db);
-    for (const token of [alice, fresh]) assert.is(await door.ask(db, token), "alice");
+    for (const token of [alice, fresh]) assert.is(await auth.queryOnce(db, token), "alice");
 
     await store(db, LOGIN_POLICY, next.text);
-    await door.assertRefused(db, alice, "bad_signature");
+    await auth.assertRefused(db, alice, "bad_signature");
     await exportTrust(db);
     await store(db);
-    await door.assertRefused(db, alice, "bad_signature");
+    await auth.assertRefused(db, alice, "bad_signature");
   });
 
   test("a revocation counts at once, whatever the start-up options", async ({ db }) => {
@@ -267,10 +270,10 @@ for (const door of DOORS) {
       `-c pgjwt_wasm.token=${tokenFor("carol")}`,
     ]) {
       for (const token of [alice, tokenFor("bob")]) {
-        await door.assertRefused(db, token, "revoked", /./, { options });
+        await auth.assertRefused(db, token, "revoked", /./, { options });
       }
       assert.is(
-        await door.ask(db, tokenFor("carol"), "SELECT public.jwt_subject()", { options }),
+        await auth.queryOnce(db, tokenFor("carol"), "SELECT public.jwt_subject()", { options }),
         "carol",
       );
     }
@@ -279,7 +282,7 @@ for (const door of DOORS) {
   test("a client that asks for every message is not sent the cause", async ({ db }) => {
     await db.rows("SELECT jwt_revoke($1, jti => 'one')", ISSUER);
     const options = "-c client_min_messages=debug5";
-    const client = door.clientFor(
+    const client = auth.clientFor(
       { ...db.cluster.clientConfig(db.database, "app"), options },
       alice,
     );
@@ -292,19 +295,19 @@ for (const door of DOORS) {
 
   test("the database must have the extension, and trust the issuer", async ({ db }) => {
     const other = await newDatabase({ cluster: db.cluster, setUp: "" });
-    await door.assertRefused(other, alice, "no_extension");
+    await auth.assertRefused(other, alice, "no_extension");
     await other.rows(
       "CREATE SCHEMA jwt; CREATE EXTENSION pgjwt_wasm SCHEMA jwt; SET search_path = jwt",
     );
-    await door.assertRefused(other, alice, "unknown_issuer", /jwt_issuers/);
+    await auth.assertRefused(other, alice, "unknown_issuer", /jwt_issuers/);
     await store(other);
-    assert.is(await door.ask(other, alice, "SELECT 1"), 1);
+    assert.is(await auth.queryOnce(other, alice, "SELECT 1"), 1);
     await other.rows("UPDATE jwt_issuers SET enabled = false");
-    await door.assertRefused(other, alice, "unknown_issuer");
+    await auth.assertRefused(other, alice, "unknown_issuer");
     await other.rows("UPDATE jwt_issuers SET enabled = true; DROP INDEX jwt_revocations_jti");
     for (const options of [" ", "-c exit_on_error=on"]) {
       const cause = /jwt_revocations_jti .* missing/;
-      await door.assertRefused(other, alice, "check_failed", cause, { options });
+      await auth.assertRefused(other, alice, "check_failed", cause, { options });
     }
     await other.close();
   });
@@ -312,9 +315,9 @@ for (const door of DOORS) {
   test("a login that waits for the store sees what was done meanwhile", async ({ db }) => {
     await db.rows("BEGIN; LOCK jwt_revocations");
     const impatient = { options: "-c lock_timeout=10" };
-    await door.assertRefused(db, alice, "check_failed", /lock timeout/, impatient);
+    await auth.assertRefused(db, alice, "check_failed", /lock timeout/, impatient);
     await Promise.all([
-      door.assertRefused(db, alice, "revoked"),
+      auth.assertRefused(db, alice, "revoked"),
       waitsForLock(db)
         .then(() => db.rows("SELECT jwt_revoke($1, jti => 'one')", ISSUER))
         .finally(() => db.rows("COMMIT")),
@@ -342,12 +345,12 @@ for (const door of DOORS) {
       [replace(() => run("mkfifo", ["-m", "644", path])), /It is empty/],
     ]) {
       await damage();
-      await door.assertRefused(db, alice, "check_failed", cause);
+      await auth.assertRefused(db, alice, "check_failed", cause);
       rmSync(path, { recursive: true, force: true });
       await exportTrust(db);
     }
     overwriteTrustFile(db, good.padEnd(2 ** 21));
-    assert.is(await door.ask(db, alice), "alice");
+    assert.is(await auth.queryOnce(db, alice), "alice");
   });
 
   test("the setting can be reloaded, and no client can point it elsewhere", async ({ db }) => {
@@ -358,12 +361,12 @@ for (const door of DOORS) {
       ]) {
         await configure(db.cluster, "pgjwt_wasm.trust_file", path);
         const options = `-c pgjwt_wasm.trust_file=${TRUST_FILE}`;
-        await door.assertRefused(db, alice, "check_failed", cause, { options });
+        await auth.assertRefused(db, alice, "check_failed", cause, { options });
       }
     } finally {
       await configure(db.cluster, "pgjwt_wasm.trust_file", trustFileOf(db));
     }
-    assert.is(await door.ask(db, alice), "alice");
+    assert.is(await auth.queryOnce(db, alice), "alice");
   });
 
   test("text outside ASCII holds in a database of any encoding", async ({ db }) => {
@@ -373,17 +376,17 @@ for (const door of DOORS) {
     const token = issuerKey.token({ ...claims, sub: "Émile", rôle: "rédacteur" }, { kid: "clé" });
     const config = { user: "rédacteur" };
     for (const encoding of ["UTF8", "LATIN1", "EUC_JP", "SQL_ASCII"]) {
-      const other = await door.database({ encoding });
+      const other = await auth.database({ encoding });
       await trust(other, policy, keys);
-      assert.is(await door.ask(other, token, undefined, config), "Émile");
+      assert.is(await auth.queryOnce(other, token, undefined, config), "Émile");
       await other.rows("SELECT jwt_revoke($1, subject => 'Émile')", ISSUER);
-      await door.assertRefused(other, token, "revoked", /./, config);
+      await auth.assertRefused(other, token, "revoked", /./, config);
       await other.close();
     }
   });
 
   test("a refusal is one line, whatever the names in it", async ({ db }) => {
-    const log = await door.assertRefused(db, tokenFor("É\nLOG: x"), "role_not_allowed", /./, {
+    const log = await auth.assertRefused(db, tokenFor("É\nLOG: x"), "role_not_allowed", /./, {
       user: 'a"\u2028',
     });
     assert.match(log, String.raw`role="a\"\u2028" issuer="${ISSUER}" subject="É\u000aLOG: x"`);
@@ -392,7 +395,7 @@ for (const door of DOORS) {
   test("an accepted connection is logged once, if either setting asks", async ({ db }) => {
     const linesFor = async () => {
       const log = watchLog(db);
-      await door.ask(db, alice);
+      await auth.queryOnce(db, alice);
       return log().match(/pgjwt_wasm \w+ accepted.*/g);
     };
     assert.is(await linesFor(), null);
@@ -410,12 +413,12 @@ for (const door of DOORS) {
   test("a standby takes logins, and its primary's revocations", async ({ db }) => {
     await configure(db.cluster, "pgjwt_wasm.trust_file", TRUST_FILE);
     const cluster = await copyForStandby(db);
-    await startWithDoors(cluster, { lines: door.lines });
+    await startWithTokenAuth(cluster, { lines: auth.lines });
     const standby = { cluster, database: db.database };
-    assert.is(await door.ask(standby, alice, VISIBLE_OWNERS), "alice");
+    assert.is(await auth.queryOnce(standby, alice, VISIBLE_OWNERS), "alice");
     await db.rows("SELECT jwt_revoke($1, jti => 'one')", ISSUER);
     await replayed(db, cluster);
-    await door.assertRefused(standby, alice, "revoked");
+    await auth.assertRefused(standby, alice, "revoked");
     cluster.dispose();
   });
 

@@ -5,13 +5,13 @@ import { join } from "node:path";
 import * as assert from "uvu/assert";
 import { extensionFolder } from "../../loader/postgres/install.ts";
 import { newDatabase, project, sqlSuite } from "../support/database.ts";
-import { offerRelease } from "../support/releases.ts";
+import { stageRelease } from "../support/releases.ts";
 import { tenantDatabase } from "../support/tenants.ts";
 
 const test = sqlSuite("grants by default", tenantDatabase);
 const PRIVILEGES_SQL = readFileSync(join(project.root, "sql/privileges.sql"), "utf8");
 
-/** Offers the install script with `sql` put in before privileges.sql. Gives the SQL that installs it. */
+/** Stages the install script with `sql` put in before privileges.sql. Gives the SQL that installs it. */
 function offerWith(cluster, sql) {
   const scriptOf = (version) => join(extensionFolder(cluster.tree), `pgjwt_wasm--${version}.sql`);
   const script = readFileSync(scriptOf(project.version), "utf8");
@@ -86,7 +86,7 @@ test("0.3.0's functions have the privileges that 0.3.0 gave them, however it is 
     await db.close();
     return rows;
   };
-  const released = await privilegesAfter(offerRelease(cluster, "0.3.0"));
+  const released = await privilegesAfter(stageRelease(cluster, "0.3.0"));
   const fresh = await privilegesAfter("CREATE EXTENSION pgjwt_wasm");
   assert.equal(
     released.filter((row) => !fresh.includes(row)),
@@ -98,7 +98,7 @@ test("a function that an administrator adds to the extension keeps its grants, a
   db: { cluster },
 }) => {
   const db = await newDatabase({
-    setUp: `${offerRelease(cluster, "0.3.0")};
+    setUp: `${stageRelease(cluster, "0.3.0")};
       CREATE FUNCTION own() RETURNS int LANGUAGE sql AS 'SELECT 1';
       ALTER EXTENSION pgjwt_wasm ADD FUNCTION own();
       ALTER EXTENSION pgjwt_wasm UPDATE`,

@@ -18,16 +18,16 @@ const [alice, bob] = [tokenFor("alice"), tokenFor("bob")];
 
 const login = (app, token, local = false) => app.value("SELECT jwt_login($1, $2)", token, local);
 const subject = (app) => app.value("SELECT jwt_subject()");
-const READERS = `SELECT jwt_claims() claims, jwt_claim('a', '0', 'b') claim, jwt_has_scope('read') scope,
+const IDENTITY = `SELECT jwt_claims() claims, jwt_claim('a', '0', 'b') claim, jwt_has_scope('read') scope,
   jwt_issuer() issuer, jwt_subject() subject, jwt_subject_uuid() uuid`;
 const NOBODY = { claims: null, claim: null, scope: false, issuer: null, subject: null, uuid: null };
 
-test("the readers, before a login, during it and after a logout", async (app) => {
-  assert.equal(await app.row(READERS), NOBODY);
+test("the identity functions, before a login, during it and after a logout", async (app) => {
+  assert.equal(await app.row(IDENTITY), NOBODY);
   assert.equal(await app.column(VISIBLE_OWNERS), []);
   const sub = "0A1B2C3D-0000-4000-8000-00000000000f";
   const claims = await login(app, tokenFor(sub, { a: [{ b: "deep" }], scp: ["x", "read"] }));
-  assert.equal(await app.row(READERS), {
+  assert.equal(await app.row(IDENTITY), {
     claims,
     claim: "deep",
     scope: true,
@@ -39,7 +39,7 @@ test("the readers, before a login, during it and after a logout", async (app) =>
     "SELECT jwt_claim('none') a, jwt_claim(VARIADIC NULL::text[]) b, jwt_has_scope('rea') c, jwt_has_scope('reed') d, jwt_has_scope(NULL) e";
   assert.equal(await app.row(misses), { a: null, b: null, c: false, d: false, e: false });
   await app.rows("SELECT jwt_logout()");
-  assert.equal(await app.row(READERS), NOBODY);
+  assert.equal(await app.row(IDENTITY), NOBODY);
 });
 
 test("a subject may be a number, and is a uuid only if it is one", async (app) => {

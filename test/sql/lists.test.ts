@@ -5,7 +5,7 @@ import * as assert from "uvu/assert";
 import { IN_WORKERS, sqlSuite } from "../support/database.ts";
 import { ISSUER, tenantDatabase, tokenFor } from "../support/tenants.ts";
 
-const test = sqlSuite("list readers", tenantDatabase);
+const test = sqlSuite("claims that are lists", tenantDatabase);
 const logIn = (db, claims) => db.rows("SELECT jwt_login($1, false)", tokenFor("ada", claims));
 const lists = async (db, path = "'org', 'ids'") =>
   Object.values(await db.row(`SELECT jwt_claim_array(${path}), jwt_claim_uuids(${path})`));

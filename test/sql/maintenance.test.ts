@@ -88,7 +88,9 @@ test("with no rewrite, a transaction keeps its snapshot of the store", ({ db }) 
     await app.fails("28000", /revoked/, LOGIN, tokenFor("late"));
   }, "app"));
 
-test("what could hide a row fails logins and readers, with the cause", async ({ db }) => {
+test("what could hide a row fails logins and identity functions, with the cause", async ({
+  db,
+}) => {
   await db.rows("SELECT jwt_login($1, false)", good);
   for (const [change, cause] of HIDING_CHANGES) {
     await db.rows(`BEGIN; SELECT jwt_subject(); ${change}`);

@@ -3,7 +3,7 @@
 import * as assert from "uvu/assert";
 import { REWRITES } from "../support/alterations.ts";
 import { eventually, newDatabase, Session, sqlSuite, startCluster } from "../support/database.ts";
-import { offerRelease, storedBy } from "../support/releases.ts";
+import { stageRelease, storedBy } from "../support/releases.ts";
 import { replayed, startStandby, waitsForLock } from "../support/servers.ts";
 import { ISSUER, tenantDatabase, tokenFor, VISIBLE_OWNERS } from "../support/tenants.ts";
 
@@ -179,7 +179,7 @@ test("a publisher and then its subscriber update from 0.1.0, and agree on every 
   const publisher = await storedBy(cluster, "0.1.0");
   const subscriber = await subscribe(
     publisher,
-    `${offerRelease(cluster, "0.1.0")}; SET TimeZone = 'Asia/Tokyo'`,
+    `${stageRelease(cluster, "0.1.0")}; SET TimeZone = 'Asia/Tokyo'`,
   );
   await publisher.rows("ALTER EXTENSION pgjwt_wasm UPDATE");
   await publisher.rows(

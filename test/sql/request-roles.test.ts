@@ -3,7 +3,7 @@
 import * as assert from "uvu/assert";
 import { assertValid, IN_WORKERS, sqlSuite } from "../support/database.ts";
 import {
-  ALL_LITTER,
+  ALL_LEFTOVERS,
   giveRoles,
   listRoles,
   pipeline,
@@ -177,7 +177,7 @@ test("it lasts for the whole request, and no longer", async (app, db) => {
       for (const end of [
         "COMMIT",
         "ROLLBACK",
-        `${ALL_LITTER}; COMMIT`,
+        `${ALL_LEFTOVERS}; COMMIT`,
         "COMMIT; BEGIN; RESET ROLE; ROLLBACK",
       ]) {
         const story = `${pools} | ${start} | ${end}`;

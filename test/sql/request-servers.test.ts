@@ -4,13 +4,13 @@ import { once } from "node:events";
 import pg from "pg";
 import * as assert from "uvu/assert";
 import { IN_WORKERS, Session, sqlSuite, startCluster } from "../support/database.ts";
-import { configure } from "../support/doors.ts";
+import { configure } from "../support/auth-methods.ts";
 import { startPgBouncer } from "../support/pgbouncer.ts";
 import { times } from "../../sdk/test/support/random.ts";
 import {
-  ALL_LITTER,
+  ALL_LEFTOVERS,
   giveRoles,
-  LITTER,
+  LEFTOVERS,
   pipeline,
   requestDatabase,
   ROLE_RULE,
@@ -35,7 +35,7 @@ suite("on a standby", async ({ db }) => {
   await app.rows("SELECT pg_advisory_lock(5); PREPARE mine AS SELECT 1");
   const before = await app.row(STATE);
   assert.is(await app.value(`${BEGIN}; ${SEEN}`), "req_member alice");
-  await app.rows(`${LITTER.filter((sql) => !/LISTEN|CREATE/.test(sql)).join("; ")}; COMMIT`);
+  await app.rows(`${LEFTOVERS.filter((sql) => !/LISTEN|CREATE/.test(sql)).join("; ")}; COMMIT`);
   assert.equal(await app.row(STATE), before);
   await app.close();
   standby.dispose();
@@ -51,7 +51,7 @@ suite("through PgBouncer, with no help from a client", async ({ db }) => {
       assert.equal((await app.client.query(STATE)).rows, [before]);
       await pipeline(app, "BEGIN", ["SELECT jwt_begin($1)", tokenFor(name)]);
       assert.equal(await pipeline(app, SEEN), [`req_member ${name}`]);
-      await app.client.query(`COMMIT; ${ALL_LITTER}`);
+      await app.client.query(`COMMIT; ${ALL_LEFTOVERS}`);
       app.client.release();
     }),
   );

@@ -2,7 +2,7 @@
 
 import * as assert from "uvu/assert";
 import { IN_WORKERS, sqlSuite } from "../support/database.ts";
-import { ALL_LITTER, LITTER, pipeline, requestDatabase, STATE } from "../support/requests.ts";
+import { ALL_LEFTOVERS, LEFTOVERS, pipeline, requestDatabase, STATE } from "../support/requests.ts";
 import { ISSUER, tokenFor, VISIBLE_OWNERS } from "../support/tenants.ts";
 
 const suite = sqlSuite("requests", requestDatabase);
@@ -63,7 +63,7 @@ test("it works from inside any kind of function", async (app, db) => {
   for (const name of ["in_sql", "with_set", "as_owner"]) {
     await app.rows(`BEGIN; SELECT ${name}('${alice}'), set_config('work_mem', '7MB', false)`);
     assert.equal(await app.column(VISIBLE_OWNERS), ["alice"], name);
-    await app.rows(`${ALL_LITTER}; COMMIT`);
+    await app.rows(`${ALL_LEFTOVERS}; COMMIT`);
     assert.equal([await app.row(STATE), await app.value(WHO)], [before, null], name);
   }
 });
@@ -126,43 +126,43 @@ test("it lasts until the server is idle: to the end of a message, or of a pipeli
 
 const CLASH = "INSERT INTO public.log (n) VALUES (1), (1)";
 const ENDINGS = [
-  (litter) => [BEGIN, litter, "COMMIT"],
-  (litter) => [BEGIN, litter, "ROLLBACK"],
-  (litter) => [`SELECT jwt_begin('${alice}'); ${litter}`],
-  (litter) => [BEGIN, litter, CLASH, "COMMIT"],
-  (litter) => [BEGIN, litter, "SELECT 1/0", "COMMIT"],
-  (litter) => [BEGIN, `COMMIT; ${litter}`],
-  (litter) => [BEGIN, "SELECT 1/0", `ROLLBACK; ${litter}`],
-  (litter) => [BEGIN, `${litter}; COMMIT; SELECT 1/0`],
-  (litter) => [BEGIN, `${litter}; COMMIT AND CHAIN`, "RESET ALL; RESET ROLE; ROLLBACK"],
-  (litter) => [
-    `BEGIN; SAVEPOINT s; SELECT jwt_begin(NULL); ${litter}`,
-    `ROLLBACK TO s; ${litter}; COMMIT`,
+  (leftover) => [BEGIN, leftover, "COMMIT"],
+  (leftover) => [BEGIN, leftover, "ROLLBACK"],
+  (leftover) => [`SELECT jwt_begin('${alice}'); ${leftover}`],
+  (leftover) => [BEGIN, leftover, CLASH, "COMMIT"],
+  (leftover) => [BEGIN, leftover, "SELECT 1/0", "COMMIT"],
+  (leftover) => [BEGIN, `COMMIT; ${leftover}`],
+  (leftover) => [BEGIN, "SELECT 1/0", `ROLLBACK; ${leftover}`],
+  (leftover) => [BEGIN, `${leftover}; COMMIT; SELECT 1/0`],
+  (leftover) => [BEGIN, `${leftover}; COMMIT AND CHAIN`, "RESET ALL; RESET ROLE; ROLLBACK"],
+  (leftover) => [
+    `BEGIN; SAVEPOINT s; SELECT jwt_begin(NULL); ${leftover}`,
+    `ROLLBACK TO s; ${leftover}; COMMIT`,
   ],
 ];
 
-async function assertNothingIsLeft(app, litters) {
+async function assertNothingIsLeft(app, leftovers) {
   const before = await app.row(STATE);
-  for (const litter of litters) {
+  for (const leftover of leftovers) {
     for (const ending of ENDINGS) {
-      for (const sql of ending(litter))
+      for (const sql of ending(leftover))
         await app
           .rows(sql)
           .catch((error) => assert.match(error.code, /22012|23505/, error.message));
-      assert.equal(await app.row(STATE), before, ending(litter).join(" | "));
+      assert.equal(await app.row(STATE), before, ending(leftover).join(" | "));
     }
   }
 }
 
 test("however it ends, the next request meets nothing that it did", async (app) => {
   const before = await app.row(STATE);
-  for (const litter of LITTER) {
-    await app.rows(`SELECT jwt_begin(NULL); ${litter}; BEGIN; COMMIT; BEGIN`);
-    if (!litter.includes("pgjwt_wasm.token"))
-      assert.not.equal(await app.row(STATE), before, litter);
+  for (const leftover of LEFTOVERS) {
+    await app.rows(`SELECT jwt_begin(NULL); ${leftover}; BEGIN; COMMIT; BEGIN`);
+    if (!leftover.includes("pgjwt_wasm.token"))
+      assert.not.equal(await app.row(STATE), before, leftover);
     await app.rows("COMMIT");
   }
-  await assertNothingIsLeft(app, [...LITTER, ALL_LITTER]);
+  await assertNothingIsLeft(app, [...LEFTOVERS, ALL_LEFTOVERS]);
   await app.rows(`${BEGIN}; SELECT nextval('log_id_seq'); COMMIT`);
   await app.fails("55000", /not yet defined/, "SELECT lastval()");
 });
@@ -174,7 +174,7 @@ test("what the connection had before stays, and so do the driver's statements", 
     CREATE TEMP TABLE mine AS SELECT 7; PREPARE mine AS TABLE mine; DECLARE mine CURSOR WITH HOLD FOR SELECT 7;
     SELECT pg_advisory_lock(-1), pg_advisory_lock(-1), pg_advisory_lock_shared(-5, 6)`);
   await assertNothingIsLeft(app, [
-    ALL_LITTER,
+    ALL_LEFTOVERS,
     "RESET ALL; RESET ROLE; UNLISTEN *; SELECT pg_advisory_unlock_all()",
     "SET SESSION AUTHORIZATION app",
     `DO $$ BEGIN CREATE TYPE pg_temp.mood AS ENUM ('ok'); CREATE DOMAIN pg_temp.small AS int;
@@ -211,7 +211,7 @@ test("a SET from earlier in its transaction commits or rolls back as usual", asy
     "SELECT concat_ws(' ', current_user, current_setting('work_mem'), current_setting('TimeZone'))";
   const earlier = `BEGIN; SET ROLE guest; SET work_mem = '8MB'; SET LOCAL work_mem = '9MB'; SET LOCAL TimeZone = 'Europe/Oslo';
     DO $$ BEGIN PERFORM jwt_begin(NULL); EXCEPTION WHEN division_by_zero THEN END $$`;
-  for (const inside of ["SELECT 1", `${ALL_LITTER}; RESET ROLE`]) {
+  for (const inside of ["SELECT 1", `${ALL_LEFTOVERS}; RESET ROLE`]) {
     await app.rows("RESET ROLE; SET work_mem = '4MB'; SET TimeZone = 'UTC'");
     for (const [end, expected] of [
       ["ROLLBACK", "app 4MB UTC"],
@@ -227,7 +227,7 @@ test("a SET from earlier in its transaction commits or rolls back as usual", asy
 test("defaults that forbid writing do not stop the clean-up", async (app) => {
   await app.rows("CREATE TEMP TABLE mine (); SET default_transaction_read_only = on");
   const before = await app.row(STATE);
-  await app.rows(`BEGIN READ WRITE; SELECT jwt_begin(NULL); ${ALL_LITTER}; COMMIT`);
+  await app.rows(`BEGIN READ WRITE; SELECT jwt_begin(NULL); ${ALL_LEFTOVERS}; COMMIT`);
   assert.equal(await app.row(STATE), before);
   await app.rows("RESET default_transaction_read_only");
 });
@@ -288,7 +288,7 @@ test("one that ends with its first statement gets a warning about autocommit", a
 test("a lease keeps what it changes, for its own token, until its release", async (app) => {
   const before = await app.row(STATE);
   const inLease = (sql) => app.rows(`SELECT jwt_lease('${alice}'); ${sql}`);
-  await inLease(ALL_LITTER);
+  await inLease(ALL_LEFTOVERS);
   await inLease("SET work_mem = '6MB'; SELECT nextval('log_id_seq')");
   await inLease("SET work_mem = '7MB'; SELECT 1/0").catch(ignore);
   const [state] = await inLease(`SELECT lastval(), jwt_subject(), state.* FROM (${STATE}) state`);

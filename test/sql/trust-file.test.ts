@@ -11,7 +11,7 @@ import {
   store,
   trust,
   trustFileOf,
-} from "../support/doors.ts";
+} from "../support/auth-methods.ts";
 import { keyFor } from "../support/keys.ts";
 import { ISSUER, issuerKey, tokenFor } from "../support/tenants.ts";
 
@@ -112,7 +112,7 @@ test("jwt_doctor finds a file that is stale or cannot be used", async ({ db }) =
 test("a file that a database's encoding cannot hold is no problem", async ({ db }) => {
   const latin1 = await PAM.database({ encoding: "LATIN1" });
   await trust(db, { audience: "app", login: { roles: ["app", "编辑"] } });
-  assert.is(await PAM.ask(latin1, tokenFor("alice")), "alice");
+  assert.is(await PAM.queryOnce(latin1, tokenFor("alice")), "alice");
   assert.not.match((await latin1.column("SELECT problem FROM jwt_doctor()")).join(), "trust_file");
   await latin1.close();
 });

@@ -19,7 +19,7 @@ import {
   startCluster,
 } from "../support/database.ts";
 import { readPage } from "../support/manual.ts";
-import { assertWorksAsStored, offerRelease, storedBy } from "../support/releases.ts";
+import { assertWorksAsStored, stageRelease, storedBy } from "../support/releases.ts";
 import { waitsForLock } from "../support/servers.ts";
 import { assertClosed, ISSUER, tokenFor } from "../support/tenants.ts";
 
@@ -31,7 +31,7 @@ const schemaOf = (db) => describeSchema((sql) => db.rows(sql));
 
 for (const version of recordedVersions(project)) {
   test(`${version} updates to the fresh schema`, async ({ db }) => {
-    const old = await newDatabase({ setUp: `${offerRelease(db.cluster, version)}; ${UPDATE}` });
+    const old = await newDatabase({ setUp: `${stageRelease(db.cluster, version)}; ${UPDATE}` });
     assert.equal(schemaDifferences(await schemaOf(old), await schemaOf(db)), []);
     await old.close();
   });
@@ -225,7 +225,7 @@ for (const version of EARLIER_RELEASES) {
   });
 }
 
-/** `npm run test:versions` names another major version. Otherwise it is this one. */
+/** `npm run check -- versions` names another major version. Otherwise it is this one. */
 const oldServer = await selectInstallation({ pgConfig: process.env.PGJWT_WASM_UPGRADE_FROM });
 
 test(`pg_upgrade carries databases over from ${oldServer.major}, updated or not`, async () => {

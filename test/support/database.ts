@@ -27,9 +27,11 @@ export async function startCluster(env = {}, settings = {}) {
 
 export const sharedCluster = once(async () => substitute ?? startCluster());
 
-/** The values of PGJWT_WASM_CPU that choose a path here. The empty one leaves it to the processor. */
-export const CPU_LIMITS =
-  process.arch === "x64" ? ["", "avx2", "sha", "portable"] : ["", "portable"];
+/**
+ * Values of PGJWT_WASM_CPU that between them run every kernel. The empty one leaves the choice to
+ * the processor. "sha" would add nothing: it has the hashes of "", and the RSA of "avx2".
+ */
+export const CPU_LIMITS = process.arch === "x64" ? ["", "avx2", "portable"] : ["", "portable"];
 // The first two run all the Wasm between them, and that is where a mutant's fault is.
 if (process.env.PGJWT_WASM_MUTANT) CPU_LIMITS.length = 2;
 
@@ -56,7 +58,7 @@ export async function buildVariant(name) {
 }
 
 /** Makes another extension available on the shared cluster. */
-export async function offer(built) {
+export async function installExtension(built) {
   installFiles(built, (await sharedCluster()).tree);
 }
 

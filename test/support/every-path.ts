@@ -26,17 +26,19 @@ async function assertVerdict(db, { name, alg, jwk, message, signature, valid }, 
 }
 
 /** Each case is `{ name, alg, jwk, message, signature, valid }`. */
-export async function assertOnPaths(db, cases) {
+export async function assertOnPaths(db, cases, withHotCurveKeys = true) {
   assert.ok(cases.length > 0);
   for (const each of cases) {
     await assertVerdict(db, each, 1);
     if (each.alg.startsWith("ML")) await assertVerdict(db, each, 2);
-    if (each.alg.startsWith("E")) await db.another((fresh) => assertVerdict(fresh, each, USES));
+    if (each.alg.startsWith("E") && withHotCurveKeys)
+      await db.another((fresh) => assertVerdict(fresh, each, USES));
   }
 }
 
+/** The curves' arithmetic is the same machine code on every processor, so one tries their tables. */
 export async function assertOnEveryPath(cases) {
-  await Promise.all((await databases()).map((db) => assertOnPaths(db, cases)));
+  await Promise.all((await databases()).map((db, index) => assertOnPaths(db, cases, index === 0)));
 }
 
 /** The instructions that a new connection says that it uses, such as ["BMI", "SHA"]. */

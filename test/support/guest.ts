@@ -1,37 +1,53 @@
 // The AssemblyScript layers, instantiated in Node.
 
-import { readFileSync, writeFileSync } from "node:fs";
+import { existsSync, readFileSync } from "node:fs";
 import { basename, join } from "node:path";
-import { compile, Sources } from "../../loader/compile/3-wasm/compiler.ts";
-import { runtimePrelude } from "../../loader/compile/2-glue/glue.ts";
+import { withLock } from "../../loader/system/lock.ts";
+import { fingerprint, readTree, writeTree } from "../../loader/system/files.ts";
 import { once, project } from "./database.ts";
 import { emulatedLanes, emulatedQuads } from "./emulated-registers.ts";
 
 const MUTANT = Number(process.env.PGJWT_WASM_MUTANT);
 
-/** The mutants' copy of the project never changes, and their first run, number 0, has no fault. */
-async function compileOnce(sources, path) {
-  const kept = join(project.buildDirectory, `${basename(path)}.wasm`);
-  if (MUTANT > 0) return readFileSync(kept);
-  const wasm = await compile(sources, "entry.ts");
-  if (MUTANT === 0) writeFileSync(kept, wasm);
-  return wasm;
-}
+/** All that a test's module is made from. */
+const FOLDERS = ["assembly", "kernels", "loader/compile", "sdk/assembly", "test/support/assembly"];
+const FILES = ["asconfig.json", "package.json", "test/support/guest.ts"];
+
+const sourceFingerprint = once(() => {
+  const trees = FOLDERS.flatMap((name) => Object.entries(readTree(join(project.root, name), name)));
+  return fingerprint(
+    ...trees.filter(([path]) => !path.startsWith("assembly/generated/")).flat(),
+    ...FILES.map((name) => readFileSync(join(project.root, name))),
+  );
+});
 
 async function compileWithRuntime(path) {
+  // Loading the compiler takes half a second, which a run with nothing to compile is spared.
+  const { compile, Sources } = await import("../../loader/compile/3-wasm/compiler.ts");
+  const { runtimePrelude } = await import("../../loader/compile/2-glue/glue.ts");
   const sources = await Sources.of(project);
   sources.generated["entry.ts"] = `${runtimePrelude(sources)}\nexport * from "./${path}";`;
   // These tests are not the proof, and need not wait for its exports to compile.
   sources.generated["assembly/generated/proved.ts"] = "";
-  return {
-    module: new WebAssembly.Module(await compileOnce(sources, path)),
-    constants: sources.constants,
-  };
+  return { "module.wasm": await compile(sources, "entry.ts"), "constants.bin": sources.constants };
+}
+
+function cachedModule(path) {
+  const folder = join(project.buildDirectory, "test-modules", basename(path));
+  const read = (name) => readFileSync(join(folder, name));
+  return withLock(folder, async () => {
+    if (!existsSync(join(folder, "stamp")) || String(read("stamp")) !== sourceFingerprint())
+      writeTree(folder, { ...(await compileWithRuntime(path)), stamp: sourceFingerprint() });
+    return {
+      module: new WebAssembly.Module(read("module.wasm")),
+      constants: read("constants.bin"),
+    };
+  });
 }
 
 const modules = once(async () => ({
-  sums: await compileWithRuntime("test/support/assembly/wide-sums"),
-  internals: await compileWithRuntime("test/support/assembly/internals"),
+  sums: await cachedModule("test/support/assembly/wide-sums"),
+  internals: await cachedModule("test/support/assembly/internals"),
 }));
 
 function unexpected() {

@@ -1,7 +1,7 @@
 // Keys are made afresh for each run, and tokens are signed by node:crypto.
 
 import crypto from "node:crypto";
-import { createSigner, sign } from "../../benchmarks/tokens.ts";
+import { createSigner, sign } from "../shared/tokens.ts";
 
 export const ASYMMETRIC =
   "RS256 RS384 RS512 PS256 PS384 PS512 ES256 ES384 ES512 EdDSA Ed25519".split(" ");

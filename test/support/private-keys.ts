@@ -34,14 +34,21 @@ export const serviceAccount = (key) => ({
 export const withoutMembers = (jwk, ...names) =>
   Object.fromEntries(Object.entries(jwk).filter(([name]) => !names.includes(name)));
 
+const knownPrimes = new Map();
+
+/** The same prime on each call, as long ones take seconds to find. */
+function primeFor(size, position, e) {
+  const id = [size, position, e].join();
+  while (!knownPrimes.has(id)) {
+    const prime = crypto.generatePrimeSync(size, { bigint: true });
+    if ((prime - 1n) % e !== 0n) knownPrimes.set(id, prime);
+  }
+  return knownPrimes.get(id);
+}
+
 /** An RSA key from primes of these sizes, as a JWK and in PKCS#1. There may be more than two. */
 export function rsaFromPrimes(sizes, e = 65537n) {
-  const primes = sizes.map((size) => {
-    for (;;) {
-      const prime = crypto.generatePrimeSync(size, { bigint: true });
-      if ((prime - 1n) % e !== 0n) return prime;
-    }
-  });
+  const primes = sizes.map((size, position) => primeFor(size, position, e));
   const product = (factors) => factors.reduce((all, factor) => all * factor, 1n);
   const [p, q, ...others] = primes;
   const d = invert(e, product(primes.map((prime) => prime - 1n)));

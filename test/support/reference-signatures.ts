@@ -1,13 +1,13 @@
 // Signatures that must be, byte for byte, those of the references.
 
+import crypto from "node:crypto";
 import { p256, p384, p521 } from "@noble/curves/nist.js";
 import * as ed25519 from "@noble/ed25519";
 import * as assert from "uvu/assert";
 import { seeded, times, toBytes } from "../../sdk/test/support/random.ts";
-import { createSigner } from "../../benchmarks/tokens.ts";
 import { once } from "./database.ts";
 import { base64url, keyFor, TestKey } from "./keys.ts";
-import { partsOf, privatePem, signToken } from "./private-keys.ts";
+import { partsOf, privatePem, rsaFromPrimes, signToken } from "./private-keys.ts";
 
 const random = seeded("reference signatures");
 const somePayload = () => ({ text: "x".repeat(random.below(300)), n: random.below(1e9) });
@@ -49,7 +49,14 @@ async function assertEcdsa(db, alg, crv, curve) {
 
 /** The primes of each size have kernels of their own. */
 const longerKeys = once(() =>
-  [3072, 4096].map((bits) => new TestKey("RS256", createSigner("RS256", bits))),
+  [1536, 2048].map((size) => {
+    const privateKey = crypto.createPrivateKey({
+      key: rsaFromPrimes([size, size]).jwk,
+      format: "jwk",
+    });
+    const key = crypto.createPublicKey(privateKey).export({ type: "spki", format: "pem" });
+    return new TestKey("RS256", { privateKey, key });
+  }),
 );
 
 async function assertRsaAndHmac(db) {

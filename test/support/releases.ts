@@ -5,11 +5,11 @@ import { stageRecordedScript } from "../../loader/postgres/upgrade-check.ts";
 import { project } from "./database.ts";
 import { ISSUER, tenantDatabase, tokenFor, VISIBLE_OWNERS } from "./tenants.ts";
 
-export const offerRelease = (cluster, version) => stageRecordedScript(cluster, project, version);
+export const stageRelease = (cluster, version) => stageRecordedScript(cluster, project, version);
 
 /** With rows, a policy and grants. Two of the revocations are alike in every column. */
 export async function storedBy(cluster, version) {
-  const db = await tenantDatabase({ cluster, setUp: offerRelease(cluster, version) });
+  const db = await tenantDatabase({ cluster, setUp: stageRelease(cluster, version) });
   await db.rows(`
     DO $$ BEGIN CREATE ROLE operator LOGIN; EXCEPTION WHEN duplicate_object THEN END $$;
     GRANT SELECT, UPDATE (keys) ON jwt_issuers TO operator;

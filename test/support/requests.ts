@@ -1,4 +1,4 @@
-// A database for requests, and ways to litter a connection and to see what is on it.
+// A database for requests, and ways to leave state on a connection and to see what is there.
 
 import pg from "pg";
 import { ISSUER, issuerKey, tenantDatabase } from "./tenants.ts";
@@ -40,7 +40,7 @@ export function giveRoles(db, request) {
 }
 
 /** Each leaves something that STATE shows, and can be run again and again. */
-export const LITTER = [
+export const LEFTOVERS = [
   "SET TimeZone = 'Asia/Tokyo'",
   "SELECT set_config('work_mem', '5MB', false)",
   "SET my.secret = 's'; SET LOCAL my.secret = 'local'",
@@ -57,7 +57,7 @@ export const LITTER = [
   "DO $$ BEGIN EXECUTE format('DECLARE %I CURSOR WITH HOLD FOR SELECT 1', gen_random_uuid()); END $$",
   "DO $$ BEGIN EXECUTE format('PREPARE %I AS SELECT 1', gen_random_uuid()); END $$",
 ];
-export const ALL_LITTER = LITTER.join("; ");
+export const ALL_LEFTOVERS = LEFTOVERS.join("; ");
 
 const SETTINGS = `role session_authorization is_superuser TimeZone search_path work_mem statement_timeout random_page_cost enable_sort
   IntervalStyle default_transaction_isolation default_transaction_read_only my.secret my.region pgjwt_wasm.token`;

@@ -1,6 +1,6 @@
 // Servers that have pgjwt_wasm_sync, and providers whose keys a test can change.
 
-import { startWithDoors } from "../../benchmarks/doors.ts";
+import { startWithTokenAuth } from "../shared/token-connections.ts";
 import { buildSync } from "../../command/sync-build.ts";
 import { Cluster } from "../../loader/postgres/cluster.ts";
 import { installFiles } from "../../loader/postgres/install.ts";
@@ -17,13 +17,13 @@ export const PRELOAD = { shared_preload_libraries: "pgjwt_wasm,pgjwt_wasm_sync" 
 export const RARE_VISITS = { "pgjwt_wasm_sync.visit_interval": "1h" };
 export const QUICK_VISITS = { "pgjwt_wasm_sync.visit_interval": "200ms" };
 
-/** Its PAM door is open to every role but the superuser. */
+/** The role `visitor` connects with a token, through PAM. */
 export async function startSyncCluster(settings = {}, env = {}) {
   const cluster = Cluster.throwaway(await installation());
   cluster.prepare();
   for (const built of [await extensionBuild(), await syncBuild()])
     installFiles(built, cluster.tree);
-  await startWithDoors(cluster, {
+  await startWithTokenAuth(cluster, {
     lines: [
       ...(SERVER_HAS.PAM ? ["local all visitor pam pamservice=token"] : []),
       "local all all trust",

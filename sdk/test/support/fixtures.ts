@@ -13,7 +13,7 @@ import {
 } from "../../../loader/test/support/sql.ts";
 import { SANITIZED, sanitizerEnvironment } from "./sanitizer.ts";
 
-/** Set by `npm run test:sanitized`. */
+/** To run the suites under the sanitizers, set this variable. */
 const isSanitized = process.env.PGJWT_WASM_SANITIZE === "1";
 
 export function fixtureProject(name) {

@@ -1,7 +1,7 @@
 // Python, Java and their libraries, which are fetched into the build cache on first use.
 
 import { delimiter, dirname, join } from "node:path";
-import { fromCondaForge, micromamba } from "../../../benchmarks/conda.ts";
+import { fromCondaForge, micromamba } from "../../shared/conda.ts";
 import { cacheFolder } from "../../../loader/project.ts";
 import { hasApt, unpackPackages } from "../../../loader/system/apt.ts";
 import { findOnPath } from "../../../loader/system/programs.ts";

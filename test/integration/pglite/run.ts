@@ -1,4 +1,4 @@
-// `npm run test:pglite [-- FILTER…]`: the packed package for PGlite, in Node and in Chromium.
+// `npm run check -- pglite [FILTER…]`: the packed package for PGlite, in Node and in Chromium.
 // A filter picks from the titles of the runs, such as "Node" or "19".
 
 import { availableParallelism } from "node:os";
@@ -6,6 +6,7 @@ import { join } from "node:path";
 import { execa } from "execa";
 import pLimit from "p-limit";
 import { installDependencies } from "../../../bin/install-dependencies.js";
+import { TEST_RUNNER } from "../../../loader/parallel-tests.ts";
 import { TOOL_ROOT } from "../../../loader/project.ts";
 import { findOnPath, run } from "../../../loader/system/programs.ts";
 import { runMain, step, UserError } from "../../../loader/system/report.ts";
@@ -22,15 +23,14 @@ const RUNS = [
   ...["Node", "Chromium"].flatMap((place) =>
     NEWEST.map(({ name, major }) => ({
       title: `SQL suites on PostgreSQL ${major}, in ${place}`,
-      files: [join(folder, "substitute.js"), ...SUITES.map((each) => `test/sql/${each}.test.ts`)],
+      files: [join(folder, "substitute.js"), ...SUITES.map((each) => `test/${each}.test.ts`)],
       env: { PGLITE_RELEASE: name, PGLITE_MAJOR: String(major), PGLITE_PLACE: place },
     })),
   ),
 ];
 
 async function runSuites({ title, files, env }) {
-  const runner = ["--import", "./bin/typescript.js", "loader/test-runner.ts"];
-  const { all, failed } = await execa(process.execPath, [...runner, ...files], {
+  const { all, failed } = await execa(process.execPath, [...TEST_RUNNER, ...files], {
     cwd: TOOL_ROOT,
     env,
     all: true,

@@ -1,8 +1,14 @@
-/** The files of test/sql/ that run on PGlite. */
-export const SUITES =
-  `vectors identity identity-caches readers trust-store login-limits grants doctor
-  contract verify tokens policy json key-selection secrets databases signing private-keys
-  requests request-roles lists signing-out ml-dsa`.split(/\s+/);
+const inFolder = (folder, names) => names.split(/\s+/).map((name) => `${folder}/${name}`);
+
+/** The suites that run on PGlite. */
+export const SUITES = [
+  ...inFolder("jwt", "vectors tokens policy key-selection secrets signing private-keys ml-dsa"),
+  ...inFolder(
+    "sql",
+    `identity identity-caches identity-functions trust-store login-limits grants doctor contract
+    verify json databases requests request-roles lists signing-out`,
+  ),
+];
 
 /** Their tests that cannot, by title. */
 export const NEEDS_A_SERVER = [

@@ -1,0 +1,154 @@
+// `npm run check -- releases`: takes each release from the git history, and tries what it made on today's
+// code: its projects, its client, its trust file, and an update under a connection that has its library.
+
+import { symlinkSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { dirname, join } from "node:path";
+import { pathToFileURL } from "node:url";
+import pg from "pg";
+import * as assert from "uvu/assert";
+import { urlOf } from "../shared/token-connections.ts";
+import { installFiles } from "../../loader/postgres/install.ts";
+import { cacheFolder } from "../../loader/project.ts";
+import { remove, temporaryDirectory } from "../../loader/system/cleanup.ts";
+import { run } from "../../loader/system/programs.ts";
+import { runMain, step } from "../../loader/system/report.ts";
+import { extensionBuild, project, Session, sharedCluster } from "../support/database.ts";
+import { PAM, store, trustFileOf } from "../support/auth-methods.ts";
+import { assertWorksAsStored, storedBy } from "../support/releases.ts";
+import { waitsForLock } from "../support/servers.ts";
+import { tenantDatabase, tokenFor, VISIBLE_OWNERS } from "../support/tenants.ts";
+
+const COMMITS = {
+  "0.1.0": "2f0aacfb0fde66cfce586f1279dc39027976c1a9",
+  "0.2.0": "20f6b123bf52d73fa1585b51d4936e8b6d1f0552",
+};
+
+const UPDATE = "ALTER EXTENSION pgjwt_wasm UPDATE";
+
+const tool = (root, cwd, ...args) =>
+  run(process.execPath, [join(root, "bin/pgjwt-wasm.js"), ...args], { cwd });
+
+async function unpackRelease(version) {
+  const root = temporaryDirectory(join(tmpdir(), "pgjwt-wasm-release-")).path;
+  const archive = join(root, "release.tar");
+  await run("git", ["archive", `--output=${archive}`, COMMITS[version]], { cwd: project.root });
+  await run("tar", ["-xf", archive, "--exclude=package-lock.json"], { cwd: root });
+  symlinkSync(join(project.root, "node_modules"), join(root, "node_modules"));
+  await run("mkdir", ["-p", join(root, "build"), cacheFolder()]);
+  symlinkSync(cacheFolder(), join(root, "build/cache"));
+  return root;
+}
+
+async function assertProjectsStillBuild(root, release, ...more) {
+  await tool(root, root, "new", "template");
+  for (const folder of [
+    "template",
+    "benchmarks/trivial",
+    "test/host/fixtures/types",
+    "test/host/fixtures/faults",
+    ...more,
+  ]) {
+    const cwd = join(root, folder);
+    const outcomes = [];
+    for (const version of [root, project.root]) {
+      remove(join(cwd, "build"));
+      const library = await tool(version, cwd, "build");
+      const symbols = await run("nm", ["--dynamic", "--defined-only", "--just-symbols", library]);
+      outcomes.push([symbols, await tool(version, cwd, "schema")]);
+    }
+    assert.equal(outcomes[1], outcomes[0], folder);
+  }
+  console.log(`${release}'s projects build unchanged, with the same SQL and the same symbols.`);
+}
+
+async function assertExamplesStillPass(root) {
+  for (const name of ["audit", "janitor", "semver", "statistics"])
+    await tool(project.root, join(root, "examples", name), "test");
+  console.log("0.2.0's examples pass their own tests.");
+}
+
+async function buildRelease(root, version, { pgConfig }) {
+  const library = await tool(root, root, "build", "--pg-config", pgConfig);
+  const script = `pgjwt_wasm--${version}.sql`;
+  await run("cmp", [join(project.root, "test/upgrade", script), join(dirname(library), script)]);
+  return { library, scripts: [] };
+}
+
+async function assertClientStillWorks(root) {
+  const { withToken } = await import(pathToFileURL(join(root, "client/src/index.ts")));
+  const db = await tenantDatabase();
+  const pool = new pg.Pool({ ...db.cluster.clientConfig(db.database, "app"), max: 1 });
+  for (const owner of ["alice", "bob", undefined]) {
+    const { rows } = await withToken(pool, owner && tokenFor(owner)).query(VISIBLE_OWNERS);
+    assert.equal(rows, owner ? [{ owner }] : []);
+  }
+  const refusal = await withToken(pool, "junk")
+    .query(VISIBLE_OWNERS)
+    .catch((error) => error);
+  assert.is(refusal.reason, "malformed_token");
+  await Promise.all([pool.end(), db.close()]);
+  console.log("0.2.0's client works with today's extension.");
+}
+
+async function assertTrustFileStillWorks(root) {
+  const db = await storedBy(await PAM.cluster(), "0.2.0");
+  await store(db);
+  const url = `--database-url=${urlOf(db.cluster, db.database)}`;
+  await tool(root, root, "keys", "export", url, trustFileOf(db));
+  for (const sql of ["SELECT", UPDATE]) {
+    await db.rows(sql);
+    assert.is(await PAM.queryOnce(db, tokenFor("alice"), VISIBLE_OWNERS), "alice");
+    await PAM.assertRefused(db, tokenFor("mallory"), "revoked");
+  }
+  console.log("A trust file that 0.2.0 wrote opens connections, before the update and after.");
+}
+
+async function assertUpdatesUnderOldLibrary(root, version) {
+  const cluster = await sharedCluster();
+  const old = await step(`Building ${version}`, () =>
+    buildRelease(root, version, cluster.installation),
+  );
+  installFiles(old, cluster.tree);
+  const db = await storedBy(cluster, version);
+  const app = await Session.open(cluster, db.database, "app");
+  await app.rows("SELECT jwt_login($1, false)", tokenFor("alice"));
+
+  installFiles(await extensionBuild(), cluster.tree);
+  await db.fails("42883", /could not find function/, UPDATE);
+  await db.another(async (admin) => {
+    await admin.rows(`BEGIN; ${UPDATE}`);
+    const refused = app.fails("28000", /revoked/, "SELECT jwt_login($1)", tokenFor("mallory"));
+    await waitsForLock(db);
+    await admin.rows("COMMIT");
+    await refused;
+  });
+  assert.equal(await app.column(VISIBLE_OWNERS), ["alice"]);
+  await app.fails("42883", /could not find function/, "SELECT jwt_begin(NULL)");
+  const grant = "GRANT ALL ON ALL TABLES IN SCHEMA public TO app";
+  if (version === "0.1.0") await db.fails("42883", /could not find function/, grant);
+  else await db.rows(grant);
+  await assertWorksAsStored(db);
+  console.log(
+    `A connection with ${version}'s library keeps logging in rightly through the update.`,
+  );
+}
+
+await runMain(async () => {
+  const second = await unpackRelease("0.2.0");
+  await assertClientStillWorks(second);
+  await assertTrustFileStillWorks(second);
+  // The hostile fixture names the SDK's own files, at their places in that release. Its C uses the
+  // host's headers, which are no part of the promise.
+  const hostile = join(second, "test/host/fixtures/hostile");
+  await run("npm", ["pkg", "delete", "postgresExtension.c"], { cwd: hostile });
+  await step("Building 0.2.0's projects", () =>
+    assertProjectsStillBuild(second, "0.2.0", "test/host/fixtures/hostile"),
+  );
+  await step("Testing 0.2.0's examples", () => assertExamplesStillPass(second));
+  const root = await unpackRelease("0.1.0");
+  await step("Building 0.1.0's projects", () => assertProjectsStillBuild(root, "0.1.0"));
+  await assertUpdatesUnderOldLibrary(root, "0.1.0");
+  await assertUpdatesUnderOldLibrary(second, "0.2.0");
+  process.exit();
+});
