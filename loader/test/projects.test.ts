@@ -7,19 +7,9 @@ import { test } from "uvu";
 import * as assert from "uvu/assert";
 import { writeTree } from "../system/files.ts";
 import { run } from "../system/programs.ts";
-import { cli, cliFails, scratchFolder, startCli } from "./support/cli.ts";
+import { cli, cliFails, newProject, scratchFolder, startCli } from "./support/cli.ts";
 import { TOOL_ROOT } from "../project.ts";
 import { eventually } from "./support/sql.ts";
-
-async function newProject(files = {}, settings = {}) {
-  const parent = scratchFolder();
-  await cli(["new", "mine"], { cwd: parent });
-  const cwd = join(parent, "mine");
-  const manifest = JSON.parse(readFileSync(join(cwd, "package.json"), "utf8"));
-  Object.assign(manifest.postgresExtension, settings);
-  writeTree(cwd, { ...files, "package.json": JSON.stringify(manifest) });
-  return { cwd };
-}
 
 const typecheck = (here) =>
   run(

@@ -2,6 +2,7 @@
 
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
+import esbuild from "esbuild";
 import { ESLint } from "eslint";
 import { test } from "uvu";
 import * as assert from "uvu/assert";
@@ -40,11 +41,12 @@ test("variable-time code cannot get in, and a secret cannot get out", async () =
 
 test("the toolchain, the SDK and the host take nothing from the JWT extension", async () => {
   for (const [path, refused, allowed] of [
-    ["loader/a.ts", 'import "../slow/command/keys.ts";', 'import "./project.ts";'],
+    ["loader/a.ts", 'import "../command/keys.ts";', 'import "./project.ts";'],
     ["loader/test/a.ts", 'await import("../../test/support/keys.ts");', 'import "../project.ts";'],
     ["sdk/test/a.ts", 'export * from "../../test/support/keys.ts";', 'import "../../loader/a.ts";'],
     ["sdk/assembly/a.ts", 'import "../../assembly/encoding/der";', 'import "./encoding/bytes";'],
     ["sdk/assembly/a.ts", 'import "pgjwt-wasm/assembly/jwt/token";', 'import "./wire";'],
+    ["test/sql/a.ts", 'import "../../benchmarks/measure.ts";', 'import "../shared/tokens.ts";'],
     ["ext/host/a.c", '#include "session/session.h"', '#include "utils/guc.h"'],
     ["sdk/c/a.h", '#include "../request/request.h"', '#include "host/host.h"'],
     ["ext/host/a.c", "extern void jwt_log_in(void);", "extern void host_poll(void);"],
@@ -55,6 +57,29 @@ test("the toolchain, the SDK and the host take nothing from the JWT extension", 
     assert.ok(await isRefusedAt(path, refused), `${path}: ${refused}`);
     assert.not.ok(await isRefusedAt(path, allowed), `${path}: ${allowed}`);
   }
+});
+
+test("no files of the toolchain or the command import each other in a circle", async () => {
+  const { metafile } = await esbuild.build({
+    absWorkingDir: TOOL_ROOT,
+    entryPoints: ["command/main.ts", "loader/compile/compiler-process.ts"],
+    bundle: true,
+    packages: "external",
+    format: "esm",
+    metafile: true,
+    outdir: "build",
+    write: false,
+  });
+  assert.ok("loader/compile/3-wasm/asconfig.ts" in metafile.inputs);
+  const finished = new Set();
+  function visit(file, importers) {
+    assert.not.ok(importers.includes(file), [...importers, file].join(" imports "));
+    if (finished.has(file)) return;
+    for (const { path, external } of metafile.inputs[file].imports)
+      if (!external) visit(path, [...importers, file]);
+    finished.add(file);
+  }
+  for (const file in metafile.inputs) visit(file, []);
 });
 
 test("the architecture page has a row for each folder, and for no other", () => {

@@ -65,6 +65,16 @@ test("the update rewrites no table, and a login that waits for it gets the true 
   await old.close();
 });
 
+test("the update from 0.3.0 makes no login wait", async ({ db }) => {
+  const old = await storedBy(db.cluster, "0.3.0");
+  await old.rows(`BEGIN; ${UPDATE}`);
+  await old.another(async (app) => {
+    await app.rows("SET lock_timeout = 1");
+    await app.fails("28000", /revoked/, "SELECT jwt_login($1)", tokenFor("mallory"));
+  }, "app");
+  await old.close();
+});
+
 test("the indexes that the update builds hide nothing from an older snapshot", async ({ db }) => {
   const old = await storedBy(db.cluster, "0.1.0");
   await old.another(async (reader) => {

@@ -1,10 +1,11 @@
 // Runs the real command, with a home of its own.
 
-import { chmodSync } from "node:fs";
+import { chmodSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { execa } from "execa";
 import * as assert from "uvu/assert";
 import { cleanUpOnExit, temporaryDirectory } from "../../system/cleanup.ts";
+import { writeTree } from "../../system/files.ts";
 import { Cluster } from "../../postgres/cluster.ts";
 import { TOOL_ROOT } from "../../project.ts";
 import { installation, once } from "./sql.ts";
@@ -45,3 +46,14 @@ export async function cli(args, options, exitCode = 0) {
 }
 
 export const cliFails = (args, options) => cli(args, options, 1);
+
+/** Gives the options that run a command in it. */
+export async function newProject(files = {}, settings = {}) {
+  const parent = scratchFolder();
+  await cli(["new", "mine"], { cwd: parent });
+  const cwd = join(parent, "mine");
+  const manifest = JSON.parse(readFileSync(join(cwd, "package.json"), "utf8"));
+  Object.assign(manifest.postgresExtension, settings);
+  writeTree(cwd, { ...files, "package.json": JSON.stringify(manifest) });
+  return { cwd };
+}
