@@ -22,6 +22,28 @@ import { tenantDatabase, tokenFor, VISIBLE_OWNERS } from "../support/tenants.ts"
 const COMMITS = {
   "0.1.0": "2f0aacfb0fde66cfce586f1279dc39027976c1a9",
   "0.2.0": "20f6b123bf52d73fa1585b51d4936e8b6d1f0552",
+  "0.3.0": "aae87e77c6fca664e6615fc0f0c35ecefaaa198f",
+};
+
+const OLD_PROJECTS = [
+  "benchmarks/trivial",
+  "test/host/fixtures/types",
+  "test/host/fixtures/faults",
+];
+
+/** Where each release kept the extensions that it wrote with the SDK. */
+const FOLDERS = {
+  "0.1.0": { projects: OLD_PROJECTS },
+  "0.2.0": { projects: [...OLD_PROJECTS, "test/host/fixtures/hostile"], examples: "examples" },
+  "0.3.0": {
+    projects: [
+      "benchmarks/sdk/routines",
+      ...["faults", "hostile", "queries", "server", "types"].map(
+        (name) => `sdk/test/fixtures/${name}`,
+      ),
+    ],
+    examples: "sdk/examples",
+  },
 };
 
 const UPDATE = "ALTER EXTENSION pgjwt_wasm UPDATE";
@@ -40,15 +62,9 @@ async function unpackRelease(version) {
   return root;
 }
 
-async function assertProjectsStillBuild(root, release, ...more) {
+async function assertProjectsStillBuild(root, release, folders) {
   await tool(root, root, "new", "template");
-  for (const folder of [
-    "template",
-    "benchmarks/trivial",
-    "test/host/fixtures/types",
-    "test/host/fixtures/faults",
-    ...more,
-  ]) {
+  for (const folder of ["template", ...folders]) {
     const cwd = join(root, folder);
     const outcomes = [];
     for (const version of [root, project.root]) {
@@ -62,10 +78,10 @@ async function assertProjectsStillBuild(root, release, ...more) {
   console.log(`${release}'s projects build unchanged, with the same SQL and the same symbols.`);
 }
 
-async function assertExamplesStillPass(root) {
+async function assertExamplesStillPass(release, folder) {
   for (const name of ["audit", "janitor", "semver", "statistics"])
-    await tool(project.root, join(root, "examples", name), "test");
-  console.log("0.2.0's examples pass their own tests.");
+    await tool(project.root, join(folder, name), "test");
+  console.log(`${release}'s examples pass their own tests.`);
 }
 
 async function buildRelease(root, version, { pgConfig }) {
@@ -75,7 +91,7 @@ async function buildRelease(root, version, { pgConfig }) {
   return { library, scripts: [] };
 }
 
-async function assertClientStillWorks(root) {
+async function assertClientStillWorks(root, release) {
   const { withToken } = await import(pathToFileURL(join(root, "client/src/index.ts")));
   const db = await tenantDatabase();
   const pool = new pg.Pool({ ...db.cluster.clientConfig(db.database, "app"), max: 1 });
@@ -88,11 +104,11 @@ async function assertClientStillWorks(root) {
     .catch((error) => error);
   assert.is(refusal.reason, "malformed_token");
   await Promise.all([pool.end(), db.close()]);
-  console.log("0.2.0's client works with today's extension.");
+  console.log(`${release}'s client works with today's extension.`);
 }
 
-async function assertTrustFileStillWorks(root) {
-  const db = await storedBy(await PAM.cluster(), "0.2.0");
+async function assertTrustFileStillWorks(root, release) {
+  const db = await storedBy(await PAM.cluster(), release);
   await store(db);
   const url = `--database-url=${urlOf(db.cluster, db.database)}`;
   await tool(root, root, "keys", "export", url, trustFileOf(db));
@@ -101,10 +117,11 @@ async function assertTrustFileStillWorks(root) {
     assert.is(await PAM.queryOnce(db, tokenFor("alice"), VISIBLE_OWNERS), "alice");
     await PAM.assertRefused(db, tokenFor("mallory"), "revoked");
   }
-  console.log("A trust file that 0.2.0 wrote opens connections, before the update and after.");
+  console.log(`A trust file that ${release} wrote opens connections, before the update and after.`);
 }
 
-async function assertUpdatesUnderOldLibrary(root, version) {
+/** Gives a database of that release, and a connection that keeps its library after today's is installed. */
+async function connectionWithOldLibrary(root, version) {
   const cluster = await sharedCluster();
   const old = await step(`Building ${version}`, () =>
     buildRelease(root, version, cluster.installation),
@@ -115,6 +132,24 @@ async function assertUpdatesUnderOldLibrary(root, version) {
   await app.rows("SELECT jwt_login($1, false)", tokenFor("alice"));
 
   installFiles(await extensionBuild(), cluster.tree);
+  return { db, app };
+}
+
+async function assertRequestsGoOnUnderOldLibrary(root, version) {
+  const { db, app } = await connectionWithOldLibrary(root, version);
+  await db.another((admin) => admin.rows(UPDATE));
+  await app.rows("BEGIN");
+  await app.rows("SELECT jwt_begin($1)", tokenFor("bob"));
+  assert.equal(await app.column(VISIBLE_OWNERS), ["bob"]);
+  await app.rows("COMMIT");
+  await app.fails("28000", /revoked/, "SELECT jwt_begin($1)", tokenFor("mallory"));
+  await db.rows("GRANT ALL ON ALL TABLES IN SCHEMA public TO app");
+  await assertWorksAsStored(db);
+  console.log(`A connection with ${version}'s library keeps serving requests after the update.`);
+}
+
+async function assertUpdatesUnderOldLibrary(root, version) {
+  const { db, app } = await connectionWithOldLibrary(root, version);
   await db.fails("42883", /could not find function/, UPDATE);
   await db.another(async (admin) => {
     await admin.rows(`BEGIN; ${UPDATE}`);
@@ -135,20 +170,28 @@ async function assertUpdatesUnderOldLibrary(root, version) {
 }
 
 await runMain(async () => {
-  const second = await unpackRelease("0.2.0");
-  await assertClientStillWorks(second);
-  await assertTrustFileStillWorks(second);
-  // The hostile fixture names the SDK's own files, at their places in that release. Its C uses the
-  // host's headers, which are no part of the promise.
-  const hostile = join(second, "test/host/fixtures/hostile");
-  await run("npm", ["pkg", "delete", "postgresExtension.c"], { cwd: hostile });
-  await step("Building 0.2.0's projects", () =>
-    assertProjectsStillBuild(second, "0.2.0", "test/host/fixtures/hostile"),
-  );
-  await step("Testing 0.2.0's examples", () => assertExamplesStillPass(second));
-  const root = await unpackRelease("0.1.0");
-  await step("Building 0.1.0's projects", () => assertProjectsStillBuild(root, "0.1.0"));
-  await assertUpdatesUnderOldLibrary(root, "0.1.0");
-  await assertUpdatesUnderOldLibrary(second, "0.2.0");
+  const roots = {};
+  for (const release in COMMITS) roots[release] = await unpackRelease(release);
+  for (const release of ["0.2.0", "0.3.0"]) {
+    await assertClientStillWorks(roots[release], release);
+    await assertTrustFileStillWorks(roots[release], release);
+  }
+  for (const [release, { projects, examples }] of Object.entries(FOLDERS)) {
+    const root = roots[release];
+    // The hostile fixture names the SDK's own files, at their places in that release. Its C uses the
+    // host's headers, which are no part of the promise.
+    for (const folder of projects.filter((path) => path.endsWith("/hostile")))
+      await run("npm", ["pkg", "delete", "postgresExtension.c"], { cwd: join(root, folder) });
+    await step(`Building ${release}'s projects`, () =>
+      assertProjectsStillBuild(root, release, projects),
+    );
+    if (!examples) continue;
+    await step(`Testing ${release}'s examples`, () =>
+      assertExamplesStillPass(release, join(root, examples)),
+    );
+  }
+  for (const release of ["0.1.0", "0.2.0"])
+    await assertUpdatesUnderOldLibrary(roots[release], release);
+  await assertRequestsGoOnUnderOldLibrary(roots["0.3.0"], "0.3.0");
   process.exit();
 });
