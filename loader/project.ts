@@ -17,9 +17,9 @@ export interface Library {
   /** As in -lNAME. */
   name: string;
   header: string;
-  /** A function that shows that it is new enough. */
+  /** A function that only a new enough version of the library has. */
   symbol: string;
-  /** Debian's package of it, for running. */
+  /** The Debian package that has the library at run time. */
   debian: string;
 }
 
@@ -37,7 +37,7 @@ const DEFAULTS = {
   compileSeconds: 120,
   /** The only schema that the extension can be created in. */
   schema: "",
-  /** These three are as in a control file. */
+  /** `relocatable`, `trusted` and `superuser` go into the control file. */
   relocatable: false,
   trusted: false,
   superuser: true,
@@ -46,7 +46,7 @@ const DEFAULTS = {
   sql: [] as string[],
   /** Folders of C that is linked in beside the host. */
   c: [] as string[],
-  /** What that C needs from the system. */
+  /** The system's libraries that the C in `c` links against. */
   libraries: [] as Library[],
   /** Extensions that must be created first. */
   requires: [] as string[],

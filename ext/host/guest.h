@@ -15,7 +15,7 @@
 
 /* Makes an instance in zeroed memory, and gives the address of its frame of slots. */
 uint32_t host_guest_instantiate(void);
-/* Says whether host_guest_finish has anything to do. */
+/* Calls an @sql function by its number. Returns whether host_guest_finish has anything to do. */
 bool host_guest_call(uint32_t function);
 /* Tells the guest that the result has been read. */
 void host_guest_finish(void);
@@ -42,7 +42,8 @@ extern bool host_has_bmi;
 extern bool host_has_lanes;
 extern bool host_has_quads;
 
-/* The line of the project's source that is running: its file's number, and its own. */
+/* The line of the project's source that is running: the file's number and the line's, packed
+ * together. */
 extern uint32_t host_place;
 
 /* The guest polls when its stack grows past this address. */

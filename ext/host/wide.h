@@ -66,9 +66,9 @@ WASM_IMPORT void w2c_host_mac(struct w2c_host *host, uint32_t index, uint64_t a,
 }
 
 /*
- * The same without the two shortcuts. gcc carries an unused shortcut through most of its passes,
- * and unrolled arithmetic has thousands of products. So the build calls this where no shortcut
- * applies.
+ * w2c_host_mac without its shortcuts for a zero sum and for a power of two. gcc carries an unused
+ * shortcut through most of its passes, and unrolled arithmetic has thousands of products. So the
+ * build calls this where no shortcut applies.
  */
 WASM_IMPORT void wide_mac_plain(struct w2c_host *host, uint32_t index, uint64_t a, uint64_t b) {
   uint64_t low, high;

@@ -1,5 +1,6 @@
 // The exports through which `npm run prove` finds each kernel and formula in the module that ships.
 // Being exported also keeps its arguments as they are. A small one needs `@noinline` as well.
+// An export named inline_… or bmi_… instead tells the build how to compile that function's C.
 
 import { FIELDS, MONTGOMERY } from "../contracts.ts";
 import { WEIERSTRASS_CURVES } from "../curves.ts";

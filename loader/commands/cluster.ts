@@ -66,7 +66,7 @@ async function run(
 ): Promise<void> {
   const project = findProject();
   const database = named ?? project.name;
-  // pgjwt_wasm itself is run to be used, and not to be edited.
+  // People run pgjwt_wasm itself to use it and to time it, so it always gets the release build.
   const compile = flags.release || project.root === TOOL_ROOT ? undefined : { development: true };
   // The compiler takes one core, and the server can start on the other.
   const compiling = sourceTree(project, compile);

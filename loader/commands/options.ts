@@ -23,7 +23,7 @@ export function withServerOptions(command: Command): Command {
 export function withBuildOptions(command: Command): Command {
   return withServerOptions(command).option(
     "-j, --jobs <count>",
-    "build steps to run side by side (default: one for each core)",
+    "build steps, or test processes, to run side by side (default: enough for every core)",
     positiveInteger,
   );
 }

@@ -20,11 +20,11 @@ import { translateToC } from "./4-c/wasm-to-c.ts";
 
 /** What the rest of the build must know of a module. */
 export interface ModuleNeeds {
-  /** In sdk/c/. */
+  /** The files of sdk/c/ that the module needs. */
   files: string[];
-  /** Whether it does all its work only if the server preloads it. */
+  /** Whether some of the module works only if the server preloads the library. */
   wantsPreload: boolean;
-  /** The settings that name its workers' databases. */
+  /** The settings that name the workers' databases. */
   databaseSettings: string[];
   tests: Test[];
 }

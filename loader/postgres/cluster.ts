@@ -92,7 +92,7 @@ export class Cluster {
     giveToServerUser(this.serverFolder);
   }
 
-  /** Starts it if need be. It stops when this process ends, unless `keepRunning` is called. */
+  /** Starts the server if need be. It stops when this process ends, unless `keepRunning` is called. */
   async start(settings: Record<string, string> = {}, env: NodeJS.ProcessEnv = {}): Promise<void> {
     if (this.isRunning) return;
     this.prepare();
@@ -110,7 +110,7 @@ export class Cluster {
     }).flatMap(([name, value]) => ["-c", `${name}=${value}`]);
 
     const log = openSync(this.logFile, "a", 0o600);
-    // In a session of its own, it does not hear a Ctrl-C that is meant for psql.
+    // In a session of its own, the server does not hear a Ctrl-C that is meant for psql.
     const server = spawn(this.tree.postgres, ["-D", this.dataDirectory, ...args], {
       ...serverUser(),
       cwd: "/",
@@ -154,7 +154,7 @@ export class Cluster {
     if (postmaster.socketFolder.startsWith(SPARE_SOCKET_PREFIX)) remove(postmaster.socketFolder);
   }
 
-  /** Stops it, and deletes it if it is a throwaway. */
+  /** Stops the server, and deletes a throwaway cluster's files. */
   dispose(): void {
     this.stop();
     this.removal?.run();
@@ -162,7 +162,7 @@ export class Cluster {
 
   clientConfig(database = "postgres", user = SUPERUSER): pg.ClientConfig {
     const { socketFolder: host, port } = this.runningPostmaster();
-    // The last two keep the caller's PGSSLMODE and PGOPTIONS out.
+    // `ssl` and `options` keep the caller's PGSSLMODE and PGOPTIONS out.
     return { host, port, user, database, ssl: false, options: " " };
   }
 
@@ -179,7 +179,7 @@ export class Cluster {
     return this.queryAfter("", sql, values, database);
   }
 
-  /** The same, where no name may resolve to another role's object. */
+  /** Like `query`, with a search_path in which no name can resolve to another role's object. */
   queryCatalog<Row>(sql: string, values: unknown[] = [], database?: string): Promise<Row[]> {
     return this.queryAfter("SET search_path = pg_catalog, pg_temp", sql, values, database);
   }

@@ -6,16 +6,16 @@ import pg from "pg";
 export type Schema = Map<string, Map<string, string>>;
 
 interface Kind {
-  /** Calls its catalog `o`. */
+  /** A FROM clause in which the object's catalog has the alias `o`. */
   from: string;
   where?: string;
-  /** The arguments of pg_describe_object. The second is the OID. */
+  /** The arguments of pg_describe_object: the catalog, the object's OID and its column. */
   address?: [string, string, string];
   /** SQL expressions. A NULL is left out. */
   properties: Record<string, string>;
 }
 
-/** What initdb makes is below this. */
+/** The objects that initdb makes have lower OIDs. */
 const FIRST_USER_OID = 16384;
 
 /** The order of grants means nothing, and a NULL stands for the default ones. */
@@ -194,7 +194,7 @@ const KINDS: Kind[] = [
       default: "opcdefault",
     },
   },
-  // The names of these two say which operator or function has which number in which family.
+  // For pg_amop and pg_amproc, the object's name already gives its family and its number there.
   { from: "pg_amop o", properties: { purpose: "amoppurpose" } },
   { from: "pg_amproc o", properties: { function: "amproc::regprocedure" } },
   {

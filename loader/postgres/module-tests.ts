@@ -12,7 +12,7 @@ import { startThrowawayCluster } from "./throwaway.ts";
 
 const DATABASE = "module_tests";
 
-/** Prints a line for each, and gives whether each passed. `isChosen` gets "FILE NAME". */
+/** Prints a line for each test, and gives whether each passed. `isChosen` gets "FILE NAME". */
 export async function runModuleTests(
   release: Build,
   isChosen: (title: string) => boolean,
@@ -46,7 +46,7 @@ export async function runModuleTests(
   return passes;
 }
 
-/** With a connection of its own, it meets no other test's globals, and its writes are never committed. */
+/** Each test has its own connection, so it meets no other test's globals. Its writes are never committed. */
 async function errorOf(cluster: Cluster, { project }: Build, { symbol }: Test): Promise<unknown> {
   const client = await cluster.connect(DATABASE);
   client.on("notice", ({ severity, message }) => console.log(`  ${severity}: ${message}`));

@@ -6,9 +6,9 @@ import { onExit } from "signal-exit";
 import { messageOf, progress } from "./report.ts";
 
 export interface Cleanup {
-  /** Does it now. */
+  /** Cleans up now, and not at exit. */
   run(): void;
-  /** Keeps the work. */
+  /** Drops the clean-up, because the work has finished and must stay. */
   cancel(): void;
 }
 
@@ -19,7 +19,7 @@ const ignore = (): void => {};
 
 // Ctrl-C reaches a program twice: from the terminal, and from a parent such as npm. signal-exit
 // stops listening before it calls us, and the second signal would then kill the process at once.
-// So a listener takes its place before Node sees that there is none.
+// So an empty listener replaces signal-exit's, before Node restores the signal's default action.
 (process as EventEmitter).prependListener("removeListener", (event: string, listener: unknown) => {
   if (STOP_SIGNALS.includes(event) && listener !== ignore && process.listenerCount(event) === 0)
     process.on(event, ignore);

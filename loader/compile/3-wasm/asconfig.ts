@@ -10,7 +10,7 @@ import type { CompileOptions } from "./options.ts";
 
 export const CONFIG_FILE = "asconfig.json";
 
-/** The others choose outputs, the runtime or the memory, which are the host's to choose. */
+/** The options that a project may set. The host chooses the outputs, the runtime and the memory. */
 const HONOURED = [
   "optimize",
   "optimizeLevel",
@@ -37,10 +37,10 @@ interface ConfigFile {
 }
 
 export interface CompilerConfig {
-  /** For the compiler to read. */
+  /** The merged options, as the JSON that the compiler reads. */
   text: string;
   transforms: object[];
-  /** The files that it depends on, also one that is not there yet. */
+  /** The files whose change needs a new build, including an asconfig.json that does not exist yet. */
   inputs: string[];
 }
 
@@ -62,7 +62,7 @@ function locate(name: string, from: string): string {
   }
 }
 
-/** The options of each file that it extends, and then its own. */
+/** The options of each file that `path` extends, and then the options in `path` itself. */
 function readLayers(path: string, target: string, inputs: string[]): Options[] {
   if (inputs.includes(path)) return [];
   inputs.push(path);

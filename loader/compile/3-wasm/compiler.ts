@@ -38,7 +38,7 @@ patchLibrary(
   "let block = searchBlock(root, payloadSize);",
   "$& if (!block) { __collect(); block = searchBlock(root, payloadSize); }",
 );
-// Objects come from runtime/spares.ts, and go back to it.
+// The collector allocates and frees through runtime/spares.ts, which reuses freed blocks.
 patchLibrary("rt/itcms", "__alloc(OBJECT_OVERHEAD + size)", "__takeSpare(OBJECT_OVERHEAD + size)");
 patchLibrary("rt/itcms", "__free(changetype<usize>(obj)", "__keepSpare(changetype<usize>(obj)");
 
@@ -55,7 +55,7 @@ export class Sources {
   private constructor(
     readonly project: Project,
     readonly config: CompilerConfig,
-    /** The project's entry file, and in a build for tests, the files of those. */
+    /** The project's entry file, and in a build for tests, also the test files. */
     readonly entries: string[],
   ) {}
 
@@ -124,10 +124,10 @@ class NoInline {
   }
 }
 
-/** Thrown by a transform, it ends the compiler's run with no error. */
+/** A transform throws this to end the compiler's run with no error. */
 export const STOP = new Error("stopped");
 
-/** Gives undefined if a transform stopped it. */
+/** Gives undefined if a transform threw STOP. */
 export async function compile(
   sources: Sources,
   entry: string,
@@ -182,7 +182,7 @@ async function runCompiler(
           `ASC_GC_GRANULARITY=${32 << 10}`,
         ];
   const common = ["--initialMemory", pages, "--maximumMemory", pages];
-  // 217 says that a recursive call is not inlined, which is as it should be.
+  // Warning 217 only says that a recursive call cannot be inlined.
   const quiet = ["--noColors", "--disableWarning", "217"];
   const base = ["--baseDir", sources.project.root];
   const { error, stderr } = await asc.main([...flags, ...runtime, ...common, ...quiet, ...base], {
