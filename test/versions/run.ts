@@ -9,6 +9,7 @@ import pLimit from "p-limit";
 import { fromCondaForge } from "../shared/conda.ts";
 import { positiveInteger } from "../../loader/commands/options.ts";
 import { build } from "../../loader/compile/build.ts";
+import { DEFAULT_TEST_PROCESSES } from "../../loader/parallel-tests.ts";
 import { fetchServer, SUITES } from "../../loader/postgres/fetch-server.ts";
 import {
   describeInstallation,
@@ -58,8 +59,8 @@ await runMain(async () => {
     const args = [
       "bin/pgjwt-wasm.js",
       "test",
-      "--pg-config",
-      pgConfig,
+      `--pg-config=${pgConfig}`,
+      `--jobs=${Math.ceil(DEFAULT_TEST_PROCESSES / Math.min(jobs, servers.length))}`,
       ...program.processedArgs[0],
     ];
     const env = { PGJWT_WASM_UPGRADE_FROM: oldest.pgConfig };
