@@ -30,7 +30,7 @@ const DEFAULTS = {
   generator: "",
   memory: "collected" as "collected" | "arena",
   memoryMiB: 64,
-  /** Off is faster, and safe only where every loop is short or polls by itself. */
+  /** Off is faster, and safe only where every loop is short, or checks for a cancel by itself. */
   interruptLoops: true,
   /** Off is a little faster, and a trap then names no line. */
   lineNumbers: true,

@@ -1,6 +1,7 @@
 /*
- * Converts Datums to slots. A value that does not fit in a slot is deferred: it stays here until
- * the guest fetches it by handle, so the guest can refuse a huge value before it is detoasted.
+ * Converts Datums to slots (slot.h). A value that does not fit in a slot is deferred: it stays here
+ * until the guest fetches it by handle, so the guest can refuse a huge value before it is
+ * detoasted.
  */
 #include "host.h"
 

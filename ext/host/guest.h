@@ -13,9 +13,9 @@
 
 #pragma GCC visibility push(hidden)
 
-/* Makes an instance in zeroed memory, and gives the address of its frame of slots. */
+/* Makes an instance in zeroed memory, and gives the address of a call's slots (slot.h). */
 uint32_t host_guest_instantiate(void);
-/* Calls an @sql function by its number. Returns whether host_guest_finish has anything to do. */
+/* Calls an @sql function by its number. Returns whether host_guest_finish has memory to free. */
 bool host_guest_call(uint32_t function);
 /* Tells the guest that the result has been read. */
 void host_guest_finish(void);
@@ -46,7 +46,10 @@ extern bool host_has_quads;
  * together. */
 extern uint32_t host_place;
 
-/* The guest polls when its stack grows past this address. */
+/*
+ * When the C stack grows past this address, the guest calls host_poll, which checks for a cancel
+ * and for stack overflow, and then moves the mark.
+ */
 extern uintptr_t host_stack_mark;
 
 typedef enum WasmTrap {

@@ -1,4 +1,4 @@
-/* Converts slots to Datums. Nothing from the guest is trusted, so every value is checked here. */
+/* Converts slots (slot.h) to Datums. The guest is not trusted, so every value is checked here. */
 #include "host.h"
 
 #include "access/htup_details.h"

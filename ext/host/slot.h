@@ -1,4 +1,7 @@
-/* How SQL values are laid out for the guest. sdk/assembly/slot.ts is the other side. */
+/*
+ * A slot is a small struct in the guest's memory, through which one SQL value passes between the
+ * host and the guest. sdk/assembly/slot.ts is the guest's side.
+ */
 #ifndef WASM_SLOT_H
 #define WASM_SLOT_H
 

@@ -8,7 +8,7 @@ function refuse(detail: string): void {
   raise("22P02", "invalid JSON for a value of this type", detail);
 }
 
-/** A member that is null counts as absent. */
+/** Whether the value is missing or is JSON's null. A nullable type reads both as null. */
 export function isAbsent(json: Jsonb | null): bool {
   return !json || json.kind == JsonbKind.Null;
 }

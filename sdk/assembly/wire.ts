@@ -1,4 +1,4 @@
-// Reads arguments from slots and writes results to them. It is not part of the SDK's interface.
+// Reads arguments from slots (slot.ts) and writes results to them. It is internal to the SDK.
 
 import { narrowAscii, widenAscii } from "./encoding/ascii";
 import { Bytes, isAscii } from "./encoding/bytes";
@@ -53,7 +53,7 @@ export function allocateSlots(count: i32): Slot {
   return changetype<Slot>(allocateUntilCallEnds(min(count, i32.MAX_VALUE / SLOT_SIZE) * SLOT_SIZE));
 }
 
-/** Points a slot at bytes, which must stay where they are until the host has read them. */
+/** Points a slot at memory, which must stay where it is until the host has read it. */
 @inline
 export function point(slot: Slot, start: usize, length: i32): void {
   writeInteger(slot, start);

@@ -52,8 +52,8 @@ static void run(void *argument) {
   WasmCall idle = host_current;
   ErrorData *error = attempt->error = host_catch(call_work, attempt);
   /*
-   * The guest can continue only if its heap is consistent. An error from a poll may have
-   * interrupted the allocator or the collector. No other error can.
+   * The guest can continue only if its heap is consistent. An error from host_poll, such as a
+   * cancel, may have interrupted the allocator or the collector. No other error can.
    */
   bool is_whole = host_instance.generation == generation && !host_was_poll_cut_short();
   if (error != NULL) {

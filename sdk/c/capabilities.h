@@ -152,7 +152,7 @@ typedef struct WasmKeptPlan {
 } WasmKeptPlan;
 
 const char *host_take_statement(const WasmSlot *slot);
-/* host_kept_plan gives NULL unless the plan is kept. host_plan_of needs a connection to SPI. */
+/* host_kept_plan gives NULL if no plan is cached. host_plan_of needs a connection to SPI. */
 WasmKeptPlan *host_kept_plan(const WasmStatement *statement);
 SPIPlanPtr host_plan_of(const WasmStatement *statement);
 
@@ -248,7 +248,7 @@ void host_install_hooks(const WasmHook *hooks, int count);
 typedef struct WasmWorker {
   /* Its name in SQL. */
   const char *function;
-  /* A worker that visits every database has only `interval`. */
+  /* A worker that runs in every database has only `interval`. */
   const WasmSetting *interval, *database, *role;
 } WasmWorker;
 
@@ -262,9 +262,12 @@ void host_begin_worker(void);
 WasmRunResult host_run_worker_once(const WasmWorker *worker);
 
 /* launcher.c */
-/* A module has at most one worker of the kind that visits every database. */
+/* A module has at most one worker of the kind that runs in every database. */
 void host_register_launcher(const WasmWorker *only, int count);
-/* For a project's own C: brings that database's next visit forward to now. */
+/*
+ * Asks the launcher to run the worker in `database` soon, without waiting for the interval. It does
+ * nothing if there is no launcher, or if too many databases are queued. A project's C may call it.
+ */
 void host_wake_worker(Oid database);
 
 /* A project's own C may define this. The generated _PG_init, if there is one, calls it. */

@@ -3,7 +3,7 @@
 
 #include "miscadmin.h"
 
-/* host_begin_poll clears the stack mark, and only a poll that raises no error sets it again. */
+/* host_begin_poll clears the stack mark, and host_poll sets it again unless it raises an error. */
 bool host_was_poll_cut_short(void) {
   return host_stack_mark == UINTPTR_MAX;
 }

@@ -1,4 +1,7 @@
-/* The fast path through a call, for a function that takes and gives only numbers. */
+/*
+ * A faster host_call, for a function whose arguments and result are booleans, integers or floats.
+ * An argument may also be a timestamp, and the result may be void.
+ */
 #include "plain.h"
 
 Datum host_call_with_numbers(FunctionCallInfo fcinfo, const WasmFunction *function) {

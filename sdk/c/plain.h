@@ -11,7 +11,7 @@ void host_put_parts(WasmSlot *slot, Datum value, const WasmType *type);
 extern const WasmConversion host_range;
 
 /* numbers.c */
-/* A fast path: a function of numbers does so little that host_call would be most of its cost. */
+/* numbers.c's fast path, for functions so small that host_call would be most of their cost. */
 Datum host_call_with_numbers(FunctionCallInfo fcinfo, const WasmFunction *function);
 
 static inline bool host_can_take_fast_path(const WasmCallSite *site) {

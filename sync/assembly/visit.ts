@@ -1,4 +1,5 @@
-// The worker. A visit to a database is a process of its own, so these globals start afresh for each.
+// The worker. The launcher starts a short-lived process, a "visit", for each database in turn. So
+// these globals start afresh for each visit.
 
 import { log, LogLevel, prepare, Timestamp, toJsonb } from "pgjwt-wasm/sdk";
 import { answerKeyRequest, hasKeyRequests, isRequested } from "./key-requests";

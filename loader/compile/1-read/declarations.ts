@@ -167,10 +167,9 @@ export interface SharedValue {
 export interface Test extends Declared {
   line: number;
   symbol: string;
-  /**
-   * If set, the test must fail with an error that has this SQLSTATE, or this text in its message.
-   */
+  /** If set, the test must fail with an error that has this SQLSTATE. */
   sqlstate?: string;
+  /** If set, the test must fail with an error whose message contains this text. */
   message?: string;
 }
 

@@ -1,4 +1,6 @@
-// Writes the module's real entry file, which moves values between slots and the SQL functions.
+// Writes the file that the compiler starts from, which imports the project's entry file. For each
+// SQL function, it reads the arguments from their slots (ext/host/slot.h), calls the function, and
+// writes the result to its slot.
 
 import type { Sources } from "../3-wasm/compiler.ts";
 import {

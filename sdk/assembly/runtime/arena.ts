@@ -129,7 +129,7 @@ export function resumeCall(outerStart: u64): void {
   callStart = <usize>outerStart;
 }
 
-/** Whether `endCall` has anything to do. */
+/** Whether the call has allocated memory, which `endCall` must free. */
 @inline
 export function hasGarbage(): bool {
   return max(cursor, highWater) > callStart;

@@ -44,7 +44,7 @@ export function markKept(): u64 {
   return ((<u64>kept.length) << 32) | scratchUsed;
 }
 
-/** Lets go of what was kept since the mark, so that a loop of queries does not fill the memory. */
+/** Undoes each `keepUntilCallEnds` since the mark, so that a loop of queries cannot fill memory. */
 @inline
 @global
 export function releaseKept(mark: u64): void {
@@ -53,7 +53,7 @@ export function releaseKept(mark: u64): void {
   if (kept.length > count) kept.length = count;
 }
 
-/** Until `resumeCall`, the end of a nested call releases nothing that the running call has kept. */
+/** Until `resumeCall`, the end of a nested call releases no object of the running call. */
 export function suspendCall(): u64 {
   const outerStart = callStart;
   callStart = markKept();
@@ -64,7 +64,10 @@ export function resumeCall(outerStart: u64): void {
   callStart = outerStart;
 }
 
-/** Whether `endCall` has anything to do after a call that kept nothing. */
+/**
+ * Whether the heap has grown enough for `endCall` to collect garbage. If not, the host may skip
+ * `endCall`, unless the call used `keepUntilCallEnds` or `allocateUntilCallEnds`.
+ */
 @inline
 export function hasGarbage(): bool {
   return __heapBytes() > collectAbove;
