@@ -52,6 +52,9 @@ test("a cancel ends a long call from inside the module", async ({ db }) => {
       key.sign("other"),
       jwks(...Array(16).fill(key.jwk)),
     );
+    let hasEnded = false;
+    const noteEnd = () => (hasEnded = true);
+    call.then(noteEnd, noteEnd);
     await db.another(async (other) => {
       const isActive =
         "SELECT clock_timestamp() - query_start > '50 ms' AND state = 'active' FROM pg_stat_activity WHERE pid = $1";
@@ -59,7 +62,7 @@ test("a cancel ends a long call from inside the module", async ({ db }) => {
       // PostgreSQL drops a cancel that arrives between two messages of one query.
       await eventually("the call ends", async () => {
         await other.rows("SELECT pg_cancel_backend($1)", pid);
-        return !(await other.value(isActive, pid));
+        return hasEnded;
       });
     });
     await call;
