@@ -26,6 +26,8 @@ export interface BuildOptions {
 export interface Build {
   project: Project;
   installation: Installation;
+  /** The folder of the server's headers that it was compiled against. */
+  headers: string;
   sources: FileTree;
   /** Paths of the files for pkglibdir, and for the extension folder of sharedir. */
   library: string;
@@ -66,6 +68,7 @@ export async function build(
   return {
     project,
     installation,
+    headers,
     sources,
     library: libraries.find((path) => existsSync(path))!,
     scripts: extensionScripts(sources).map((name) => join(folder, name)),

@@ -44,7 +44,7 @@ export async function createDeb(built: TargetBuild, tree: string, out: string): 
     Architecture: architecture,
     Maintainer: maintainer,
     "Installed-Size": Math.ceil(size / 1024),
-    Depends: [server, "libc6", ...packagesOf(built)].join(", "),
+    Depends: [`${server} (>= ${oldestServerFor(built)})`, "libc6", ...packagesOf(built)].join(", "),
     ...(forCompanions.length > 0 && { Recommends: forCompanions.join(", ") }),
     Section: "database",
     Priority: "optional",
@@ -63,6 +63,14 @@ export async function createDeb(built: TargetBuild, tree: string, out: string): 
   const file = join(out, `${name}_${version}_${architecture}.deb`);
   await run("dpkg-deb", ["--root-owner-group", "--build", root, file]);
   remove(root);
+}
+
+/** A minor release can add symbols that its headers then use, so an older server may lack one. */
+function oldestServerFor({ headers }: Build): string {
+  const config = readFileSync(join(headers, "pg_config.h"), "utf8");
+  const [, major, minor] = /^#define PG_VERSION_NUM (\d\d)(\d+)$/m.exec(config)!.map(Number);
+  // Debian's versions of a beta, such as 19~beta1, come after 19~ and before 19.0.
+  return minor === 0 ? `${major}~` : `${major}.${minor}`;
 }
 
 const packagesOf = ({ project }: Build): string[] => project.libraries.map(({ debian }) => debian);

@@ -56,7 +56,7 @@ export async function serverHeaders(
   if (!architecture && hasHeaders(installation)) return installation.includedirServer;
   if (!hasApt()) throw missing(architecture ? `headers for ${architecture}` : "its server headers");
 
-  // The installed minor version may have left the archive. Any other has the same binary interface.
+  // The installed minor version may have left the archive. The newest is then the best choice.
   const name = `postgresql-server-dev-${major}`;
   const exact = /\(\w+ (\S+)\)/.exec(version)?.[1];
   const target = join(cacheFolder(), [name, architecture].filter(Boolean).join("-"));

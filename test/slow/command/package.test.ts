@@ -8,6 +8,7 @@ import { provideLibcurl } from "../../../command/sync-build.ts";
 import { Cluster } from "../../../loader/postgres/cluster.ts";
 import { systemPath } from "../../../loader/postgres/fetch-server.ts";
 import { serverHeaders } from "../../../loader/postgres/prerequisites.ts";
+import { serverHeaders } from "../../../loader/postgres/prerequisites.ts";
 import { listFiles, writeTree } from "../../../loader/system/files.ts";
 import { findOnPath, run } from "../../../loader/system/programs.ts";
 import { cli, scratchFolder } from "../../../loader/test/support/cli.ts";
@@ -82,7 +83,15 @@ test("without libcurl's headers the build goes on, and says what it left out", a
 (findOnPath("dpkg-deb") ? test : test.skip)("the .deb", async () => {
   const deb = (await packages())(/\.deb$/);
   const { major } = await installation();
-  assert.is(await run("dpkg-deb", ["--field", deb, "Depends"]), `postgresql-${major}, libc6`);
+  const config = readFileSync(
+    join(await serverHeaders(await installation()), "pg_config.h"),
+    "utf8",
+  );
+  const [, version] = /define PG_VERSION "(\S+?)[ "]/.exec(config);
+  assert.is(
+    await run("dpkg-deb", ["--field", deb, "Depends"]),
+    `postgresql-${major} (>= ${version.replace(/[a-z].*|\.0$/, "~")}), libc6`,
+  );
   assert.is(await run("dpkg-deb", ["--field", deb, "Recommends"]), "libcurl4");
   const root = scratchFolder();
   await run("dpkg-deb", ["--extract", deb, root]);
