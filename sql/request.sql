@@ -17,7 +17,7 @@ LANGUAGE c VOLATILE AS 'MODULE_PATHNAME';
 COMMENT ON FUNCTION jwt_release() IS
   'Ends a lease, and undoes what it left on the connection.';
 
--- Each statement but UNLISTEN ends in an SQL comment with the object's time of creation or its
+-- Each CLOSE, DEALLOCATE and DROP ends in an SQL comment with the object's time of creation or its
 -- OIDs. That tells the object from a later one of the same name.
 CREATE FUNCTION _jwt_list_objects() RETURNS text[]
 LANGUAGE plpgsql
@@ -40,6 +40,19 @@ BEGIN
     SELECT format('UNLISTEN %I', channel)
     FROM pg_listening_channels() AS channel
 
+    -- Default privileges in the temporary schema have no DROP. They go when the last is revoked.
+    UNION ALL
+    SELECT DISTINCT format(
+      'ALTER DEFAULT PRIVILEGES FOR ROLE %s IN SCHEMA %s REVOKE ALL ON %s FROM %s',
+      defaclrole::regrole,
+      defaclnamespace::regnamespace,
+      '{"r": "TABLES", "S": "SEQUENCES", "f": "FUNCTIONS", "T": "TYPES"}'::jsonb
+        ->> defaclobjtype::text,
+      CASE grantee WHEN 0 THEN 'PUBLIC' ELSE grantee::regrole::text END
+    )
+    FROM pg_default_acl, aclexplode(defaclacl)
+    WHERE defaclnamespace = nullif(pg_my_temp_schema(), 0)
+
     -- Temporary objects. DROP has its own spelling for statistics and for an aggregate of (*).
     UNION ALL
     SELECT format(
@@ -51,6 +64,7 @@ BEGIN
     )
     FROM pg_depend AS in_schema, pg_identify_object(classid, objid, 0)
     WHERE (refclassid, refobjid) = ('pg_namespace'::regclass, pg_my_temp_schema())
+      AND classid <> 'pg_default_acl'::regclass
       -- An internal part of another object, such as an identity column's sequence, has no DROP.
       AND NOT EXISTS (
         SELECT FROM pg_depend AS part

@@ -187,8 +187,11 @@ NullableDatum *host_take_set(const WasmSlot *slot, const WasmType *type);
 void host_take_columns(const WasmSlot *slot, const WasmType *row, NullableDatum *columns);
 __attribute__((noreturn, cold)) void host_refuse_result(int sqlstate, const char *what);
 
-/* processor.c */
+/* shared_memory.c */
+/* Call this while the server preloads the library. `attach` must then call ShmemInitStruct. */
+void host_reserve_shared_memory(Size size, void (*attach)(void));
 
+/* processor.c */
 void host_choose_instructions(void);
 
 /* instance.c */

@@ -32,12 +32,6 @@ typedef struct RoleExtra {
   bool is_superuser;
 } RoleExtra;
 
-#if PG_VERSION_NUM >= 190000
-#define AS_STRING(setting) (&(setting)->_string)
-#else
-#define AS_STRING(setting) ((struct config_string *)(setting))
-#endif
-
 static bool is_holding;
 static bool had_set_role;
 /* The settings that had a held entry when the last transaction ended. */

@@ -5,39 +5,30 @@
 #ifndef __wasm__
 #include "access/xact.h"
 #include "libpq/libpq.h"
-#include "storage/proc.h"
 #include "utils/guc.h"
-#include "utils/timeout.h"
 
 #define READY_FOR_QUERY 'Z'
-#if PG_VERSION_NUM < 140000
-#define IdleSessionTimeout 0
-#endif
 
 static const PQcommMethods *server_methods;
 static PQcommMethods methods;
 static void (*on_idle)(void);
 
-static void catch_up_with_settings(int armed_timeout) {
+static void report_settings(void) {
 #if PG_VERSION_NUM >= 140000
   /*
    * Drivers and poolers track some settings. The server has already reported this statement's
    * changes, so the values that were just restored must be reported here.
    */
   ReportChangedGUCOptions();
-  if (armed_timeout == 0 || armed_timeout == IdleSessionTimeout) return;
-  disable_timeout(IDLE_SESSION_TIMEOUT, false);
-  if (IdleSessionTimeout > 0) enable_timeout_after(IDLE_SESSION_TIMEOUT, IdleSessionTimeout);
 #endif
 }
 
 static void work_or_close(const char *body, size_t size) {
   MemoryContext context = CurrentMemoryContext;
-  int armed_timeout = IdleSessionTimeout;
   PG_TRY();
   {
     on_idle();
-    catch_up_with_settings(armed_timeout);
+    report_settings();
   }
   PG_CATCH();
   {

@@ -15,13 +15,9 @@ static ProcessUtility_hook_type next_process_utility;
 /* A COMMIT in an Execute message ends a transaction, but the server is idle only after Sync. */
 static bool awaits_sync;
 
-static void on_utility(PlannedStmt *statement, const char *text, bool is_read_only,
-                       ProcessUtilityContext context, ParamListInfo parameters,
-                       QueryEnvironment *environment, DestReceiver *receiver,
-                       QueryCompletion *completion) {
+static void on_utility(UTILITY_PARAMETERS) {
   if (context == PROCESS_UTILITY_TOPLEVEL) awaits_sync = receiver->mydest == DestNone;
-  (next_process_utility ?: standard_ProcessUtility)(statement, text, is_read_only, context,
-                                                    parameters, environment, receiver, completion);
+  (next_process_utility ?: standard_ProcessUtility)(UTILITY_ARGUMENTS);
 }
 
 static void watch_next_reset(void);

@@ -4,6 +4,8 @@
  */
 #include "request.h"
 
+#include <signal.h>
+
 #include "access/htup_details.h"
 #include "access/xact.h"
 #include "access/xlog.h"
@@ -98,8 +100,24 @@ static bool leaves_nothing(const Node *statement) {
 }
 
 void jwt_note_objects(const Node *statement) {
-  if (earlier_objects == 0 && !leaves_nothing(statement))
-    keep(&earlier_objects, call_sql("_jwt_list_objects", 0));
+  if (earlier_objects != 0 || leaves_nothing(statement)) return;
+  keep(&earlier_objects, call_sql("_jwt_list_objects", 0));
+  jwt_watch_temporary_names();
+}
+
+/*
+ * A cancel that was meant for the last statement must not fail the clean-up, and so close the
+ * connection. The signal itself is blocked, because some of the server's code, such as its regular
+ * expressions, ignores QueryCancelHoldoffCount. An idle server drops a cancel too.
+ */
+static void block_cancels(bool is_blocked) {
+#ifndef __wasm__
+  sigset_t cancel;
+  sigemptyset(&cancel);
+  sigaddset(&cancel, SIGINT);
+  sigprocmask(is_blocked ? SIG_BLOCK : SIG_UNBLOCK, &cancel, NULL);
+  QueryCancelPending = false;
+#endif
 }
 
 void jwt_remove_leftovers(void) {
@@ -108,8 +126,7 @@ void jwt_remove_leftovers(void) {
   if (earlier_locks == 0 && earlier_objects == 0) return;
 
   MemoryContext context = CurrentMemoryContext;
-  /* A cancel that was meant for the last statement must not fail this, and close the connection. */
-  uint32 holdoffs = QueryCancelHoldoffCount++;
+  block_cancels(true);
   StartTransactionCommand();
   /* The connection's defaults could make this transaction wait, or forbid a DROP. */
   SetConfigOption("transaction_isolation", "read committed", PGC_USERSET, PGC_S_SESSION);
@@ -117,8 +134,9 @@ void jwt_remove_leftovers(void) {
     SetConfigOption("transaction_read_only", "off", PGC_USERSET, PGC_S_SESSION);
   if (earlier_objects != 0) call_sql("_jwt_restore_objects", earlier_objects);
   if (earlier_locks != 0) call_sql("_jwt_restore_locks", earlier_locks);
+  jwt_check_temporary_names();
   CommitTransactionCommand();
-  QueryCancelHoldoffCount = holdoffs;
+  block_cancels(false);
   MemoryContextSwitchTo(context);
   keep(&earlier_objects, 0);
   keep(&earlier_locks, 0);

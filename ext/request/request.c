@@ -9,7 +9,7 @@
 #include "utils/acl.h"
 #include "utils/memutils.h"
 
-static bool is_in_request;
+static bool is_token_pinned;
 /* No statement has started since the one that began the request. */
 static bool is_in_first_statement;
 /*
@@ -17,33 +17,39 @@ static bool is_in_first_statement;
  * requests.
  */
 static bool is_recording;
+/* Changes to settings are being held, to be undone. */
+static bool are_settings_held;
+/* A strict connection that has served a request holds settings outside requests too. */
+static bool always_holds_settings;
 /* The argument of jwt_lease. NULL if there is no lease, or it has been released. */
 static text *lease_credentials;
 
 static ExecutorStart_hook_type next_executor_start;
 static ProcessUtility_hook_type next_process_utility;
 
+static void hold_settings(void) {
+  if (are_settings_held) return;
+  are_settings_held = true;
+  jwt_watch_effects();
+  jwt_hold_settings();
+}
+
 static void on_executor_start(QueryDesc *query, int flags) {
+  if (always_holds_settings) hold_settings();
   /* Only a query with the client's own text is a new statement. Any other is inside a function. */
   if (is_in_first_statement && debug_query_string != NULL)
     is_in_first_statement = strcmp(query->sourceText, debug_query_string) != 0;
   (next_executor_start ?: standard_ExecutorStart)(query, flags);
 }
 
-#if PG_VERSION_NUM >= 140000
-#define SINCE_14(...) __VA_ARGS__,
-#else
-#define SINCE_14(...)
-#endif
-
-static void on_utility(PlannedStmt *statement, const char *text,
-                       SINCE_14(bool is_read_only) ProcessUtilityContext context,
-                       ParamListInfo parameters, QueryEnvironment *environment,
-                       DestReceiver *receiver, QueryCompletion *completion) {
+static void on_utility(UTILITY_PARAMETERS) {
+  if (always_holds_settings) hold_settings();
   if (context == PROCESS_UTILITY_TOPLEVEL) is_in_first_statement = false;
-  if (is_recording) jwt_note_objects(statement->utilityStmt);
-  (next_process_utility ?: standard_ProcessUtility)(statement, text, SINCE_14(is_read_only) context,
-                                                    parameters, environment, receiver, completion);
+  if (is_recording)
+    jwt_note_objects(statement->utilityStmt);
+  else if (always_holds_settings && context == PROCESS_UTILITY_TOPLEVEL)
+    jwt_warn_of_undone_set(statement->utilityStmt);
+  (next_process_utility ?: standard_ProcessUtility)(UTILITY_ARGUMENTS);
 }
 
 static void on_transaction_event(XactEvent event, void *argument) {
@@ -59,14 +65,18 @@ static void on_transaction_event(XactEvent event, void *argument) {
 }
 
 static void on_idle(void) {
-  if (!is_recording) return;
-  if (is_in_request) jwt_unpin_token();
-  is_in_request = false;
+  if (!are_settings_held) return;
+  if (is_token_pinned) jwt_unpin_token();
+  is_token_pinned = jwt_is_in_request = false;
   jwt_give_up_role();
   if (lease_credentials != NULL) return;
-  jwt_restore_settings();
-  is_recording = false;
-  jwt_remove_leftovers();
+
+  bool ends_request = is_recording;
+  is_recording = always_holds_settings = are_settings_held = false;
+  (ends_request ? jwt_restore_settings : jwt_restore_all_but_pool_settings)();
+  jwt_undo_effects();
+  if (ends_request) jwt_remove_leftovers();
+  always_holds_settings = jwt_is_strict();
 }
 
 /* Installed on first use, so that a connection that begins no request pays nothing for them. */
@@ -74,6 +84,8 @@ static void install_hooks(void) {
   static bool are_installed;
   if (are_installed) return;
   jwt_watch_settings();
+  jwt_find_settings_with_effects();
+  jwt_watch_role();
   call_when_idle(on_idle);
   RegisterXactCallback(on_transaction_event, NULL);
   next_executor_start = ExecutorStart_hook;
@@ -136,15 +148,16 @@ static Datum begin_request(FunctionCallInfo fcinfo, Datum lease) {
   if (!is_recording) jwt_note_locks(get_func_namespace(caller));
   const Login *login = jwt_pin_login(caller, fcinfo->args[0]);
 
-  is_in_request = is_in_first_statement = true;
-  if (!is_recording) {
-    is_recording = true;
-    jwt_hold_settings();
-    if (lease != 0) keep_lease(lease);
-  }
-  if (login == NULL) PG_RETURN_NULL();
-  const JwtIdentity *identity = &login->verdict.identity;
-  if (!identity->role.isnull) jwt_take_role(jwt_string(identity->role));
+  is_token_pinned = is_in_first_statement = true;
+  bool starts_lease = !is_recording && lease != 0;
+  is_recording = true;
+  hold_settings();
+  if (starts_lease) keep_lease(lease);
+  const JwtIdentity *identity = login != NULL ? &login->verdict.identity : NULL;
+  if (identity != NULL && !identity->role.isnull) jwt_take_role(jwt_string(identity->role));
+  /* This comes last, because it makes a strict connection refuse any change of role. */
+  jwt_is_in_request = true;
+  if (identity == NULL) PG_RETURN_NULL();
   PG_RETURN_POINTER(PG_DETOAST_DATUM_COPY(identity->claims.value));
 }
 

@@ -64,15 +64,9 @@ static void on_subtransaction_event(SubXactEvent event, SubTransactionId id,
   if (event == SUBXACT_EVENT_ABORT_SUB) kept.is_same_transaction = false;
 }
 
-extern PGDLLEXPORT void _PG_init(void);
-
-void _PG_init(void) {
-  jwt_define_settings();
-  jwt_watch_store();
+void jwt_watch_transactions(void) {
   RegisterXactCallback(on_transaction_event, NULL);
   RegisterSubXactCallback(on_subtransaction_event, NULL);
-  /* Every connection then inherits the instance, and need not start its own. */
-  if (process_shared_preload_libraries_in_progress) host_prepare_instance();
 }
 
 static inline Moment this_moment(void) {

@@ -22,6 +22,7 @@ static inline char *jwt_string(NullableDatum value) {
 
 /* settings.c */
 #define TRUST_FILE_SETTING EXTENSION_NAME ".trust_file"
+#define STRICT_SETTING EXTENSION_NAME ".strict"
 #define REQUEST_ROLES_SETTING EXTENSION_NAME ".request_roles"
 
 enum { LOGGED_NONE, LOGGED_REFUSALS, LOGGED_ALL };
@@ -35,6 +36,9 @@ extern uint64 jwt_token_version;
 
 /* Says whether the settings are now defined. They cannot be defined in parallel mode. */
 bool jwt_define_settings(void);
+
+/* Once this has been true, it stays true until the connection closes. */
+bool jwt_is_strict(void);
 
 /* Gives NULL if no setting has that name. */
 struct config_generic *jwt_find_setting(const char *name);
@@ -106,6 +110,8 @@ JwtAdmission jwt_admit_by_store(Oid schema, Datum token, Datum role, TimestampTz
 bool jwt_store_upholds(Oid caller, const Verdict *verdict);
 
 /* stats.c */
+/* Call this while the server preloads the library. */
+void jwt_reserve_counters(void);
 /* The issuer is NULL unless it is trusted, and the error is NULL for a success. */
 void jwt_count_login(NullableDatum issuer, NullableDatum error);
 
@@ -114,6 +120,9 @@ void jwt_count_login(NullableDatum issuer, NullableDatum error);
 void jwt_log_login(const Verdict *verdict);
 
 /* current.c */
+/* Call this once, as the library loads. */
+void jwt_watch_transactions(void);
+
 typedef struct Login {
   /* Unique within this process, and never 0. */
   uint64 serial;

@@ -6,6 +6,7 @@
 #include "session.h"
 
 #include "access/parallel.h"
+#include "miscadmin.h"
 #include "utils/guc.h"
 #include "utils/guc_tables.h"
 
@@ -25,7 +26,8 @@ static char *token_setting;
 static char *pinned_token;
 /* The token setting's "extra": PostgreSQL keeps one with each value, and restores both together. */
 static bool *has_logged_in;
-static bool is_log_configured;
+static bool strict_setting;
+static bool has_been_strict;
 
 static bool allocate_flag(char **value, void **extra, GucSource source) {
 #if PG_VERSION_NUM >= 160000
@@ -60,26 +62,54 @@ static const char *show_nothing(void) {
   return "";
 }
 
-static bool note_log_source(int *value, void **extra, GucSource source) {
-  is_log_configured |= source != PGC_S_DEFAULT;
-  return true;
+/* Only a client's connection can be strict. The server's own processes also read this setting. */
+bool jwt_is_strict(void) {
+  return has_been_strict |= strict_setting && MyProcPort != NULL;
+}
+
+static const char *show_strict(void) {
+  return has_been_strict || strict_setting ? "on" : "off";
+}
+
+static bool check_strict(bool *value, void **extra, GucSource source) {
+  GUC_check_errcode(ERRCODE_INSUFFICIENT_PRIVILEGE);
+  GUC_check_errmsg(STRICT_SETTING " cannot be turned off on this connection");
+  return *value || !has_been_strict || source != PGC_S_SESSION;
+}
+
+/* Where the value came from that the connection started with. */
+static GucSource start_source(const char *name) {
+  bool exists = GetConfigOption(name, true, false) != NULL;
+  return exists ? jwt_find_setting(name)->reset_source : PGC_S_DEFAULT;
 }
 
 /*
- * Until this library is loaded, any client can set pgjwt_wasm.log in its start-up options.
+ * Until this library is loaded, any client can give a superuser's setting in its start-up options.
  * PostgreSQL refuses the client's value when the setting is defined, but by then it has overwritten
- * the administrator's. The administrator's choice is then unknown, so everything is logged.
+ * the administrator's. A misspelt value is lost in the same way. The administrator's choice is then
+ * unknown, so the setting gets its safest value.
  */
+static void replace_lost_value(const char *name, GucSource given, const char *safest) {
+  if (given != PGC_S_DEFAULT && start_source(name) != given)
+    SetConfigOption(name, safest, PGC_SUSET, given);
+}
+
 static void define_log_setting(void) {
   static const struct config_enum_entry choices[] = {
       {"off", LOGGED_NONE}, {"refusals", LOGGED_REFUSALS}, {"all", LOGGED_ALL}, {NULL}};
-  bool has_placeholder = GetConfigOption(LOG_SETTING, true, false) != NULL;
-  const char *at_start = has_placeholder ? GetConfigOptionResetString(LOG_SETTING) : NULL;
-  bool was_given = at_start != NULL && at_start[0] != '\0';
+  GucSource given = start_source(LOG_SETTING);
   DefineCustomEnumVariable(LOG_SETTING, "Which logins get a line in the server log.", NULL,
-                           &jwt_logged_logins, LOGGED_NONE, choices, PGC_SUSET, 0, note_log_source,
-                           NULL, NULL);
-  if (was_given && !is_log_configured) SetConfigOption(LOG_SETTING, "all", PGC_SUSET, PGC_S_CLIENT);
+                           &jwt_logged_logins, LOGGED_NONE, choices, PGC_SUSET, 0, NULL, NULL,
+                           NULL);
+  replace_lost_value(LOG_SETTING, given, "all");
+}
+
+static void define_strict_setting(void) {
+  GucSource given = start_source(STRICT_SETTING);
+  DefineCustomBoolVariable(STRICT_SETTING, "Allows only the statements that an application needs.",
+                           NULL, &strict_setting, false, PGC_SUSET, 0, check_strict, NULL,
+                           show_strict);
+  replace_lost_value(STRICT_SETTING, given, "on");
 }
 
 /*
@@ -105,6 +135,7 @@ bool jwt_define_settings(void) {
                              NULL, &jwt_request_roles, "", PGC_SUSET, GUC_LIST_INPUT, NULL, NULL,
                              NULL);
   define_log_setting();
+  define_strict_setting();
 #if PG_VERSION_NUM >= 150000
   MarkGUCPrefixReserved(EXTENSION_NAME);
 #else

@@ -1,6 +1,6 @@
 /*
- * Counts logins for the whole server. The table fits in the shared memory that PostgreSQL leaves
- * spare, so it needs no preload. That memory starts as zeros, and the counters are atomic, so no
+ * Counts logins for the whole server. Without a preload, the table goes in the shared memory that
+ * PostgreSQL leaves spare. Shared memory starts as zeros, and the counters are atomic, so no
  * lock is needed.
  */
 #include "session.h"
@@ -11,6 +11,7 @@
 #include "mb/pg_wchar.h"
 #include "miscadmin.h"
 #include "port/atomics.h"
+#include "storage/lwlock.h"
 #include "storage/shmem.h"
 #include "utils/memutils.h"
 
@@ -32,17 +33,20 @@ typedef struct Counter {
 
 static Counter *counters;
 
-/* Fails quietly: if locks have used up the spare shared memory, logins must still work. */
-static bool try_to_attach(void) {
-  static bool has_tried;
-  if (has_tried) return counters != NULL;
-  has_tried = true;
 #ifdef __wasm__
-  /* PGlite is one process. */
+/* PGlite is one process. */
+static void attach(void) {
   counters = MemoryContextAllocZero(TopMemoryContext, ALL_COUNTERS * sizeof(Counter));
+}
+
+void jwt_reserve_counters(void) {
+}
 #else
+/* Fails quietly: if the spare shared memory is used up, logins must still work. */
+static void attach(void) {
   MemoryContext context = CurrentMemoryContext;
   bool exits_on_error = ExitOnAnyError;
+  uint32 interrupt_holdoffs = InterruptHoldoffCount, cancel_holdoffs = QueryCancelHoldoffCount;
   ExitOnAnyError = false;
   PG_TRY();
   {
@@ -52,12 +56,26 @@ static bool try_to_attach(void) {
   }
   PG_CATCH();
   {
+    /* No rollback follows, and 19 raises this error while it holds ShmemIndexLock. */
+    LWLockReleaseAll();
     MemoryContextSwitchTo(context);
     FlushErrorState();
   }
   PG_END_TRY();
   ExitOnAnyError = exits_on_error;
+  InterruptHoldoffCount = interrupt_holdoffs;
+  QueryCancelHoldoffCount = cancel_holdoffs;
+}
+
+void jwt_reserve_counters(void) {
+  host_reserve_shared_memory(ALL_COUNTERS * sizeof(Counter), attach);
+}
 #endif
+
+static bool try_to_attach(void) {
+  static bool has_tried;
+  if (counters == NULL && !has_tried) attach();
+  has_tried = true;
   return counters != NULL;
 }
 
@@ -99,7 +117,7 @@ EXPORTED_FUNCTION(jwt_stats) {
   if (!try_to_attach())
     ereport(ERROR, errcode(ERRCODE_OUT_OF_MEMORY),
             errmsg("logins are not counted, because the server had no shared memory to spare"),
-            errhint("Raise max_locks_per_transaction, and restart it."));
+            errhint("Add " EXTENSION_NAME " to shared_preload_libraries, and restart the server."));
   FuncCallContext *call = SRF_IS_FIRSTCALL() ? SRF_FIRSTCALL_INIT() : SRF_PERCALL_SETUP();
   TupleDesc columns;
   if (get_call_result_type(fcinfo, NULL, &columns) != TYPEFUNC_COMPOSITE || columns->natts != 3)

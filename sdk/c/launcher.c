@@ -36,7 +36,6 @@
 #define HALF_DROPPED (-2)
 
 static const WasmWorker *worker;
-static shmem_startup_hook_type next_startup_hook;
 
 /* Needs no initialisation, since shared memory starts as zeros. */
 static struct {
@@ -53,7 +52,6 @@ typedef struct Visit {
 static List *visits;
 
 static void attach(void) {
-  if (next_startup_hook != NULL) next_startup_hook();
   /* The hash comes first because the server compares only the first 47 bytes of such a name. */
   const char *key =
       psprintf("%08x launcher of " EXTENSION_NAME,
@@ -65,8 +63,7 @@ static void attach(void) {
 void host_register_launcher(const WasmWorker *only, int count) {
   if (!process_shared_preload_libraries_in_progress || IsBinaryUpgrade) return;
   worker = only;
-  next_startup_hook = shmem_startup_hook;
-  shmem_startup_hook = attach;
+  host_reserve_shared_memory(sizeof(*shared), attach);
   BackgroundWorker launcher = host_describe_worker("host_launcher_main", "launcher", worker, 0);
   RegisterBackgroundWorker(&launcher);
 }

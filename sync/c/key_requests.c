@@ -33,7 +33,6 @@ static struct {
   KeyRequest requests[MAX_KEY_REQUESTS];
 } *shared;
 
-static shmem_startup_hook_type next_startup_hook;
 /* The key requests that this transaction has answered. */
 static List *answered;
 
@@ -102,7 +101,6 @@ static void on_transaction_event(XactEvent event, void *argument) {
 }
 
 static void attach(void) {
-  if (next_startup_hook != NULL) next_startup_hook();
   bool is_found;
   shared = ShmemInitStruct(EXTENSION_NAME " asks", sizeof(*shared), &is_found);
   SpinLockInit(&shared->lock);
@@ -111,8 +109,7 @@ static void attach(void) {
 void project_on_load(void) {
   static KeyFetcher fetcher = {request_keys, pending_since};
   if (!process_shared_preload_libraries_in_progress) return;
-  next_startup_hook = shmem_startup_hook;
-  shmem_startup_hook = attach;
+  host_reserve_shared_memory(sizeof(*shared), attach);
   *find_rendezvous_variable(KEY_FETCHER_NAME) = &fetcher;
 }
 

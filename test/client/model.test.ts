@@ -49,8 +49,11 @@ const HAVOC = [
 /** Its advisory locks are shared, since a connection that is closing may still have them. */
 const SET_UP = `SET ROLE guest; SET work_mem = '3MB'; SET my.region = 'eu'; LISTEN pool_news; SELECT pg_advisory_lock_shared(9)`;
 
-for (const route of ROUTES) {
-  const test = poolSuite("the model of requests", route);
+for (const [route, isStrict] of ROUTES.flatMap((each) => [
+  [each, false],
+  [each, true],
+])) {
+  const test = poolSuite("the model of requests", route, isStrict);
 
   test(
     "no request meets what another did",

@@ -85,6 +85,16 @@ test("PREPARE TRANSACTION and DISCARD ALL end no request, and keep nothing", asy
   assert.equal(await app.row(STATE), before);
 });
 
+test("a transaction that was prepared under a token's role is finished as the manual says", async (app, db) => {
+  await db.rows("CREATE ROLE manager LOGIN IN ROLE req_member");
+  await app.rows(`${BEGIN}; INSERT INTO log (n) VALUES (2); PREPARE TRANSACTION 'half'`);
+  await app.fails("42501", /permission denied/, "ROLLBACK PREPARED 'half'");
+  await db.another(async (manager) => {
+    for (const sql of ["SET ROLE req_member", "COMMIT PREPARED 'half'"]) await manager.rows(sql);
+  }, "manager");
+  assert.equal(await db.column("DELETE FROM log RETURNING who"), ["alice"]);
+});
+
 test("a setting is undone even if its library is loaded later, or the server reloads", async (app, db) => {
   const lease = (sql) => app.rows(`SELECT jwt_lease(NULL); ${sql}`);
   const shown = `SELECT concat_ws(' ', current_setting('plpgsql.extra_warnings'),

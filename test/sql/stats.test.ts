@@ -1,5 +1,7 @@
+import { join } from "node:path";
 import * as assert from "uvu/assert";
-import { sqlSuite, startCluster } from "../support/database.ts";
+import { run } from "../../loader/system/programs.ts";
+import { extensionBuild, sqlSuite, startCluster } from "../support/database.ts";
 import { ISSUER, issuerKey, tenantDatabase, tokenFor } from "../support/tenants.ts";
 
 // The counts are the whole server's, so no other suite may share it.
@@ -56,14 +58,41 @@ test("past its room, logins are still counted, with no issuer", async ({ db }) =
   assert.ok((await counts(db)).includes(`${"?".repeat(143)} accepted 1`));
 });
 
+/** A library whose loading takes all the shared memory that the server has spare. */
+const GREEDY = `#include "postgres.h"
+#include "fmgr.h"
+#include "storage/shmem.h"
+PG_MODULE_MAGIC;
+void _PG_init(void) {
+  for (Size size = 1 << 20; size >= 4096; size /= 2) while (ShmemAllocNoError(size) != NULL) {}
+}`;
+
+async function databaseWithNoSpareMemory(settings) {
+  const db = await tenantDatabase({ cluster: await startCluster({}, settings) });
+  const library = join(db.cluster.folder, "greedy.so");
+  const args = ["-shared", "-fPIC", `-I${(await extensionBuild()).headers}`, "-xc", "-"];
+  await run("gcc", [...args, "-o", library], { input: GREEDY });
+  await db.rows(`LOAD '${library}'`);
+  return db;
+}
+
 test("a server with no shared memory to spare takes logins, and says why it has no counts", async () => {
-  const db = await tenantDatabase({ cluster: await startCluster() });
-  const lockAll = "SELECT count(pg_advisory_xact_lock(n)) FROM generate_series(1, 1000000) n";
-  await db.fails("53200", /out of shared memory/, lockAll);
+  const db = await databaseWithNoSpareMemory();
   assert.is((await db.value(LOGIN, tokenFor("alice"))).sub, "alice");
-  // From 19, the lock table has memory of its own.
-  if (db.cluster.installation.major < 19)
-    await db.fails("53200", /not counted/, "SELECT jwt_stats()");
+  // This would wait for any lock that the first connection's attempt has left held.
+  await db.another(async (other) => {
+    await other.client.query({ text: LOGIN, values: [tokenFor("bob")], query_timeout: 60_000 });
+  });
+  await db.fails("53200", /not counted/, "SELECT jwt_stats()");
+  await db.fails("57014", /cancel/, "SELECT pg_cancel_backend(pg_backend_pid()), pg_sleep(5)");
+  await db.close();
+  db.cluster.dispose();
+});
+
+test("a server that preloads the library has reserved the memory", async () => {
+  const db = await databaseWithNoSpareMemory({ shared_preload_libraries: "pgjwt_wasm" });
+  await db.rows(LOGIN, tokenFor("alice"));
+  assert.is(await db.value("SELECT sum(logins)::int FROM jwt_stats()"), 1);
   await db.close();
   db.cluster.dispose();
 });

@@ -4,7 +4,7 @@ import pg from "pg";
 import * as assert from "uvu/assert";
 import { sqlSuite } from "./database.ts";
 import { startPgBouncer } from "./pgbouncer.ts";
-import { requestDatabase } from "./requests.ts";
+import { makeStrict, requestDatabase } from "./requests.ts";
 
 export const ROUTES = ["directly", "through PgBouncer"];
 export const OWNERS =
@@ -33,8 +33,12 @@ export async function withClient(pool, work) {
 }
 
 /** By default each test has one server connection. The other options are the pool's. */
-export function poolSuite(name, route) {
-  const suite = sqlSuite(`${name}, ${route}`, () => requestDatabase({ setUp: SET_UP }));
+export function poolSuite(name, route, isStrict = false) {
+  const suite = sqlSuite(`${name}, ${route}${isStrict ? ", strict" : ""}`, async () => {
+    const db = await requestDatabase({ setUp: SET_UP });
+    if (isStrict) await makeStrict(db);
+    return db;
+  });
   const test = (title, body, { size = 1, ...options } = {}) =>
     suite(title, async ({ db }) => {
       await db.rows("TRUNCATE log");

@@ -32,6 +32,14 @@ export function listRoles(db, roles = REQUEST_ROLES) {
     EXECUTE format('ALTER ROLE app IN DATABASE %I ', current_database()) || $set$${setting}$set$; END $$`);
 }
 
+/** From the first statement of each new connection of `app`. */
+export function makeStrict(db) {
+  const alter = `ALTER ROLE app IN DATABASE ${db.database} SET`;
+  return db.rows(
+    `${alter} pgjwt_wasm.strict = on; ${alter} session_preload_libraries = pgjwt_wasm`,
+  );
+}
+
 export function giveRoles(db, request) {
   return db.rows("SELECT jwt_trust($1, $2::text, $3)", ISSUER, issuerKey.text, {
     audience: "app",

@@ -4,6 +4,7 @@ import { dirname, join } from "node:path";
 import { test } from "uvu";
 import * as assert from "uvu/assert";
 import { rewriteC } from "../../../loader/compile/4-c/wasm-to-c.ts";
+import { NEWEST_MAJOR } from "../../../loader/postgres/installation.ts";
 import { run } from "../../../loader/system/programs.ts";
 import { extensionBuild, project } from "../../support/database.ts";
 
@@ -50,6 +51,17 @@ test("pgjwt_wasm has only ranges of the SDK's C, and the imports that it needs",
     names.sort().join(" "),
     "character_size constants discard disclose fetch find_issuer is_listed note_unknown_key opaque poll recode report secrets",
   );
+});
+
+test("the source refuses to compile for a PostgreSQL that is newer than those tested", async () => {
+  const { library, headers } = await extensionBuild();
+  const preprocessFor = (major) => {
+    const input = `#include "postgres.h"\n#undef PG_VERSION_NUM\n#define PG_VERSION_NUM ${major}0000\n#include "request/request.h"`;
+    const args = ["-E", "-MG", "-M", "-I.", `-I${headers}`, "-xc", "-"];
+    return run("gcc", args, { cwd: dirname(library), input }).catch(({ message }) => message);
+  };
+  assert.not.match(await preprocessFor(NEWEST_MAJOR), "#error");
+  assert.match(await preprocessFor(NEWEST_MAJOR + 1), /#error.*only against PostgreSQL/);
 });
 
 test("each of the host's files uses only those that host.h lists before it", async () => {
