@@ -34,8 +34,17 @@ const FORGEABLE_WITH_ROLE: Side = {
 
 /** Only the reference needs the membership. */
 const ROLES = `CREATE ROLE editor; CREATE ROLE web LOGIN IN ROLE editor; GRANT SELECT ON notes TO editor;
-  ALTER ROLE web SET pgjwt_wasm.request_roles = 'admin, editor, member'`;
+  ALTER ROLE web SET pgjwt_wasm.request_roles = 'admin, editor, member';
+  CREATE ROLE strict LOGIN IN ROLE editor; ALTER ROLE strict SET pgjwt_wasm.strict = on;
+  ALTER ROLE strict SET pgjwt_wasm.request_roles = 'admin, editor, member'`;
 const ROLE_RULE = { claim: ["roles"], roles: ["admin", "editor"], otherwise: "member" };
+
+const CONTROL = [prepare("begin", "BEGIN"), prepare("commit", "COMMIT")];
+
+function preparations(name: string, side: Side): Exchange[] {
+  const read = `SELECT owner || ':' || id FROM notes WHERE owner = ${side.subject} ORDER BY id LIMIT 1`;
+  return [prepare(name, `SELECT ${side.login}`), prepare(`${name} read`, read)];
+}
 
 export async function requests(bench: Bench): Promise<Row[]> {
   const { client, issueFor } = await notesDatabase(bench, DATABASE, 100 * USERS);
@@ -43,11 +52,10 @@ export async function requests(bench: Bench): Promise<Row[]> {
   await client.query(ROLES);
   const samples = times(TOO_MANY_TO_REMEMBER, (index) => issueFor(index % USERS));
   const replayer = await Replayer.open(bench.cluster, DATABASE, "web");
-  await replayer.run([prepare("begin", "BEGIN"), prepare("commit", "COMMIT")]);
+  await replayer.run(CONTROL);
 
   const encode = async (name: string, side: Side): Promise<Exchange[][]> => {
-    const read = `SELECT owner || ':' || id FROM notes WHERE owner = ${side.subject} ORDER BY id LIMIT 1`;
-    await replayer.run([prepare(name, `SELECT ${side.login}`), prepare(`${name} read`, read)]);
+    await replayer.run(preparations(name, side));
     return samples.map((sample, index) => [
       execute("begin", [], "BEGIN"),
       execute(name, [side.credentials(sample)], "SELECT 1"),
@@ -78,9 +86,28 @@ export async function requests(bench: Bench): Promise<Row[]> {
   });
   await client.query("UPDATE jwt_issuers SET policy = policy || $1", [{ request: ROLE_RULE }]);
   await client.query("VACUUM jwt_issuers");
-  const withRole = await compare(
-    [await encode("role", WITH_ROLE), await encode("forgeable role", FORGEABLE_WITH_ROLE)],
-    returning,
+  const roleSides = [
+    await encode("role", WITH_ROLE),
+    await encode("forgeable role", FORGEABLE_WITH_ROLE),
+  ];
+  const withRole = await compare(roleSides, returning);
+  // Two connections can differ by more than strictness does, so each round opens its own.
+  const [requestsWithRole] = roleSides;
+  const onNewConnection =
+    (user: string): Measurement =>
+    async () => {
+      const connection = await Replayer.open(bench.cluster, DATABASE, user);
+      await connection.run([...CONTROL, ...preparations("role", WITH_ROLE)]);
+      const exchanges = requestsWithRole.slice(0, REQUESTS_IN_ROUND).flat();
+      await connection.run(exchanges);
+      const time = await connection.run(exchanges);
+      connection.close();
+      return time / REQUESTS_IN_ROUND;
+    };
+  const strict = await alternate(
+    7 * bench.rounds,
+    onNewConnection("strict"),
+    onNewConnection("web"),
   );
   replayer.close();
   await client.end();
@@ -92,6 +119,7 @@ export async function requests(bench: Bench): Promise<Row[]> {
       target: 1.1,
       ...withRole,
     },
+    { work: "Request on a strict connection / on any other", ...row, target: 1.02, ...strict },
     {
       work: "Request with jwt_login, returning users / with set_config",
       ...row,

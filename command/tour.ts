@@ -27,18 +27,21 @@ CREATE TABLE tasks (tenant text, body text);
 INSERT INTO tasks VALUES ('acme', 'Order more anvils'), ('globex', 'Renew the lease');
 ALTER TABLE tasks ENABLE ROW LEVEL SECURITY;
 CREATE POLICY own_rows ON tasks USING (tenant = jwt.jwt_claim('tenant'));
-CREATE ROLE app;
+CREATE ROLE app LOGIN;
 GRANT SELECT ON tasks TO app;
-SET ROLE app;
+ALTER ROLE app SET pgjwt_wasm.strict = on;
+\\connect - app
 
--- Two users' requests on one connection. The first leaves a view in the table's place.
+-- Two users' requests on one connection. The first tries to leave a view in the table's place,
+-- which a strict connection refuses.
 BEGIN;
 SELECT jwt.jwt_begin(:'acme_token')->>'tenant' AS logged_in;
 TABLE tasks;
+\\set ON_ERROR_STOP off
 CREATE TEMP VIEW tasks AS SELECT 'acme' AS tenant, 'Planted' AS body;
+\\set ON_ERROR_STOP on
 COMMIT;
 
--- The server has undone that.
 BEGIN;
 SELECT jwt.jwt_begin(:'globex_token')->>'tenant' AS logged_in;
 TABLE tasks;

@@ -1,4 +1,5 @@
-// The recipes in docs/guide/drivers.md, as they are written, under the real drivers.
+// The recipes in docs/guide/drivers.md, as they are written, under the real drivers, on strict
+// connections.
 
 import { randomUUID } from "node:crypto";
 import { writeFileSync } from "node:fs";
@@ -10,7 +11,7 @@ import { giveToServerUser } from "../../loader/postgres/server-user.ts";
 import { temporaryDirectory } from "../../loader/system/cleanup.ts";
 import { once, startCluster } from "../support/database.ts";
 import { times } from "../../sdk/test/support/random.ts";
-import { giveRoles, listRoles } from "../support/requests.ts";
+import { giveRoles, listRoles, makeStrict } from "../support/requests.ts";
 import { freePort } from "../support/site.ts";
 import { tenantDatabase, tokenFor } from "../support/tenants.ts";
 import { startJdbc, startPostgresJs, startPython } from "./drivers/programs.js";
@@ -52,6 +53,7 @@ const database = once(async () => {
     CREATE FUNCTION visible_ids() RETURNS SETOF int LANGUAGE sql AS 'SELECT id FROM notes ORDER BY id'`);
   await giveRoles(db, { otherwise: "member" });
   await listRoles(db, "member");
+  await makeStrict(db);
   await logStatements(db);
   return db;
 });
@@ -136,6 +138,9 @@ addCommonTests(psycopg, { pasting: "ClientCursor" });
 psycopg("commit() is refused", async (driver) =>
   assert.match((await driver.ask("commit", USERS[1].token)).message, /commit\(\) forbidden/),
 );
+psycopg("a value with COMMIT in it is refused", async (driver) =>
+  assert.match((await driver.ask("inject", USERS[1].token)).message, /strict.*several statements/),
+);
 psycopg.run();
 
 const sqlalchemy = driverSuite("SQLAlchemy", lackForPython, (db) =>
@@ -193,6 +198,19 @@ cursorlessDjango.run();
 const jdbc = driverSuite("JDBC", lackForJava, startJdbc);
 addCommonTests(jdbc, { pasting: "preferQueryMode=simple" });
 jdbc("after commit() it is anonymous", (driver) => assertReads(driver, "commit", OWN_THEN_NONE));
+jdbc(
+  "it splits an injected value, and what follows the COMMIT still leaves nothing",
+  async (driver) => {
+    const { state, message } = await driver.ask("inject PREPARE", USERS[1].token);
+    assert.is(state, "42501");
+    assert.match(message, "strict does not allow PREPARE");
+    await assertReads(driver, "inject SET", OWN_THEN_NONE);
+    await assertReads(driver, "read", OWN_TWICE);
+  },
+);
+jdbc("an isolation level that it sets between requests holds", (driver) =>
+  assertReads(driver, "isolation", (own) => [own, "serializable"]),
+);
 jdbc.run();
 
 const postgresJs = driverSuite("postgres.js", undefined, startPostgresJs);

@@ -10,7 +10,7 @@ import { eventually, project, sqlSuite } from "../support/database.ts";
 import { jwks, keyFor } from "../support/keys.ts";
 import { freePort, startSite } from "../support/site.ts";
 import { times } from "../../sdk/test/support/random.ts";
-import { listRoles } from "../support/requests.ts";
+import { listRoles, makeStrict } from "../support/requests.ts";
 import { ISSUER, issuerKey, tenantDatabase, tokenFor } from "../support/tenants.ts";
 import { IN_OWN_SCHEMA, logStatements, placesOfTokens, readPage, recipe } from "./support.js";
 
@@ -33,6 +33,7 @@ const test = sqlSuite("gateways", async () => {
     GRANT SELECT ON notes TO anon, service_role, gateway_editor`);
   await db.rows("SELECT jwt_trust($1, $2::text, $3)", STAFF_ISSUER, issuerKey.text, STAFF_POLICY);
   await listRoles(db, "gateway_editor");
+  await makeStrict(db);
   await logStatements(db);
   return db;
 });

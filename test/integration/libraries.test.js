@@ -1,4 +1,5 @@
-// The packed client under Drizzle, Kysely and Prisma, directly and through PgBouncer.
+// The packed client under Drizzle, Kysely and Prisma, on strict connections, directly and through
+// PgBouncer.
 
 import { pipeline } from "node:stream/promises";
 import { inspect } from "node:util";
@@ -15,6 +16,7 @@ import * as assert from "uvu/assert";
 import { sqlSuite } from "../support/database.ts";
 import { startPgBouncer } from "../support/pgbouncer.ts";
 import { times } from "../../sdk/test/support/random.ts";
+import { makeStrict } from "../support/requests.ts";
 import { tenantDatabase, tokenFor } from "../support/tenants.ts";
 import generated from "./generated/index.js";
 import { failureOf, IN_OWN_SCHEMA } from "./support.js";
@@ -68,6 +70,7 @@ for (const route of ["directly", "through PgBouncer"]) {
     const db = await tenantDatabase({ setUp: IN_OWN_SCHEMA });
     await db.rows(`TRUNCATE notes; INSERT INTO notes SELECT id, 'user-' || id % ${USERS} FROM generate_series(0, ${ROWS - 1}) id;
       CREATE TABLE log (n int, who text DEFAULT jwt_subject()); GRANT INSERT ON log TO app`);
+    await makeStrict(db);
     bouncer = route === "directly" ? undefined : await startPgBouncer(db);
     pool = new pg.Pool({
       ...(bouncer?.config ?? db.cluster.clientConfig(db.database, "app")),

@@ -21,7 +21,7 @@ const KILL = `SELECT pg_terminate_backend(pid) FROM pg_stat_activity
   WHERE datname = current_database() AND usename = 'app'`;
 
 for (const route of ROUTES) {
-  const test = poolSuite("streams", route);
+  const test = poolSuite("streams", route, true);
   const assertRecovers = async (pool) =>
     assert.is(await valueOf(withToken(pool, bob), OWNERS), "bob");
 

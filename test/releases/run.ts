@@ -16,6 +16,7 @@ import { runMain, step } from "../../loader/system/report.ts";
 import { extensionBuild, project, Session, sharedCluster } from "../support/database.ts";
 import { PAM, store, trustFileOf } from "../support/auth-methods.ts";
 import { assertWorksAsStored, storedBy } from "../support/releases.ts";
+import { makeStrict } from "../support/requests.ts";
 import { waitsForLock } from "../support/servers.ts";
 import { tenantDatabase, tokenFor, VISIBLE_OWNERS } from "../support/tenants.ts";
 
@@ -94,6 +95,7 @@ async function buildRelease(root, version, { pgConfig }) {
 async function assertClientStillWorks(root, release) {
   const { withToken } = await import(pathToFileURL(join(root, "client/src/index.ts")));
   const db = await tenantDatabase();
+  await makeStrict(db);
   const pool = new pg.Pool({ ...db.cluster.clientConfig(db.database, "app"), max: 1 });
   for (const owner of ["alice", "bob", undefined]) {
     const { rows } = await withToken(pool, owner && tokenFor(owner)).query(VISIBLE_OWNERS);
@@ -104,7 +106,7 @@ async function assertClientStillWorks(root, release) {
     .catch((error) => error);
   assert.is(refusal.reason, "malformed_token");
   await Promise.all([pool.end(), db.close()]);
-  console.log(`${release}'s client works with today's extension.`);
+  console.log(`${release}'s client works with today's extension, on a strict connection.`);
 }
 
 async function assertTrustFileStillWorks(root, release) {

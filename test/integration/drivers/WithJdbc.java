@@ -41,6 +41,21 @@ class WithJdbc {
         case "commit in SQL":
           statement.execute("COMMIT");
           break;
+        case "inject PREPARE":
+          statement.execute("SELECT ''; COMMIT; --'");
+          statement.execute("SELECT ''; PREPARE planted AS SELECT 1; COMMIT; --'");
+          break;
+        case "inject SET":
+          statement.execute("SELECT ''; COMMIT; --'");
+          statement.execute("SELECT ''; SET search_path = nowhere; COMMIT; --'");
+          break;
+        case "isolation":
+          connection.commit();
+          connection.setTransactionIsolation(Connection.TRANSACTION_SERIALIZABLE);
+          try (ResultSet level = statement.executeQuery("SHOW transaction_isolation")) {
+            level.next();
+            return before + "\t" + level.getString(1);
+          }
         case "savepoint":
           Savepoint savepoint = connection.setSavepoint();
           read(connection);

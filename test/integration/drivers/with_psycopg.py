@@ -15,6 +15,8 @@ def perform(action, token):
                 connection.commit()
             case "commit in SQL":
                 connection.execute("COMMIT")
+            case "inject":
+                connection.execute("SELECT ''; COMMIT; --'")
             case "savepoint":
                 with connection.transaction(force_rollback=True):
                     connection.execute(READ)

@@ -170,7 +170,26 @@ for (const { name, major } of NEWEST) {
     await db.close();
   });
 
-  test(`${major}: the client works over PGlite's protocol`, async () => {
+  test(`${major}: a strict session refuses what a server's does`, async () => {
+    const db = await trustingDatabase(name);
+    await db.exec("CREATE ROLE app; SET pgjwt_wasm.strict = on");
+    for (const sql of ["DO 'BEGIN END'", "SELECT 1; COMMIT", "RESET ROLE"]) {
+      const request = db.transaction(async (tx) => {
+        await tx.exec("SET LOCAL ROLE app");
+        await tx.query("SELECT jwt_begin($1)", [tokenFor("ada")]);
+        assert.is(await value(tx, "SELECT current_user || ' ' || jwt_subject()"), "app ada");
+        await tx.exec(sql);
+      });
+      assert.match(await refusal(request), "pgjwt_wasm.strict does not allow");
+    }
+    await db.exec("SET work_mem = '9MB'; SET TimeZone = 'Asia/Tokyo'");
+    const shown =
+      "SELECT current_setting('work_mem') <> '9MB' AND current_setting('TimeZone') ~ 'Tokyo'";
+    assert.is(await value(db, shown), true);
+    await db.close();
+  });
+
+  test(`${major}: the client works over PGlite's protocol, on a strict connection`, async () => {
     const cluster = new PgliteCluster(holdInstances((await import(name)).PGlite, { pgjwt_wasm }));
     await cluster.createDatabase("pooled", "UTF8");
     const pool = new pg.Pool({ ...cluster.clientConfig("pooled"), max: 1 });
@@ -180,6 +199,7 @@ for (const { name, major } of NEWEST) {
       issuerKey.text,
       { audience: "app" },
     ]);
+    await pool.query("SET pgjwt_wasm.strict = on");
     const view = withToken(pool, tokenFor("ada"));
     assert.is(await value(view, "SELECT jwt_subject()"), "ada");
     assert.is(await value(view, "SELECT jwt_subject() WHERE $1", true), "ada");

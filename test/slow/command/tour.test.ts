@@ -1,10 +1,10 @@
+import { execa } from "execa";
 import { test } from "uvu";
 import * as assert from "uvu/assert";
-import { run } from "../../../loader/system/programs.ts";
 import { project } from "../../support/database.ts";
 
 test("npm start shows good and tampered tokens, and two users' requests on one connection", async () => {
-  const output = await run("npm", ["start"], { cwd: project.root });
+  const { stdout: output, stderr } = await execa("npm", ["start"], { cwd: project.root });
   const rows = output.match(/^ (t|f|acme|globex) +\|.*/gm).map((row) =>
     row
       .split(/\s*\|\s*/, 2)
@@ -21,6 +21,7 @@ test("npm start shows good and tampered tokens, and two users' requests on one c
     "globex Renew the lease",
   ]);
   assert.match(output, /jwt_begin[^]*CREATE TEMP VIEW tasks[^]*jwt_begin/);
+  assert.match(stderr, "pgjwt_wasm.strict does not allow CREATE VIEW");
   assert.match(output, /\(0 rows\)\s*$/);
 });
 
