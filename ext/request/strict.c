@@ -16,6 +16,7 @@ static ProcessUtility_hook_type next_process_utility;
 static post_parse_analyze_hook_type next_post_parse;
 static GucStringCheckHook check_role;
 static GucStringAssignHook assign_role;
+static GucStringAssignHook assign_session_user;
 
 #define REFUSE(what, ...)                                                                          \
   ereport(ERROR, errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),                                          \
@@ -129,10 +130,19 @@ static void on_role_assignment(const char *value, void *extra) {
   assign_role(value, extra);
 }
 
+/* Newer servers then assign the role as well, but older ones drop the role unannounced. */
+static void on_session_user_assignment(const char *value, void *extra) {
+  refuse_role_change();
+  assign_session_user(value, extra);
+}
+
 void jwt_watch_role(void) {
   struct config_generic *role = jwt_find_setting("role");
   check_role = AS_STRING(role)->check_hook;
   AS_STRING(role)->check_hook = on_role_check;
   assign_role = AS_STRING(role)->assign_hook;
   AS_STRING(role)->assign_hook = on_role_assignment;
+  struct config_generic *session_user = jwt_find_setting("session_authorization");
+  assign_session_user = AS_STRING(session_user)->assign_hook;
+  AS_STRING(session_user)->assign_hook = on_session_user_assignment;
 }

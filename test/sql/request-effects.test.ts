@@ -44,7 +44,7 @@ suite(
       ["notes", hiding, "SELECT whoami()"],
       ["notes", `${hiding} ON COMMIT DROP`],
       ["notes", "SAVEPOINT s", hiding, "SELECT whoami()", "ROLLBACK TO s"],
-      ["notes", `CREATE TEMP TABLE notes AS SELECT whoami()::"char" owner, 1 / (random() * 0)`],
+      ["notes", `CREATE TEMP TABLE notes AS SELECT whoami()::"char" AS owner, 1 / (random() * 0)`],
       ["notes", "CREATE TEMP TABLE a ()", "ALTER TABLE a RENAME TO notes", "DROP TABLE notes"],
       ["notes", 'CREATE TEMP TABLE a (owner "char")', "CREATE INDEX notes ON a (owner)"],
       ["prices", "EXPLAIN ANALYZE SELECT 1::real amount INTO TEMP prices"],
