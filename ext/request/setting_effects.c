@@ -2,12 +2,7 @@
 #include "request.h"
 #include "session/session.h"
 
-#include "storage/proc.h"
 #include "utils/plancache.h"
-
-#if PG_VERSION_NUM < 140000
-#define IdleSessionTimeout 0
-#endif
 
 /* These decide how a literal is read or printed, and a cached plan keeps the outcome. */
 static const char *const LITERAL_SETTINGS[] = {
@@ -23,7 +18,7 @@ static struct {
   const char *name;
   /* NULL if this version of the server lacks it. */
   const struct config_generic *setting;
-  int own_value;
+  char own_value[sizeof("-2147483648")];
 } idle_settings[] = {
     {"idle_session_timeout"}, {"debug_print_plan"}, {"log_parameter_max_length_on_error"}};
 
@@ -46,8 +41,8 @@ static void on_transaction_event(XactEvent event, void *argument) {
   if (!is_watching || (event != XACT_EVENT_PRE_COMMIT && event != XACT_EVENT_PRE_PREPARE)) return;
   for (size_t i = 0; i < lengthof(idle_settings); i++)
     if (is_changed(idle_settings[i].setting))
-      SetConfigOption(idle_settings[i].name, psprintf("%d", idle_settings[i].own_value),
-                      PGC_USERSET, PGC_S_SESSION);
+      SetConfigOption(idle_settings[i].name, idle_settings[i].own_value, PGC_USERSET,
+                      PGC_S_SESSION);
 }
 
 static void on_subtransaction_event(SubXactEvent event, SubTransactionId id,
@@ -65,8 +60,9 @@ void jwt_find_settings_with_effects(void) {
 }
 
 void jwt_watch_effects(void) {
-  int own_values[] = {IdleSessionTimeout, Debug_print_plan, log_parameter_max_length_on_error};
-  for (size_t i = 0; i < lengthof(idle_settings); i++) idle_settings[i].own_value = own_values[i];
+  for (size_t i = 0; i < lengthof(idle_settings); i++)
+    strlcpy(idle_settings[i].own_value, GetConfigOption(idle_settings[i].name, true, false) ?: "",
+            sizeof(idle_settings[i].own_value));
   is_watching = true;
 }
 

@@ -72,9 +72,10 @@ static const char *show_strict(void) {
 }
 
 static bool check_strict(bool *value, void **extra, GucSource source) {
-  GUC_check_errcode(ERRCODE_INSUFFICIENT_PRIVILEGE);
-  GUC_check_errmsg(STRICT_SETTING " cannot be turned off on this connection");
-  return *value || !has_been_strict || source != PGC_S_SESSION;
+  if (!*value && has_been_strict && source == PGC_S_SESSION)
+    ereport(ERROR, errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
+            errmsg(STRICT_SETTING " cannot be turned off on this connection"));
+  return true;
 }
 
 /* Where the value came from that the connection started with. */

@@ -23,6 +23,7 @@
 #include "utils/builtins.h"
 #include "utils/fmgroids.h"
 #include "utils/guc.h"
+#include "utils/plancache.h"
 #include "utils/rel.h"
 #include "utils/snapmgr.h"
 #include "utils/syscache.h"
@@ -59,11 +60,6 @@ TimestampTz GetCurrentTransactionStartTimestamp(void) {
 /* The two differ only in parallel mode, which PGlite does not have. */
 Snapshot GetCatalogSnapshot(Oid relation) {
   return GetLatestSnapshot();
-}
-
-/* No client sends start-up options, which is all that this is asked about. */
-const char *GetConfigOptionResetString(const char *name) {
-  return NULL;
 }
 
 void RegisterExprContextCallback(ExprContext *context, ExprContextCallbackFunction function,
@@ -167,14 +163,22 @@ void LockReleaseSession(LOCKMETHODID method) {
 }
 
 /* Only outside a transaction. */
-void ResetSequenceCaches(void) {
-  DiscardStmt discard = {.type = T_DiscardStmt, .target = DISCARD_SEQUENCES};
+static void run_discard(DiscardMode target) {
+  DiscardStmt discard = {.type = T_DiscardStmt, .target = target};
   PlannedStmt statement = {T_PlannedStmt, CMD_UTILITY, .utilityStmt = (Node *)&discard};
   MemoryContext context = CurrentMemoryContext;
   StartTransactionCommand();
   standard_ProcessUtility(&statement, "", false, PROCESS_UTILITY_QUERY, NULL, NULL, NULL, NULL);
   CommitTransactionCommand();
   MemoryContextSwitchTo(context);
+}
+
+void ResetSequenceCaches(void) {
+  run_discard(DISCARD_SEQUENCES);
+}
+
+void ResetPlanCache(void) {
+  run_discard(DISCARD_PLANS);
 }
 
 void explicit_bzero(void *start, size_t length) {
