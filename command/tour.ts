@@ -30,6 +30,7 @@ CREATE POLICY own_rows ON tasks USING (tenant = jwt.jwt_claim('tenant'));
 CREATE ROLE app LOGIN;
 GRANT SELECT ON tasks TO app;
 ALTER ROLE app SET pgjwt_wasm.strict = on;
+ALTER ROLE app SET session_preload_libraries = pgjwt_wasm;
 \\connect - app
 
 -- Two users' requests on one connection. The first tries to leave a view in the table's place,

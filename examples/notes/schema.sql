@@ -9,6 +9,7 @@ CREATE ROLE notes_app LOGIN;
 CREATE ROLE notes_viewer;
 CREATE ROLE notes_editor IN ROLE notes_viewer;
 ALTER ROLE notes_app SET pgjwt_wasm.strict = on;
+ALTER ROLE notes_app SET session_preload_libraries = pgjwt_wasm;
 ALTER ROLE notes_app SET pgjwt_wasm.request_roles = 'notes_viewer, notes_editor';
 GRANT EXECUTE ON FUNCTION jwt.jwt_accept_logout TO notes_app;
 

@@ -11,12 +11,20 @@ static const char *const POOL_SETTINGS[] = {
     "client_encoding",
     "DateStyle",
     "IntervalStyle",
-    "standard_conforming_strings",
     "TimeZone",
     /* JDBC sets these before a transaction. */
     "default_transaction_isolation",
     "default_transaction_read_only",
 };
+
+/*
+ * Settings from before the first request stay for good. These two must not: one is an identity, and
+ * the other would turn a later user's quoted backslash into an injection.
+ */
+void jwt_reset_unsafe_settings(void) {
+  SetConfigOption(TOKEN_SETTING, NULL, PGC_USERSET, PGC_S_SESSION);
+  SetConfigOption("standard_conforming_strings", NULL, PGC_USERSET, PGC_S_SESSION);
+}
 
 void jwt_restore_all_but_pool_settings(void) {
   char *values[lengthof(POOL_SETTINGS)];

@@ -42,8 +42,13 @@ static void on_executor_start(QueryDesc *query, int flags) {
   (next_executor_start ?: standard_ExecutorStart)(query, flags);
 }
 
+/* A pooler sends this between two clients, so it is not undone. */
+static bool is_discard_all(const Node *statement) {
+  return IsA(statement, DiscardStmt) && ((const DiscardStmt *)statement)->target == DISCARD_ALL;
+}
+
 static void on_utility(UTILITY_PARAMETERS) {
-  if (always_holds_settings) hold_settings();
+  if (always_holds_settings && !is_discard_all(statement->utilityStmt)) hold_settings();
   if (context == PROCESS_UTILITY_TOPLEVEL) is_in_first_statement = false;
   if (is_recording)
     jwt_note_objects(statement->utilityStmt);
@@ -67,16 +72,19 @@ static void on_transaction_event(XactEvent event, void *argument) {
 static void on_idle(void) {
   if (!are_settings_held) return;
   if (is_token_pinned) jwt_unpin_token();
-  is_token_pinned = jwt_is_in_request = false;
+  is_token_pinned = false;
+  jwt_restrict_to_request(false);
   jwt_give_up_role();
   if (lease_credentials != NULL) return;
 
   bool ends_request = is_recording;
+  bool is_first = !always_holds_settings;
   is_recording = always_holds_settings = are_settings_held = false;
   (ends_request ? jwt_restore_settings : jwt_restore_all_but_pool_settings)();
   jwt_undo_effects();
   if (ends_request) jwt_remove_leftovers();
   always_holds_settings = jwt_is_strict();
+  if (always_holds_settings && is_first) jwt_reset_unsafe_settings();
 }
 
 /* Installed on first use, so that a connection that begins no request pays nothing for them. */
@@ -133,6 +141,7 @@ static void refuse_unless_free(Datum lease) {
             errmsg("cannot begin a request in a background process or a parallel query"),
             errhint("Use jwt_login in a background process."));
   jwt_refuse_if_pinned();
+  jwt_refuse_deferred_work();
   install_hooks();
   if (!is_recording)
     refuse_powerful_role();
@@ -155,8 +164,7 @@ static Datum begin_request(FunctionCallInfo fcinfo, Datum lease) {
   if (starts_lease) keep_lease(lease);
   const JwtIdentity *identity = login != NULL ? &login->verdict.identity : NULL;
   if (identity != NULL && !identity->role.isnull) jwt_take_role(jwt_string(identity->role));
-  /* This comes last, because it makes a strict connection refuse any change of role. */
-  jwt_is_in_request = true;
+  jwt_restrict_to_request(true);
   if (identity == NULL) PG_RETURN_NULL();
   PG_RETURN_POINTER(PG_DETOAST_DATUM_COPY(identity->claims.value));
 }

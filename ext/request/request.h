@@ -37,12 +37,14 @@
 #define ANALYSIS_ARGUMENTS parser, query SINCE_14(jumble)
 
 /* strict.c */
-/* request.c keeps this current. */
-extern bool jwt_is_in_request;
 /* Call this once, as the library loads. */
 void jwt_watch_statements(void);
 /* Call this once, before the first request. */
 void jwt_watch_role(void);
+/* Call this before a request begins. */
+void jwt_refuse_deferred_work(void);
+/* Call this once a request has its role, and with false when it ends. */
+void jwt_restrict_to_request(bool is_started);
 
 /* idle.c, or idle_pglite.c */
 /*
@@ -65,7 +67,8 @@ void jwt_take_role(const char *name);
 void jwt_give_up_role(void);
 void jwt_restore_settings(void);
 
-/* pool_settings.c. Both are for a strict connection, outside a request. */
+/* pool_settings.c. These are for a strict connection, outside a request. */
+void jwt_reset_unsafe_settings(void);
 void jwt_restore_all_but_pool_settings(void);
 void jwt_warn_of_undone_set(const Node *statement);
 

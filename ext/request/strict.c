@@ -6,12 +6,19 @@
 #include "request.h"
 #include "session/session.h"
 
+#include "executor/executor.h"
 #include "miscadmin.h"
 #include "parser/analyze.h"
 #include "tcop/utility.h"
 
-bool jwt_is_in_request;
+static bool is_in_request;
+/* The role that SET ROLE or the token had chosen when the request began. */
+static Oid request_role;
+/* Unlike IsTransactionBlock, this is true only after a BEGIN. */
+static bool is_in_block;
+static bool has_declared_cursor;
 
+static ExecutorStart_hook_type next_executor_start;
 static ProcessUtility_hook_type next_process_utility;
 static post_parse_analyze_hook_type next_post_parse;
 static GucStringCheckHook check_role;
@@ -71,13 +78,58 @@ static const char *find_refused(Node *statement) {
   }
 }
 
+/* A role that the application set before jwt_begin can end with its transaction. */
+static void refuse_if_role_has_ended(void) {
+  if (is_in_request && jwt_is_strict() && GetCurrentRoleId() != request_role)
+    REFUSE("a request to go on under another role",
+           errdetail("A COMMIT or a ROLLBACK has ended the role that the request began with."));
+}
+
+/* A second BEGIN is the sign of a pool that has handed on one user's transaction to another. */
+static void refuse_second_begin(const TransactionStmt *control) {
+  bool is_begin = control->kind == TRANS_STMT_BEGIN || control->kind == TRANS_STMT_START;
+  if (is_begin && is_in_block && IsTransactionBlock() && !is_in_request && jwt_is_strict())
+    REFUSE("BEGIN inside a transaction",
+           errhint("Roll back before a connection returns to its pool."));
+  if (is_begin) is_in_block = true;
+  if (control->kind == TRANS_STMT_COMMIT || control->kind == TRANS_STMT_ROLLBACK)
+    is_in_block = control->chain;
+}
+
 static void on_utility(UTILITY_PARAMETERS) {
+  Node *utility = statement->utilityStmt;
   /* The user ID is changed inside a SECURITY DEFINER function, whose code is its owner's. */
-  bool is_restricted = jwt_is_strict() && !InLocalUserIdChange();
-  const char *refused = is_restricted ? find_refused(statement->utilityStmt) : NULL;
+  const char *refused = jwt_is_strict() && !InLocalUserIdChange() ? find_refused(utility) : NULL;
   if (refused != NULL)
     REFUSE(refused, errhint("Use another role, or a SECURITY DEFINER function."));
+  if (IsA(utility, TransactionStmt))
+    refuse_second_begin((TransactionStmt *)utility);
+  else
+    refuse_if_role_has_ended();
+  has_declared_cursor |= IsA(utility, DeclareCursorStmt);
   (next_process_utility ?: standard_ProcessUtility)(UTILITY_ARGUMENTS);
+}
+
+static void on_executor_start(QueryDesc *query, int flags) {
+  refuse_if_role_has_ended();
+  (next_executor_start ?: standard_ExecutorStart)(query, flags);
+}
+
+static void on_transaction_event(XactEvent event, void *argument) {
+  if (event == XACT_EVENT_COMMIT || event == XACT_EVENT_ABORT) has_declared_cursor = false;
+}
+
+void jwt_refuse_deferred_work(void) {
+  if (jwt_is_strict() &&
+      (has_declared_cursor || GetTopTransactionIdIfAny() != InvalidTransactionId))
+    REFUSE("a request to begin after its transaction has written or declared a cursor",
+           errdetail("Deferred triggers and held cursors would run as this token's user."),
+           errhint("Call jwt_begin first."));
+}
+
+void jwt_restrict_to_request(bool is_started) {
+  is_in_request = is_started;
+  if (is_started) request_role = GetCurrentRoleId();
 }
 
 /* Spares most messages a second parse. The length is 0 for a statement that runs to the end. */
@@ -100,7 +152,7 @@ static void refuse_several_statements(const char *message) {
 static void on_analysis(ANALYSIS_PARAMETERS) {
   const char *text = parser->p_sourcetext;
   bool is_from_client = text != NULL && text == debug_query_string;
-  if (jwt_is_in_request && is_from_client && jwt_is_strict() && !fills_message(query, text))
+  if (is_in_request && is_from_client && jwt_is_strict() && !fills_message(query, text))
     refuse_several_statements(text);
   if (next_post_parse != NULL) next_post_parse(ANALYSIS_ARGUMENTS);
 }
@@ -110,11 +162,12 @@ void jwt_watch_statements(void) {
   ProcessUtility_hook = on_utility;
   next_post_parse = post_parse_analyze_hook;
   post_parse_analyze_hook = on_analysis;
+  RegisterXactCallback(on_transaction_event, NULL);
 }
 
 /* Commits and rollbacks assign the role too, and must not fail. IsTransactionState skips them. */
 static void refuse_role_change(void) {
-  if (jwt_is_in_request && jwt_is_strict() && IsTransactionState())
+  if (is_in_request && jwt_is_strict() && IsTransactionState())
     REFUSE("SET ROLE or RESET ROLE inside a request",
            errdetail("set_config, SET SESSION AUTHORIZATION and DISCARD ALL can do the same."));
 }
@@ -137,6 +190,8 @@ static void on_session_user_assignment(const char *value, void *extra) {
 }
 
 void jwt_watch_role(void) {
+  next_executor_start = ExecutorStart_hook;
+  ExecutorStart_hook = on_executor_start;
   struct config_generic *role = jwt_find_setting("role");
   check_role = AS_STRING(role)->check_hook;
   AS_STRING(role)->check_hook = on_role_check;

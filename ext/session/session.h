@@ -22,6 +22,7 @@ static inline char *jwt_string(NullableDatum value) {
 
 /* settings.c */
 #define TRUST_FILE_SETTING EXTENSION_NAME ".trust_file"
+#define TOKEN_SETTING EXTENSION_NAME ".token"
 #define STRICT_SETTING EXTENSION_NAME ".strict"
 #define REQUEST_ROLES_SETTING EXTENSION_NAME ".request_roles"
 

@@ -10,7 +10,6 @@
 #include "utils/guc.h"
 #include "utils/guc_tables.h"
 
-#define TOKEN_SETTING EXTENSION_NAME ".token"
 #define PINNED_SETTING EXTENSION_NAME ".connection_token"
 #define LOG_SETTING EXTENSION_NAME ".log"
 /* Pinned for an anonymous request, since an empty value means that nothing is pinned. */
@@ -72,7 +71,7 @@ static const char *show_strict(void) {
 }
 
 static bool check_strict(bool *value, void **extra, GucSource source) {
-  if (!*value && has_been_strict && source == PGC_S_SESSION)
+  if (!*value && jwt_is_strict() && source == PGC_S_SESSION)
     ereport(ERROR, errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
             errmsg(STRICT_SETTING " cannot be turned off on this connection"));
   return true;

@@ -190,7 +190,6 @@ test("once it has served a request, a setting from outside one lasts for one tra
     "SET search_path = pg_catalog",
     "SELECT set_config('work_mem', '9MB', false)",
     "RESET ALL; RESET ROLE",
-    "DISCARD ALL",
     `SELECT jwt_login('${alice}', false)`,
     "BEGIN; SET work_mem = '9MB'; COMMIT; SELECT 1/0",
   ]) {
@@ -205,13 +204,64 @@ test("once it has served a request, a setting from outside one lasts for one tra
   );
 });
 
+test("DISCARD ALL outside a request lasts, and a later SET still does not", async (app) => {
+  await app.rows("SET ROLE guest; SET work_mem = '3MB'");
+  await pipeline(app, LOGIN, "SELECT 1");
+  for (const sql of ["DISCARD ALL", "SET work_mem = '9MB'"]) await app.rows(sql);
+  assert.is(await app.value("SELECT current_user || current_setting('work_mem')"), "app4MB");
+});
+
+test("a login or a change to quoting does not outlive a request, even from before the first", async (app) => {
+  const quoting = app.cluster.installation.major < 19 ? "off" : "on";
+  for (const steps of [[LOGIN], []]) {
+    const change = `SELECT jwt_login($1, false), set_config('standard_conforming_strings', $2, false)`;
+    await app.rows(change, alice, quoting);
+    await pipeline(app, ...steps, "SELECT 1");
+    assert.equal(await pipeline(app, "SELECT jwt_subject(), '\\'"), [null, "\\"]);
+  }
+});
+
+test("a request stops if the role that the application set for it ends", async (app) => {
+  for (const [start, ending] of [
+    ["BEGIN; SET LOCAL ROLE guest", "COMMIT AND CHAIN"],
+    ["BEGIN; SET ROLE guest", "ROLLBACK AND CHAIN"],
+    ["BEGIN; SAVEPOINT s; SET ROLE guest", "ROLLBACK TO s"],
+  ])
+    for (const sql of ["SELECT current_user", "NOTIFY news"]) {
+      await app.rows(`${start}; SELECT jwt_begin(NULL)`);
+      assert.is(await app.value("SELECT current_user"), "guest");
+      await app.rows(ending);
+      await assertRefused(app, "a request to go on under another role", sql);
+      await app.rows("ROLLBACK");
+    }
+});
+
+test("a transaction that one user left open does not become another's request", async (app) => {
+  for (const left of ["BEGIN", "BEGIN; COMMIT AND CHAIN", "BEGIN; SAVEPOINT s; RELEASE s"]) {
+    await app.rows(`SELECT ''; ${left}; SET search_path = pg_catalog`);
+    await assertRefused(app, "BEGIN inside a transaction", "BEGIN");
+    await app.rows("ROLLBACK");
+  }
+  // Some drivers see the open transaction, and send no BEGIN.
+  for (const left of [
+    "DECLARE loot CURSOR WITH HOLD FOR TABLE notes",
+    "INSERT INTO log DEFAULT VALUES",
+  ]) {
+    await app.rows(`SELECT ''; BEGIN; ${left}`);
+    await assertRefused(app, "a request to begin after", ...LOGIN);
+    await app.rows("ROLLBACK");
+    await app.rows(`BEGIN; ${left}; CLOSE ALL; COMMIT; BEGIN; SELECT 1`);
+    await app.rows(...LOGIN);
+    await app.rows("COMMIT");
+  }
+});
+
 test("the settings that pools change stay, unless a request changed them", async (app) => {
   const settings = {
     application_name: "other",
     client_encoding: "LATIN1",
     DateStyle: "ISO, DMY",
     IntervalStyle: "iso_8601",
-    standard_conforming_strings: app.cluster.installation.major < 19 ? "off" : "on",
     TimeZone: "Asia/Tokyo",
     default_transaction_isolation: "serializable",
     default_transaction_read_only: "on",
@@ -236,7 +286,14 @@ test("the connection cannot turn it off", async (app) => {
   await assertRefused(app, "DO", "DO 'BEGIN END'");
 });
 
-suite("nor can a superuser's, whose own SET turned it on", ({ db }) =>
+suite("nor can a superuser's, with its first statement", async ({ db }) => {
+  const options = "-c pgjwt_wasm.strict=on -c session_preload_libraries=pgjwt_wasm";
+  const root = await connectWith(db, "postgres", options);
+  await root.fails("42501", /turned off/, "SELECT set_config('pgjwt_wasm.strict', 'off', false)");
+  await root.close();
+});
+
+suite("or after its own SET has turned it on", ({ db }) =>
   db.another(async (root) => {
     assert.is(await root.value("SELECT jwt_subject(); SHOW pgjwt_wasm.strict"), "off");
     await root.rows("BEGIN; SET pgjwt_wasm.strict = on; ROLLBACK; RESET pgjwt_wasm.strict");
