@@ -68,7 +68,7 @@ test("a cancel ends a long call from inside the module", async ({ db }) => {
     await call;
     db.notices.length = 0;
     await assertVerdictsAreRight(db);
-    return db.notices.some(({ message }) => message.startsWith("starting the"));
+    return db.notices.some(({ message }) => message.startsWith("starting pgjwt_wasm"));
   });
   await db.rows("RESET client_min_messages");
 });

@@ -5,7 +5,7 @@ import { syncProject } from "../../../command/sync-build.ts";
 import { describeSchema, schemaDifferences } from "../../../loader/postgres/compare-schemas.ts";
 import {
   adviceOnMissingRecords,
-  offerRecorded,
+  stageRecordedScript,
   recordedVersions,
 } from "../../../loader/postgres/upgrade-check.ts";
 import { sqlSuite } from "../../support/database.ts";
@@ -23,7 +23,7 @@ for (const version of recordedVersions(syncProject)) {
   }) => {
     const { cluster } = db;
     const old = await syncDatabase(cluster, {
-      setUp: `${stageRelease(cluster, version)}; ${offerRecorded(cluster, syncProject, version)}`,
+      setUp: `${stageRelease(cluster, version)}; ${stageRecordedScript(cluster, syncProject, version)}`,
     });
     const provider = await startProvider();
     assert.is(await provider.trustIn(old), provider.url);
