@@ -18,6 +18,7 @@
 #include "miscadmin.h"
 #include "nodes/makefuncs.h"
 #include "storage/lock.h"
+#include "storage/proc.h"
 #include "tcop/utility.h"
 #include "utils/acl.h"
 #include "utils/builtins.h"
@@ -55,6 +56,10 @@ TimestampTz GetCurrentStatementStartTimestamp(void) {
 
 TimestampTz GetCurrentTransactionStartTimestamp(void) {
   return read_clock(F_NOW);
+}
+
+TransactionId GetTopTransactionIdIfAny(void) {
+  return MyProc->xid;
 }
 
 /* The two differ only in parallel mode, which PGlite does not have. */
