@@ -61,8 +61,8 @@ void jwt_find_settings_with_effects(void) {
 
 void jwt_watch_effects(void) {
   for (size_t i = 0; i < lengthof(idle_settings); i++)
-    strlcpy(idle_settings[i].own_value, GetConfigOption(idle_settings[i].name, true, false) ?: "",
-            sizeof(idle_settings[i].own_value));
+    snprintf(idle_settings[i].own_value, sizeof(idle_settings[i].own_value), "%s",
+             GetConfigOption(idle_settings[i].name, true, false) ?: "");
   is_watching = true;
 }
 
