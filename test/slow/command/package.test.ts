@@ -149,7 +149,8 @@ test("the source archive passes make, make install and make installcheck without
   cluster.dispose();
 });
 
-const UNWANTED = /(^|\/)build\/|^assembly\/generated\/|^(loader|sdk)\/test\/|^test\/(?!regress)/;
+const UNWANTED =
+  /(^|\/)build\/|^assembly\/generated\/|^(loader|sdk|sync)\/test\/|^test\/(?!regress)/;
 
 test("npm's tarball has all that the command needs, and no tests or build output", async () => {
   const [{ files }] = JSON.parse(
