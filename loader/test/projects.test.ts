@@ -2,7 +2,6 @@
 
 import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
-import { setTimeout as sleep } from "node:timers/promises";
 import { test } from "uvu";
 import * as assert from "uvu/assert";
 import { writeTree } from "../system/files.ts";
@@ -80,19 +79,14 @@ test("asconfig.json is honoured, with what it extends, its targets and its trans
 });
 
 test("time in which the compiler does not run, as on a busy machine, is not counted", async () => {
+  const compileSeconds = 20;
   const files = {
-    "pause.js": `import fs from "fs";
-      export default { afterParse() { if (!fs.existsSync("pid")) { fs.writeFileSync("pid", String(process.pid)); process.kill(process.pid, "SIGSTOP"); } } };`,
+    "pause.js": `const never = new Int32Array(new SharedArrayBuffer(4));
+      export default { afterParse() { Atomics.wait(never, 0, 0, ${1000 * compileSeconds}); } };`,
     "asconfig.json": '{"options": {"transform": ["./pause.js"]}}',
   };
-  const compileSeconds = 20;
   const here = await newProject(files, { compileSeconds });
-  const schema = cli(["schema"], here);
-  const pidFile = join(here.cwd, "pid");
-  await eventually("it pauses", () => existsSync(pidFile) && readFileSync(pidFile).length > 0);
-  await sleep(1000 * compileSeconds);
-  process.kill(Number(readFileSync(pidFile, "utf8")), "SIGCONT");
-  assert.match(await schema, "CREATE FUNCTION");
+  assert.match(await cli(["schema"], here), "CREATE FUNCTION");
 });
 
 test("a compiler that hangs has a time limit, and stops at Ctrl-C", async () => {
