@@ -81,12 +81,14 @@ test("asconfig.json is honoured, with what it extends, its targets and its trans
 test("time in which the compiler does not run, as on a busy machine, is not counted", async () => {
   const compileSeconds = 20;
   const files = {
-    "pause.js": `const never = new Int32Array(new SharedArrayBuffer(4));
-      export default { afterParse() { Atomics.wait(never, 0, 0, ${1000 * compileSeconds}); } };`,
+    "pause.js": `import fs from "fs";
+      import { sleepSync } from ${JSON.stringify(join(TOOL_ROOT, "loader/system/cleanup.ts"))};
+      export default { afterParse() { if (!fs.existsSync("paused")) { sleepSync(${1000 * compileSeconds}); fs.writeFileSync("paused", ""); } } };`,
     "asconfig.json": '{"options": {"transform": ["./pause.js"]}}',
   };
   const here = await newProject(files, { compileSeconds });
   assert.match(await cli(["schema"], here), "CREATE FUNCTION");
+  assert.ok(existsSync(join(here.cwd, "paused")));
 });
 
 test("a compiler that hangs has a time limit, and stops at Ctrl-C", async () => {
