@@ -172,7 +172,7 @@ for (const { name, major } of NEWEST) {
 
   test(`${major}: a strict session refuses what a server's does`, async () => {
     const db = await trustingDatabase(name);
-    await db.exec("CREATE ROLE app; SET pgjwt_wasm.strict = on");
+    await db.exec("CREATE ROLE app; CREATE TABLE marks (n int); SET pgjwt_wasm.strict = on");
     for (const sql of ["DO 'BEGIN END'", "SELECT 1; COMMIT", "RESET ROLE"]) {
       const request = db.transaction(async (tx) => {
         await tx.exec("SET LOCAL ROLE app");
@@ -182,6 +182,11 @@ for (const { name, major } of NEWEST) {
       });
       assert.match(await refusal(request), "pgjwt_wasm.strict does not allow");
     }
+    const afterWrite = db.transaction(async (tx) => {
+      await tx.exec("INSERT INTO marks VALUES (1)");
+      await tx.query("SELECT jwt_begin($1)", [tokenFor("ada")]);
+    });
+    assert.match(await refusal(afterWrite), "after its transaction has written");
     await db.exec("SET work_mem = '9MB'; SET TimeZone = 'Asia/Tokyo'");
     const shown =
       "SELECT current_setting('work_mem') <> '9MB' AND current_setting('TimeZone') ~ 'Tokyo'";
