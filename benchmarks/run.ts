@@ -13,6 +13,7 @@ import { runMain, step } from "../loader/system/report.ts";
 import { callOverhead } from "./sdk/call-overhead.ts";
 import { loneQueries } from "./client.ts";
 import { connections } from "./connections.ts";
+import { doctorAtScale } from "./doctor.ts";
 import { loginAtScale } from "./logins.ts";
 import type { Bench, Row } from "./measure.ts";
 import { connectionMemory, memoryOverTime } from "./memory.ts";
@@ -149,6 +150,7 @@ await runMain(async () => {
     ...(await part("SDK: builds", () => developmentBuilds(bench))),
   ];
   const growth = await part("scaling", () => scaling(bench));
+  const examined = await part("the doctor", () => doctorAtScale(bench));
   const delays = await part("cancels", () => cancelDelays(bench));
   const memory = await part("memory", () => connectionMemory(bench));
   memory.push(...(await part("five million tokens", () => memoryOverTime(bench))));
@@ -170,6 +172,7 @@ await runMain(async () => {
   printRows("Other costs", "Reference", others);
   printRows("Your own extension", "Reference", sdk);
   printRows("Growth with the input", "A tenth", growth);
+  printRows("The doctor", "A tenth", examined);
   printTable(
     "Longest wait for a cancel",
     ["Call", "ms"],

@@ -1,5 +1,5 @@
 -- Trusted issuers and revocations, and the functions with which administrators change the issuers.
--- ext/session/store_shape.c and doctor.sql check the columns and the indexes against this file.
+-- ext/session/store_shape.c and doctor/store.sql check the columns and indexes against this file.
 -- VACUUM must not truncate the tables: the lock for truncating would cancel queries and stall
 -- logins on a standby.
 

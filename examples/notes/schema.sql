@@ -3,6 +3,7 @@
 CREATE SCHEMA jwt;
 CREATE EXTENSION pgjwt_wasm_sync SCHEMA jwt CASCADE;
 GRANT USAGE ON SCHEMA jwt TO PUBLIC;
+REVOKE CREATE ON SCHEMA public FROM PUBLIC; -- The default from PostgreSQL 15.
 
 -- The application connects as notes_app, which can read no table. Only a token gives it another role.
 CREATE ROLE notes_app LOGIN;

@@ -916,6 +916,1813 @@ BEGIN
   END IF;
 END $$;
 
+-- The doctor. sql/doctor/ explains its parts.
+DROP FUNCTION
+  @extschema@._jwt_list_guarded_tables(pg_catalog.oid),
+  @extschema@._jwt_list_policy_roles(),
+  @extschema@._jwt_list_serving_roles(),
+  @extschema@._jwt_list_grantees(pg_catalog.oid, pg_catalog.oid[]),
+  @extschema@._jwt_find_unbound_roles(pg_catalog.oid[], pg_catalog.oid[]),
+  @extschema@._jwt_find_side_doors(pg_catalog.oid[], pg_catalog.oid[]),
+  @extschema@._jwt_find_no_issuer(pg_catalog.text, pg_catalog.oid[]),
+  @extschema@._jwt_list_defaults(pg_catalog.text),
+  @extschema@._jwt_find_role_faults(),
+  @extschema@._jwt_find_store_access(pg_catalog.oid),
+  @extschema@._jwt_find_writable_schema(pg_catalog.oid, pg_catalog.oid),
+  @extschema@._jwt_find_altered_table(pg_catalog.text, pg_catalog.text, pg_catalog.text[]),
+  @extschema@._jwt_find_altered_store(pg_catalog.text),
+  @extschema@._jwt_find_unusable_keys(),
+  @extschema@._jwt_find_stale_keys(),
+  @extschema@._jwt_find_stale_trust_file();
+
+CREATE FUNCTION _jwt_list_policy_roles() RETURNS TABLE (member text, name text)
+LANGUAGE plpgsql STABLE
+SET search_path = pg_catalog, pg_temp
+AS $$
+BEGIN
+  RETURN QUERY
+  SELECT DISTINCT rule, coalesce(entry ->> 'role', entry #>> '{}')
+  FROM @extschema@.jwt_issuers,
+    unnest('{login,request}'::text[]) AS rule,
+    jsonb_array_elements(
+      jsonb_path_query_array(policy -> rule, '$.roles[*]')
+        || jsonb_path_query_array(policy -> rule, '$.otherwise')
+    ) AS entry
+  WHERE enabled;
+EXCEPTION WHEN syntax_error_or_access_rule_violation THEN
+  RETURN; -- The table was altered, which is reported by itself.
+END $$;
+COMMENT ON FUNCTION _jwt_list_policy_roles() IS
+  'Internal: the roles that enabled issuers give to connections and requests.';
+
+CREATE FUNCTION _jwt_list_defaults(setting_name text)
+RETURNS TABLE (role oid, is_for_database boolean, value text, statement text)
+LANGUAGE sql STABLE
+SET search_path = pg_catalog, pg_temp
+AS $$
+  SELECT setrole, setdatabase <> 0, substr(entry, length(setting_name) + 2), concat(
+    'ALTER ROLE ',
+    CASE setrole WHEN 0 THEN 'ALL' ELSE setrole::regrole::text END,
+    ' IN DATABASE ' || quote_ident(datname)
+  )
+  FROM pg_db_role_setting
+  LEFT JOIN pg_database ON pg_database.oid = setdatabase
+  CROSS JOIN unnest(setconfig) AS entry
+  WHERE (setdatabase = 0 OR datname = current_database())
+    AND starts_with(lower(entry), setting_name || '=')
+
+  -- pg_settings shows the server's value only if this session has no other.
+  UNION ALL
+  SELECT 0, NULL, coalesce(
+    (SELECT setting FROM pg_settings WHERE name = setting_name
+      AND source IN ('default', 'configuration file', 'command line')),
+    (SELECT setting FROM pg_file_settings WHERE name = setting_name ORDER BY seqno DESC LIMIT 1),
+    ''
+  ), NULL
+$$;
+COMMENT ON FUNCTION _jwt_list_defaults(text) IS
+  'Internal: what ALTER ROLE, ALTER DATABASE and the server give a setting in this database.';
+
+CREATE FUNCTION _jwt_is_on(value text) RETURNS boolean
+LANGUAGE sql IMMUTABLE
+SET search_path = pg_catalog, pg_temp
+AS $$ SELECT value ~* '^(on|t|y|1)' $$;
+COMMENT ON FUNCTION _jwt_is_on(text) IS 'Internal: whether a setting''s text means true.';
+
+CREATE FUNCTION _jwt_is_job(role oid) RETURNS boolean
+LANGUAGE sql STABLE
+SET search_path = pg_catalog, pg_temp
+AS $$ SELECT coalesce(shobj_description(role, 'pg_authid') ~ 'jwt_doctor: job', false) $$;
+COMMENT ON FUNCTION _jwt_is_job(oid) IS
+  'Internal: whether a role''s comment says that it takes no users'' tokens.';
+
+CREATE FUNCTION _jwt_list_logins()
+RETURNS TABLE (login oid, is_pool boolean, is_job boolean, is_ours boolean, listed name[])
+LANGUAGE sql STABLE
+SET search_path = pg_catalog, pg_temp
+SET standard_conforming_strings = on
+AS $$
+  WITH defaults AS (
+    SELECT name, found.*
+    FROM unnest('{strict,request_roles}'::text[]) AS name,
+      @extschema@._jwt_list_defaults('pgjwt_wasm.' || name) AS found
+  ),
+  in_force AS (
+    SELECT DISTINCT ON (pg_roles.oid, name)
+      pg_roles.oid AS login, name, value, role <> 0 AS is_own, is_for_database
+    FROM pg_roles
+    JOIN defaults ON role = pg_roles.oid OR (role = 0 AND rolcanlogin AND NOT rolsuper)
+    ORDER BY pg_roles.oid, name, role DESC, is_for_database DESC NULLS LAST
+  ),
+  logins AS (
+    SELECT login,
+      bool_or(CASE name WHEN 'strict' THEN @extschema@._jwt_is_on(value) ELSE value ~ '\S' END)
+        AS is_pool,
+      bool_or(is_own AND is_for_database) AS is_set_here,
+      max(value) FILTER (WHERE name = 'request_roles') AS list
+    FROM in_force
+    GROUP BY login
+  ),
+  -- An object of this database is owned by each of these, or a grant or a policy names it.
+  named_here AS (
+    SELECT DISTINCT refobjid AS role FROM pg_shdepend
+    WHERE dbid = (SELECT oid FROM pg_database WHERE datname = current_database())
+    UNION
+    SELECT oid FROM pg_roles
+    WHERE rolname IN (SELECT name FROM @extschema@._jwt_list_policy_roles())
+  )
+  SELECT login, is_pool, @extschema@._jwt_is_job(login),
+    is_set_here OR EXISTS (
+      SELECT FROM pg_roles, named_here
+      WHERE (oid = login OR rolname = ANY (listed)) AND pg_has_role(oid, role, 'MEMBER')
+    ),
+    listed
+  FROM logins,
+    -- A name is in double quotes, or is folded to lower case.
+    CAST(ARRAY(
+      SELECT coalesce(replace(found[1], '""', '"'), lower(found[2] COLLATE "C") COLLATE "default")
+      FROM regexp_matches(list, '"((?:[^"]|"")*)"|([^\s,"]+)', 'g') AS found
+    ) AS name[]) AS listed
+$$;
+COMMENT ON FUNCTION _jwt_list_logins() IS
+  'Internal: the roles that applications log in as, and the request roles that each lists.';
+
+CREATE FUNCTION _jwt_list_pools(protected oid[], OUT pools oid[], OUT is_guess boolean)
+LANGUAGE sql STABLE
+SET search_path = pg_catalog, pg_temp
+AS $$
+  WITH logins AS (
+    SELECT * FROM @extschema@._jwt_list_logins() WHERE NOT is_job
+  ),
+  -- On every protected table that it has a grant on, a job's role has a policy of its own that
+  -- calls no function.
+  likely_jobs AS (
+    SELECT login
+    FROM logins
+    JOIN unnest(protected) AS relation
+      ON has_table_privilege(login, relation, 'SELECT, INSERT, UPDATE, DELETE')
+    LEFT JOIN (
+      SELECT polrelid, unnest(polroles) AS role FROM pg_policy
+      WHERE polpermissive AND oid NOT IN (
+        SELECT objid FROM pg_depend
+        WHERE (classid, refclassid) = ('pg_policy'::regclass, 'pg_proc'::regclass)
+      )
+    ) AS own ON (polrelid, role) = (relation, login)
+    WHERE login IN (SELECT unnest(polroles) FROM pg_policy)
+    GROUP BY login
+    HAVING every(role IS NOT NULL)
+  ),
+  candidates AS (
+    SELECT login, CASE
+      WHEN is_pool AND is_ours THEN 1
+      WHEN protected = '{}' AND NOT EXISTS (SELECT FROM @extschema@._jwt_list_issuers()) THEN NULL
+      WHEN (is_ours OR rolbypassrls) AND login NOT IN (TABLE likely_jobs) THEN 2
+      WHEN protected <> '{}' THEN 3
+    END AS doubt
+    FROM logins
+    JOIN pg_roles ON oid = login
+    WHERE (is_pool AND is_ours) OR (rolcanlogin AND NOT rolsuper)
+  )
+  SELECT coalesce(array_agg(login), '{}'), coalesce(min(doubt) > 1, false)
+  FROM candidates
+  WHERE doubt = (SELECT min(doubt) FROM candidates)
+$$;
+COMMENT ON FUNCTION _jwt_list_pools(oid[]) IS
+  'Internal: the login roles whose connections take users'' tokens.';
+
+CREATE FUNCTION _jwt_list_reachable_roles(serving oid[]) RETURNS oid[]
+LANGUAGE sql STABLE
+SET search_path = pg_catalog, pg_temp
+AS $$
+  WITH RECURSIVE memberships (member, role) AS (
+    SELECT member, roleid FROM pg_auth_members
+    UNION ALL
+    SELECT datdba, to_regrole('pg_database_owner')
+    FROM pg_database WHERE datname = current_database()
+  ),
+  ordinary AS (
+    SELECT oid FROM pg_roles WHERE NOT rolsuper
+  ),
+  reached (role) AS (
+    SELECT oid FROM ordinary WHERE oid = ANY (serving)
+    UNION
+    SELECT memberships.role FROM reached JOIN memberships ON member = reached.role
+    WHERE memberships.role IN (TABLE ordinary)
+  )
+  SELECT ARRAY(TABLE reached)
+$$;
+COMMENT ON FUNCTION _jwt_list_reachable_roles(oid[]) IS
+  'Internal: these roles, and all that they are members of, but for superusers.';
+
+CREATE FUNCTION _jwt_write_leaving(target oid, serving oid[]) RETURNS text
+LANGUAGE sql STABLE
+SET search_path = pg_catalog, pg_temp
+AS $$
+  SELECT string_agg(DISTINCT format('REVOKE %s FROM %s%s;', roleid::regrole, member::regrole,
+    -- From PostgreSQL 16, a superuser's REVOKE takes only the first superuser's grant.
+    CASE WHEN current_setting('server_version_num')::integer >= 160000 AND grantor <> 10
+      THEN format(' GRANTED BY %s CASCADE', grantor::regrole)
+    END
+  ), ' ')
+  FROM pg_auth_members
+  WHERE member = ANY (serving) AND target <> ALL (serving)
+    AND pg_has_role(roleid, target, 'MEMBER')
+    -- One membership is enough to revoke where one serving role is a member of another.
+    AND roleid <> ALL (serving)
+$$;
+COMMENT ON FUNCTION _jwt_write_leaving(oid, oid[]) IS
+  'Internal: the statements that take some roles out of another, or NULL if none can.';
+
+CREATE FUNCTION _jwt_write_revoke(privileges text, object text, grantee oid, grantor oid, owner oid)
+RETURNS text
+LANGUAGE sql STABLE
+SET search_path = pg_catalog, pg_temp
+AS $$
+  -- A superuser's REVOKE takes only the owner's grants.
+  SELECT CASE grantor
+    WHEN owner THEN statement
+    ELSE format('SET ROLE %s; %s RESET ROLE;', grantor::regrole, statement)
+  END
+  FROM format('REVOKE %s ON %s FROM %s CASCADE;', privileges, object,
+    CASE grantee WHEN 0 THEN 'PUBLIC' ELSE grantee::regrole::text END) AS statement
+$$;
+COMMENT ON FUNCTION _jwt_write_revoke(text, text, oid, oid, oid) IS
+  'Internal: the statement that takes one grant away.';
+
+CREATE FUNCTION _jwt_write_revokes(
+  privilege text, object text, grants aclitem[], owner oid, serving oid[], reachable oid[]
+) RETURNS text
+LANGUAGE sql STABLE
+SET search_path = pg_catalog, pg_temp
+AS $$
+  SELECT string_agg(DISTINCT coalesce(
+    -- A role that logs in for other work needs its grants, so the fault is the membership.
+    CASE WHEN (SELECT rolcanlogin FROM pg_roles WHERE oid = grantee)
+      THEN @extschema@._jwt_write_leaving(grantee, serving)
+    END,
+    @extschema@._jwt_write_revoke(privilege, object, grantee, grantor, owner)
+  ), ' ')
+  FROM aclexplode(grants)
+  WHERE privilege IN (privilege_type, 'ALL') AND (grantee = 0 OR grantee = ANY (reachable))
+$$;
+COMMENT ON FUNCTION _jwt_write_revokes(text, text, aclitem[], oid, oid[], oid[]) IS
+  'Internal: the statements that take a privilege from the serving roles, or NULL if they lack it.';
+
+CREATE FUNCTION _jwt_list_issuers() RETURNS TABLE (issuer text, policy jsonb)
+LANGUAGE plpgsql STABLE
+SET search_path = pg_catalog, pg_temp
+AS $$
+BEGIN
+  RETURN QUERY
+  SELECT stored.issuer::text COLLATE "default", stored.policy::jsonb
+  FROM @extschema@.jwt_issuers AS stored
+  WHERE enabled;
+EXCEPTION WHEN syntax_error_or_access_rule_violation THEN
+  RETURN; -- The table was altered, which is reported by itself.
+END $$;
+COMMENT ON FUNCTION _jwt_list_issuers() IS 'Internal: the enabled issuers.';
+
+CREATE FUNCTION _jwt_list_settled_claims() RETURNS text[]
+LANGUAGE sql STABLE
+SET search_path = pg_catalog, pg_temp
+AS $$
+  WITH issuers AS (
+    SELECT issuer, policy #> '{template,claim}' AS tenant_path,
+      CASE jsonb_typeof(policy -> 'map') WHEN 'object' THEN policy -> 'map' ELSE '{}' END AS map
+    FROM @extschema@._jwt_list_issuers()
+  ),
+  settled AS (
+    SELECT issuer, claim FROM issuers, jsonb_each(map) AS entries (claim, entry)
+    WHERE entry ? 'value'
+      OR tenant_path IN (entry -> 'claim', entry -> 'list')
+      -- Copying a claim to itself is how an administrator says that the issuer may state it.
+      OR entry -> 'claim' = jsonb_build_array(claim)
+    UNION
+    SELECT issuer, tenant_path ->> 0 FROM issuers
+    WHERE tenant_path -> 1 IS NULL AND NOT map ? (tenant_path ->> 0)
+  )
+  SELECT 'iss'::text || ARRAY(
+    SELECT claim FROM settled GROUP BY claim HAVING count(*) = (SELECT count(*) FROM issuers)
+  )
+  FROM issuers
+  HAVING count(*) > 1 OR count(tenant_path) > 0
+$$;
+COMMENT ON FUNCTION _jwt_list_settled_claims() IS
+  'Internal: the claims that tell the users of different issuers apart.';
+
+CREATE FUNCTION _jwt_list_public(catalog text) RETURNS SETOF oid
+LANGUAGE sql STABLE
+SET search_path = pg_catalog, pg_temp
+AS $$
+  WITH marked AS (
+    SELECT objoid FROM pg_description
+    WHERE classoid = catalog::regclass AND objsubid = 0 AND objoid >= 16384
+      AND description ~ 'jwt_doctor: public'
+  )
+  TABLE marked
+  UNION
+  SELECT oid FROM pg_class
+  WHERE catalog = 'pg_class' AND relispartition AND pg_partition_root(oid) IN (TABLE marked)
+$$;
+COMMENT ON FUNCTION _jwt_list_public(text) IS
+  'Internal: the relations, policies or functions whose comment says that they are for everyone.';
+
+CREATE FUNCTION _jwt_list_relatives(tables oid[]) RETURNS SETOF oid
+LANGUAGE sql STABLE
+SET search_path = pg_catalog, pg_temp
+AS $$
+  WITH RECURSIVE descendants (relation) AS (
+    SELECT unnest(tables)
+    UNION
+    SELECT inhrelid FROM descendants JOIN pg_inherits ON inhparent = relation
+  ),
+  ancestors (relation) AS (
+    SELECT unnest(tables)
+    UNION
+    SELECT inhparent FROM ancestors JOIN pg_inherits ON inhrelid = relation
+  )
+  TABLE descendants UNION TABLE ancestors
+$$;
+COMMENT ON FUNCTION _jwt_list_relatives(oid[]) IS
+  'Internal: these tables, and the partitions, children and parents that share rows with them.';
+
+CREATE FUNCTION _jwt_list_rule_uses()
+RETURNS TABLE (relation oid, is_select boolean, catalog regclass, used oid)
+LANGUAGE sql STABLE
+SET search_path = pg_catalog, pg_temp
+AS $$
+  SELECT DISTINCT ev_class, ev_type = '1', refclassid::regclass, refobjid
+  FROM pg_rewrite
+  JOIN pg_depend ON (classid, objid) = (pg_rewrite.tableoid, pg_rewrite.oid)
+  WHERE ev_class >= 16384 AND refobjid >= 16384 AND refobjid <> ev_class
+$$;
+COMMENT ON FUNCTION _jwt_list_rule_uses() IS
+  'Internal: the relations and functions that each view or rule names.';
+
+CREATE FUNCTION _jwt_list_filtered_relations() RETURNS oid[]
+LANGUAGE sql STABLE
+SET search_path = pg_catalog, pg_temp
+AS $$
+  WITH RECURSIVE public AS (
+    SELECT @extschema@._jwt_list_public('pg_class'::text)
+    UNION
+    SELECT polrelid FROM pg_policy
+    WHERE oid IN (SELECT @extschema@._jwt_list_public('pg_policy'::text))
+  ),
+  uses AS MATERIALIZED (
+    SELECT * FROM @extschema@._jwt_list_rule_uses()
+    WHERE is_select AND catalog = 'pg_class'::regclass AND relation NOT IN (TABLE public)
+  ),
+  filtered (source) AS (
+    SELECT oid FROM pg_class WHERE relrowsecurity AND oid NOT IN (TABLE public)
+    UNION
+    SELECT relation FROM filtered JOIN uses ON used = source
+  )
+  SELECT ARRAY(TABLE filtered)
+$$;
+COMMENT ON FUNCTION _jwt_list_filtered_relations() IS
+  'Internal: the tables that have row-level security, and the views of those.';
+
+CREATE FUNCTION _jwt_list_function_facts(filtered oid[], settled_claims text[])
+RETURNS TABLE (function oid, fact text)
+LANGUAGE sql STABLE
+SET search_path = pg_catalog, pg_temp
+SET standard_conforming_strings = on
+AS $$
+  WITH RECURSIVE ours AS MATERIALIZED (
+    SELECT pg_proc.oid, proname FROM pg_extension
+    JOIN pg_depend ON (refobjid, deptype) = (pg_extension.oid, 'e')
+    JOIN pg_proc ON (pg_proc.tableoid, pg_proc.oid) = (classid, objid)
+    WHERE extname ~ '^pgjwt_wasm(_sync)?$' AND proname ~ '^_?jwt_'
+  ),
+  identities AS (
+    SELECT oid, CASE
+      WHEN proname = 'jwt_issuer' THEN true
+      WHEN proname ~ 'subject' THEN 'sub' = ANY (settled_claims)
+      WHEN proname ~ 'scope' THEN '{scope,scp}' <@ settled_claims
+    END AS is_settled
+    FROM ours
+    WHERE proname ~ '^jwt_(claims?|claim_(array|uuids?)|has_(claim|scope)|issuer|subject(_uuid)?)$'
+  ),
+  functions AS MATERIALIZED (
+    SELECT pg_proc.oid, prosecdef, prorettype, lanname,
+      substring(lower(proname) FROM '\w*$') || '(' AS call,
+      lower(regexp_replace(
+        CASE WHEN prosrc = '' AND lanname = 'sql'
+          THEN pg_get_functiondef(pg_proc.oid) ELSE prosrc
+        END,
+        '--[^\n]*|/\*([^*]|\*+[^*/])*\*+/|"', '', 'g'
+      )) AS source
+    FROM pg_proc
+    JOIN pg_language ON pg_language.oid = prolang
+    WHERE pg_proc.oid >= 16384
+      AND (pg_proc.oid NOT IN (SELECT oid FROM ours) OR pg_proc.oid IN (SELECT oid FROM identities))
+  ),
+  -- A word that is followed by a parenthesis comes twice, as `name` and as `name(`.
+  words AS MATERIALIZED (
+    SELECT DISTINCT oid, unnest(ARRAY[word, rtrim(word, '(')]) AS word
+    FROM functions,
+      regexp_split_to_table(regexp_replace(source, '\s*\(', '( ', 'g'), '[^\w(]+') AS word
+  ),
+  relations (relation, fact) AS (
+    SELECT unnest(filtered), 'filtered'
+    UNION ALL
+    SELECT @extschema@._jwt_list_relatives(filtered), 'protected'
+  ),
+  own_facts (oid, fact) AS (
+    SELECT oid, 'identity' FROM identities
+    UNION ALL
+    SELECT oid, 'issuer' FROM identities WHERE is_settled
+    UNION ALL
+    SELECT oid, 'issuer' FROM functions, unnest(settled_claims) AS claim
+    WHERE strpos(source, lower(quote_literal(claim))) > 0
+    UNION ALL
+    SELECT words.oid, fact
+    FROM relations
+    JOIN pg_class ON pg_class.oid = relation
+    JOIN words ON word = substring(lower(relname) FROM '\w*$')
+    UNION ALL
+    SELECT oid, 'opaque' FROM words
+    WHERE word ~ '^(execute$|\w+_to_xml\w*\(|dblink\w*\(|jwt_(begin_as|trust\w*)\()'
+    UNION ALL
+    -- A C function that runs as its caller is most likely a plain computation.
+    SELECT oid, 'opaque' FROM functions
+    WHERE lanname NOT IN ('sql', 'plpgsql') AND (prosecdef OR lanname NOT IN ('c', 'internal'))
+    UNION ALL
+    SELECT oid, 'lenient' FROM functions
+    WHERE prorettype = 'boolean'::regtype AND (
+      source ~ '\)\s*is\s+null[\s)]*\mor\M(?![^;]*\mthen\M)'
+        OR source ~ '\mis\s+null[\s)]*then\s+(return\s+)?true\M'
+    )
+  ),
+  calls AS MATERIALIZED (
+    SELECT oid AS caller, functions.call AS caller_name, prosecdef, word AS callee_name
+    FROM functions JOIN words USING (oid)
+    WHERE word IN (SELECT call FROM functions)
+  ),
+  facts (oid, call, fact) AS (
+    SELECT oid, call, fact FROM own_facts JOIN functions USING (oid)
+    WHERE NOT (prosecdef AND fact = 'filtered')
+    UNION
+    -- Functions of one name, as in a schema for each tenant, pass a fact on only once.
+    SELECT caller, caller_name, fact
+    FROM (SELECT DISTINCT call, fact FROM facts) AS callees
+    JOIN calls ON callee_name = call
+    WHERE NOT (prosecdef AND fact = 'filtered')
+  )
+  SELECT oid, fact FROM facts
+$$;
+COMMENT ON FUNCTION _jwt_list_function_facts(oid[], text[]) IS
+  'Internal: what each function''s source shows that it does.';
+
+CREATE FUNCTION _jwt_judge_choice(letters text) RETURNS text
+LANGUAGE plpgsql IMMUTABLE
+SET search_path = pg_catalog, pg_temp
+AS $$
+BEGIN
+  RETURN CASE WHEN letters ~ '^N+$' THEN 'N' WHEN letters ~ '^[NEZ]+$' THEN 'E' ELSE '?' END;
+END $$;
+COMMENT ON FUNCTION _jwt_judge_choice(text) IS 'Internal: a part of _jwt_judge_tree.';
+
+CREATE FUNCTION _jwt_judge_constant(fields text, settled_claims text[]) RETURNS text
+LANGUAGE plpgsql STABLE
+SET search_path = pg_catalog, pg_temp
+AS $$
+DECLARE
+  type CONSTANT oid := split_part(fields, ' ', 3);
+  -- The tree lists the value's bytes. A value of varying length starts with four for its size.
+  bytes CONSTANT bytea := (
+    SELECT decode(string_agg(lpad(to_hex(byte::integer & 255), 2, '0'), ''), 'hex')
+    FROM unnest(string_to_array(btrim(split_part(fields, '[', 2), ' ]'), ' ')) AS byte
+  );
+  content CONSTANT bytea := substr(bytes, CASE WHEN fields ~ ':constlen -1' THEN 5 ELSE 1 END);
+BEGIN
+  RETURN CASE
+    WHEN fields ~ ':constisnull true' THEN 'N'
+    WHEN btrim(content, decode('00', 'hex')) = '' THEN 'Z'
+    WHEN type = 'jsonb'::regtype AND length(content) = 4 THEN 'Z'
+    WHEN length(content) = 12 AND format_type(type, NULL) LIKE '%[]' THEN 'Z'
+    WHEN content IN ('anon', 'anonymous', 'authenticated') THEN 'S'
+    WHEN content IN (
+      SELECT convert_to(claim, getdatabaseencoding()) FROM unnest(settled_claims) AS claim
+    ) THEN 'K'
+    ELSE 'C'
+  END;
+END $$;
+COMMENT ON FUNCTION _jwt_judge_constant(text, text[]) IS 'Internal: a part of _jwt_judge_tree.';
+
+CREATE FUNCTION _jwt_judge_call(
+  function oid, operator name, arguments text, readers oid[], settled_readers oid[]
+) RETURNS text
+LANGUAGE plpgsql STABLE
+SET search_path = pg_catalog, pg_temp
+AS $$
+DECLARE
+  called record;
+BEGIN
+  SELECT proname, proisstrict, proretset, prorettype, function >= 16384 AS is_custom,
+    CASE WHEN proretset OR (SELECT typcategory FROM pg_type WHERE oid = prorettype) IN ('A', 'B')
+      THEN 'E' ELSE 'N'
+    END AS with_no_token
+  INTO called
+  FROM pg_proc WHERE oid = function;
+
+  RETURN CASE
+    -- An identity function, or a function that calls one.
+    WHEN function = ANY (settled_readers) OR (function = ANY (readers) AND arguments ~ 'K$')
+      THEN called.with_no_token
+    WHEN function = ANY (readers) AND arguments = '' AND called.prorettype = 'jsonb'::regtype
+      THEN 'J'
+    WHEN (operator IN ('->', '->>') AND arguments = 'JK')
+      OR (operator = '=' AND arguments IN ('J?', '?J')) THEN 'N'
+
+    WHEN arguments !~ '[NE]' OR arguments ~ 'S' OR operator ~ '^(<>|!)' THEN '?'
+    WHEN called.proname ~ '^array_(cat|append|prepend)$'
+      THEN @extschema@._jwt_judge_choice(arguments)
+    WHEN arguments ~ 'N' AND (called.proisstrict OR called.proname = 'string_to_array')
+      THEN CASE WHEN called.proretset THEN 'E' ELSE 'N' END
+    -- A function such as is_member(jwt_subject(), tenant) is taken to heed its argument.
+    WHEN called.is_custom AND operator IS NULL THEN called.with_no_token
+    WHEN called.prorettype <> 'boolean'::regtype THEN 'E'
+
+    -- The comparisons that an empty value fails.
+    WHEN operator IN ('=', '&&', '?|') AND arguments ~ '^(E[?CK]|[?CK]E)$' THEN 'E'
+    WHEN operator IN ('@>', '?') AND arguments ~ '^E[?CK]$' THEN 'E'
+    WHEN operator = '<@' AND arguments ~ '^[?CK]E$' THEN 'E'
+    WHEN operator = '>' AND arguments = 'EZ' THEN 'E'
+    ELSE '?'
+  END;
+END $$;
+COMMENT ON FUNCTION _jwt_judge_call(oid, name, text, oid[], oid[]) IS
+  'Internal: a part of _jwt_judge_tree.';
+
+CREATE FUNCTION _jwt_judge_query_part(node text, fields text, children text, filtered oid[])
+RETURNS text
+LANGUAGE plpgsql STABLE
+SET search_path = pg_catalog, pg_temp
+AS $$
+DECLARE
+  condition CONSTANT text := left(split_part(fields, ':quals {', 2), 1);
+BEGIN
+  RETURN CASE
+    WHEN node = 'ALIAS' THEN ''
+    WHEN node IN ('RANGETBLENTRY', 'RTE') THEN CASE
+      WHEN substring(fields FROM ':rtekind 0 :relid ([0-9]+)')::oid = ANY (filtered) THEN 'R'
+      WHEN children ~ '^R' OR (children ~ '^E' AND fields ~ ':rtekind 3') THEN 'R'
+      WHEN children ~ '^[NE]' THEN left(children, 1)
+      ELSE 'A'
+    END
+    WHEN node = 'JOINEXPR' AND fields !~ ':jointype 0' THEN 'O'
+    WHEN node IN ('FROMEXPR', 'JOINEXPR') THEN CASE
+      WHEN condition IN ('N', 'E', 'Z') OR children ~ 'W' THEN 'W'
+      WHEN children ~ 'O' THEN 'O'
+      ELSE '?'
+    END
+    WHEN node = 'QUERY' THEN CASE
+      WHEN fields ~ ':setOperations [{]' THEN CASE WHEN children ~ 'A' THEN '?' ELSE 'R' END
+      WHEN children ~ 'W' OR (children ~ 'R' AND children !~ 'O')
+        THEN CASE WHEN fields ~ ':hasAggs true' THEN 'E' ELSE 'R' END
+      ELSE coalesce(substring(fields FROM ':targetList [(][{]([NEJ])'), '?')
+    END
+    -- The types are 0 for EXISTS, 2 for IN and ANY, 4 for a value and 6 for ARRAY.
+    WHEN node = 'SUBLINK' THEN CASE substring(fields FROM ':subLinkType ([0-9]+)')
+      WHEN '0' THEN CASE children WHEN 'R' THEN 'E' ELSE '?' END
+      WHEN '2' THEN CASE WHEN children ~ '[NER]' THEN 'E' ELSE '?' END
+      WHEN '4' THEN translate(children, 'R', 'N')
+      WHEN '6' THEN translate(children, 'RN', 'EE')
+      ELSE '?'
+    END
+  END;
+END $$;
+COMMENT ON FUNCTION _jwt_judge_query_part(text, text, text, oid[]) IS
+  'Internal: a part of _jwt_judge_tree.';
+
+CREATE FUNCTION _jwt_judge_expression(
+  node text, fields text, children text, readers oid[], settled_readers oid[], settled_claims text[]
+) RETURNS text
+LANGUAGE plpgsql STABLE
+SET search_path = pg_catalog, pg_temp
+AS $$
+DECLARE
+  -- It is the OID of an operator or a function, or the type of a test.
+  first_field CONSTANT text := split_part(fields, ' ', 3);
+  operator record;
+BEGIN
+  IF node IN ('OPEXPR', 'SCALARARRAYOPEXPR') THEN
+    SELECT oprname, oprcode INTO operator FROM pg_operator WHERE oid = first_field::oid;
+    RETURN CASE
+      WHEN fields ~ ':useOr false' OR operator.oprname ~ '^(<>|!)' THEN '?'
+      WHEN fields ~ ':useOr true' AND children ~ '^[^S]E$' THEN 'E'
+      ELSE @extschema@._jwt_judge_call(
+        operator.oprcode::oid, operator.oprname, children, readers, settled_readers)
+    END;
+  END IF;
+
+  RETURN CASE
+    WHEN node = 'CONST' THEN @extschema@._jwt_judge_constant(fields, settled_claims)
+    -- Casts, and other nodes that give what their first child gives.
+    WHEN node IN (
+      'RELABELTYPE', 'COERCEVIAIO', 'ARRAYCOERCEEXPR', 'COERCETODOMAIN', 'COLLATEEXPR',
+      'NAMEDARGEXPR', 'NULLIFEXPR', 'FIELDSELECT', 'TARGETENTRY', 'RANGETBLFUNCTION',
+      'COMMONTABLEEXPR'
+    ) OR (node = 'FUNCEXPR' AND fields ~ ':funcformat [12]') THEN left(children, 1)
+    WHEN node = 'FUNCEXPR' THEN @extschema@._jwt_judge_call(
+      first_field::oid, NULL::name, children, readers, settled_readers)
+    WHEN node = 'SUBSCRIPTINGREF' AND children ~ '[NE]$' THEN 'N'
+
+    WHEN node = 'BOOLEXPR' AND first_field = 'and' AND children ~ '[NEZ]' THEN 'E'
+    WHEN node = 'BOOLEXPR' AND first_field = 'or' THEN @extschema@._jwt_judge_choice(children)
+    WHEN node = 'BOOLEANTEST' AND fields ~ ':booltesttype 0' AND children ~ '[NE]' THEN 'E'
+    WHEN node = 'COALESCEEXPR' THEN @extschema@._jwt_judge_choice(children)
+
+    WHEN node = 'ARRAYEXPR' THEN CASE
+      WHEN children ~ '^K' THEN 'K'
+      WHEN children ~ 'S' THEN 'S'
+      WHEN children = '' THEN 'Z'
+      ELSE @extschema@._jwt_judge_choice(children)
+    END
+
+    -- A branch that only the identity can choose gives a stranger nothing.
+    WHEN node = 'CASEWHEN' THEN CASE WHEN children ~ '^[NE]' THEN 'N' ELSE right(children, 1) END
+    WHEN node = 'CASEEXPR' THEN @extschema@._jwt_judge_choice(CASE
+      WHEN fields ~ ':arg <>' THEN children
+      WHEN children ~ '^N' THEN right(children, 1)
+      ELSE substr(children, 2)
+    END)
+  END;
+END $$;
+COMMENT ON FUNCTION _jwt_judge_expression(text, text, text, oid[], oid[], text[]) IS
+  'Internal: a part of _jwt_judge_tree.';
+
+CREATE FUNCTION _jwt_judge_tree(
+  tree text, filtered oid[], readers oid[], settled_readers oid[], settled_claims text[]
+) RETURNS text
+LANGUAGE plpgsql STABLE
+SET search_path = pg_catalog, pg_temp
+SET standard_conforming_strings = on
+AS $$
+DECLARE
+  -- A backslash makes the next character part of a name.
+  plain CONSTANT text := replace(replace(replace(tree, '\\', ''), '\{', ''), '\}', '');
+  -- For each node that is open, its text so far and its children's letters. 0 is outside the root.
+  fields text[] := '[0:0]={""}';
+  children text[] := '[0:0]={""}';
+  depth integer := 0;
+  opening text;
+  pieces text[];
+  node text;
+  letter text;
+BEGIN
+  FOREACH opening IN ARRAY (string_to_array(plain, '{'))[2:] LOOP
+    pieces := string_to_array(opening, '}');
+    depth := depth + 1;
+    fields[depth] := pieces[1];
+    children[depth] := '';
+    FOR closed IN 2 .. cardinality(pieces) LOOP
+      node := split_part(fields[depth], ' ', 1);
+      letter := coalesce(
+        -- Columns are most of a tree, and need no rule.
+        CASE node WHEN 'VAR' THEN '?' END,
+        @extschema@._jwt_judge_expression(
+          node, fields[depth], children[depth], readers, settled_readers, settled_claims),
+        @extschema@._jwt_judge_query_part(node, fields[depth], children[depth], filtered),
+        '?'
+      );
+      depth := depth - 1;
+      fields[depth] := fields[depth] || '{' || letter || '}' || pieces[closed];
+      children[depth] := children[depth] || letter;
+    END LOOP;
+  END LOOP;
+  RETURN children[0];
+END $$;
+COMMENT ON FUNCTION _jwt_judge_tree(text, oid[], oid[], oid[], text[]) IS
+  'Internal: a letter for what a condition or a query would give to a stranger.';
+
+CREATE FUNCTION _jwt_rate_tree(
+  tree text, filtered oid[], readers oid[], settled_readers oid[], settled_claims text[]
+) RETURNS integer
+LANGUAGE plpgsql STABLE
+SET search_path = pg_catalog, pg_temp
+AS $$
+DECLARE
+  -- A view's tree is a list of one query.
+  closed CONSTANT text := CASE WHEN tree LIKE '(%' THEN 'R' ELSE '[NEZ]' END;
+BEGIN
+  RETURN CASE
+    -- What passes for any issuer needs no second look.
+    WHEN settled_claims IS NOT NULL
+      AND @extschema@._jwt_judge_tree(tree, filtered, readers, settled_readers, settled_claims)
+        ~ closed THEN 2
+    WHEN @extschema@._jwt_judge_tree(tree, filtered, readers, readers, NULL::text[]) !~ closed
+      THEN 0
+    WHEN settled_claims IS NOT NULL THEN 1
+    ELSE 2
+  END;
+END $$;
+COMMENT ON FUNCTION _jwt_rate_tree(text, oid[], oid[], oid[], text[]) IS
+  'Internal: how well a policy''s condition, or a view''s query, keeps strangers out.';
+
+CREATE FUNCTION _jwt_list_paths(reachable oid[], self_filtering_views oid[])
+RETURNS TABLE (entrance oid, lender oid, relation oid, role oid, command text)
+LANGUAGE sql STABLE
+SET search_path = pg_catalog, pg_temp
+AS $$
+  WITH RECURSIVE public AS (
+    SELECT @extschema@._jwt_list_public('pg_class'::text)
+  ),
+  grants AS MATERIALIZED (
+    SELECT DISTINCT oid AS relation, relnamespace, grantee, privilege_type AS command
+    FROM (
+      SELECT oid, relacl FROM pg_class
+      UNION ALL
+      SELECT attrelid, attacl FROM pg_attribute WHERE attacl IS NOT NULL AND NOT attisdropped
+    ) AS lists (oid, acl)
+    JOIN pg_class USING (oid)
+    CROSS JOIN aclexplode(acl)
+    WHERE oid >= 16384 AND relkind <> 'S' AND relpersistence <> 't'
+      AND privilege_type IN ('SELECT', 'INSERT', 'UPDATE', 'DELETE')
+      AND (grantee = 0 OR grantee IN (SELECT unnest(reachable)))
+      -- The trust store has a check of its own.
+      AND oid NOT IN (SELECT object FROM @extschema@._jwt_closed_objects() WHERE kind = 'TABLE')
+      -- An extension's own script opened it to all, as PostGIS does with its list of projections.
+      AND NOT (grantee = 0 AND privilege_type = 'SELECT' AND NOT relrowsecurity AND oid IN (
+        SELECT objoid FROM pg_init_privs, aclexplode(initprivs) AS initial
+        WHERE classoid = 'pg_class'::regclass AND initial.grantee = 0
+      ))
+  ),
+  -- A relation's owner, grants or policies name each of these roles, or it comes with PostgreSQL.
+  named AS MATERIALIZED (
+    SELECT refobjid AS role FROM pg_shdepend
+    WHERE dbid = (SELECT oid FROM pg_database WHERE datname = current_database())
+      AND classid IN ('pg_class'::regclass, 'pg_policy'::regclass)
+    UNION
+    SELECT oid FROM pg_roles WHERE oid < 16384
+  ),
+  -- Of the roles that have the same rights on relations, one stands for all.
+  actors AS MATERIALIZED (
+    SELECT min(oid) AS actor, array_agg(oid) AS alike, rights
+    FROM pg_roles, CAST(ARRAY(
+      SELECT 0 UNION ALL SELECT role FROM named WHERE pg_has_role(oid, role, 'USAGE')
+    ) AS oid[]) AS rights
+    WHERE oid IN (SELECT unnest(reachable))
+    GROUP BY rights, CASE WHEN rolbypassrls THEN oid END
+  ),
+  usable_schemas AS MATERIALIZED (
+    SELECT actor, oid AS schema FROM actors, pg_namespace
+    WHERE EXISTS (SELECT FROM unnest(alike) AS role WHERE has_schema_privilege(role, oid, 'USAGE'))
+  ),
+  uses AS MATERIALIZED (
+    SELECT relation, is_select, used, relowner AS owner, is_select AND EXISTS (
+      SELECT FROM pg_options_to_table(reloptions)
+      WHERE option_name = 'security_invoker' AND @extschema@._jwt_is_on(option_value)
+    ) AS is_invoker
+    FROM @extschema@._jwt_list_rule_uses()
+    JOIN pg_class ON oid = relation
+    WHERE catalog = 'pg_class'::regclass AND relkind <> 'm' AND relation NOT IN (TABLE public)
+  ),
+  paths (actor, entrance, lender, relation, role, command) AS (
+    SELECT actor, relation, NULL::oid, relation, actor, command
+    FROM (SELECT actor, unnest(rights) AS grantee FROM actors) AS holders
+    JOIN grants USING (grantee)
+    -- A policy's subquery needs no USAGE on the schema of the table that it reads.
+    WHERE (actor, relnamespace) IN (TABLE usable_schemas) OR relation IN (
+      SELECT refobjid FROM pg_policy
+      JOIN pg_depend ON (classid, objid) = (pg_policy.tableoid, pg_policy.oid)
+      WHERE refobjid <> polrelid
+    )
+
+    UNION
+    SELECT actor, entrance, CASE WHEN NOT is_invoker THEN relation END, used, next_role, command
+    FROM paths
+    JOIN uses USING (relation)
+    CROSS JOIN CAST(CASE WHEN is_invoker THEN actor ELSE owner END AS oid) AS next_role
+    WHERE CASE command
+      WHEN 'SELECT' THEN is_select AND relation <> ALL (self_filtering_views)
+      ELSE NOT is_select OR pg_relation_is_updatable(relation, false) <> 0
+    END AND CASE command
+      WHEN 'DELETE' THEN has_table_privilege(next_role, used, command)
+      ELSE has_any_column_privilege(next_role, used, command)
+    END
+  )
+  SELECT DISTINCT entrance, lender, relation, role, command
+  FROM paths
+  JOIN pg_class ON oid = relation
+  WHERE relkind NOT IN ('v', 'S') AND relation NOT IN (TABLE public)
+$$;
+COMMENT ON FUNCTION _jwt_list_paths(oid[], oid[]) IS
+  'Internal: the tables that some roles can reach, directly or through views.';
+
+CREATE FUNCTION _jwt_list_clauses(
+  filtered oid[], readers oid[], settled_readers oid[], settled_claims text[]
+) RETURNS TABLE (
+  policy oid, relation oid, roles oid[], is_permissive boolean, command text, clause text,
+  rating integer, is_issuer_gate boolean
+)
+LANGUAGE sql STABLE
+SET search_path = pg_catalog, pg_temp
+AS $$
+  WITH trees AS (
+    SELECT tree COLLATE "C" AS tree, array_agg(oid) AS policies, clause
+    FROM pg_policy, LATERAL (VALUES
+      ('USING', polqual::text),
+      ('WITH CHECK', coalesce(polwithcheck, polqual)::text)
+    ) AS clauses (clause, tree)
+    WHERE tree IS NOT NULL AND oid NOT IN (SELECT @extschema@._jwt_list_public('pg_policy'::text))
+    GROUP BY 1, clause
+  ),
+  -- Many tables have the very same condition, so each is rated once.
+  ratings AS MATERIALIZED (
+    SELECT tree, @extschema@._jwt_rate_tree(
+      tree COLLATE "default", filtered, readers, settled_readers, settled_claims) AS rating,
+      -- It reads the issuer and no column, as jwt_issuer() = 'https://auth.example/' does.
+      strpos(tree, '{VAR ') = 0
+        AND strpos(tree, format(':funcid %s ', '@extschema@.jwt_issuer()'::regprocedure::oid)) > 0
+        AS is_issuer_gate
+    FROM trees
+    GROUP BY tree
+  )
+  SELECT policy, polrelid, polroles, polpermissive, command, clause, rating, is_issuer_gate
+  FROM trees
+  JOIN ratings USING (tree)
+  CROSS JOIN unnest(policies) AS policy
+  JOIN pg_policy ON oid = policy
+  JOIN (VALUES
+    ('r', 'SELECT', 'USING'),
+    ('a', 'INSERT', 'WITH CHECK'),
+    ('w', 'UPDATE', 'USING'),
+    ('w', 'UPDATE', 'WITH CHECK'),
+    ('d', 'DELETE', 'USING')
+  ) AS applied (code, command, clause) USING (clause)
+  WHERE polcmd::text IN ('*', code) AND (rating < 2 OR NOT polpermissive)
+$$;
+COMMENT ON FUNCTION _jwt_list_clauses(oid[], oid[], oid[], text[]) IS
+  'Internal: the restrictive clauses of policies, and the permissive ones that let strangers pass.';
+
+CREATE FUNCTION _jwt_list_leaks(
+  reachable oid[], protected oid[],
+  filtered oid[], readers oid[], settled_readers oid[], settled_claims text[]
+) RETURNS TABLE (
+  entrance oid, lender oid, relation oid, role oid, command text, cause text, policy oid,
+  clause text
+)
+LANGUAGE sql STABLE
+SET search_path = pg_catalog, pg_temp
+AS $$
+  -- Without security_barrier, a query's own condition runs on the rows that the view hides.
+  WITH self_filtering_views AS (
+    SELECT ev_class FROM pg_rewrite
+    JOIN pg_class ON pg_class.oid = ev_class AND ev_type = '1' AND ev_class >= 16384
+    JOIN pg_options_to_table(reloptions) ON option_name = 'security_barrier'
+    WHERE CASE WHEN @extschema@._jwt_is_on(option_value) THEN 2 = @extschema@._jwt_rate_tree(
+      ev_action::text COLLATE "default", '{}'::oid[], readers, settled_readers, settled_claims)
+    END
+  ),
+  paths AS MATERIALIZED (
+    SELECT path.*, CASE
+      -- Such a table is reported as row_security_off, whoever can reach it.
+      WHEN NOT relrowsecurity AND relation IN (SELECT unnest(protected)) THEN NULL
+      WHEN NOT relrowsecurity THEN 'unprotected'
+      WHEN rolsuper OR rolbypassrls THEN 'bypass'
+      WHEN NOT relforcerowsecurity AND pg_has_role(role, relowner, 'USAGE') THEN 'owner'
+      ELSE 'policy'
+    END AS cause
+    FROM @extschema@._jwt_list_paths(reachable, ARRAY(TABLE self_filtering_views)) AS path
+    JOIN pg_class ON pg_class.oid = relation
+    JOIN pg_roles ON pg_roles.oid = role
+    -- Ownership is reported by itself.
+    WHERE relowner <> ALL (reachable)
+  ),
+  applied AS (
+    SELECT paths.*, policy, clause, is_permissive,
+      greatest(
+        rating, max(rating) FILTER (WHERE NOT is_permissive AND NOT is_issuer_gate) OVER together
+      ) AS rating,
+      -- Such a policy keeps out other issuers, and none of its own issuer's users.
+      bool_or(NOT is_permissive AND is_issuer_gate AND rating = 2) OVER together AS has_issuer_gate
+    FROM paths
+    JOIN @extschema@._jwt_list_clauses(filtered, readers, settled_readers, settled_claims)
+      USING (relation, command)
+    WHERE cause = 'policy' AND EXISTS (
+      SELECT FROM unnest(roles) AS named WHERE named = 0 OR pg_has_role(role, named, 'USAGE')
+    )
+    WINDOW together AS (PARTITION BY relation, role, command, clause)
+  )
+  SELECT *, NULL::oid, NULL::text FROM paths WHERE cause <> 'policy'
+  UNION ALL
+  SELECT entrance, lender, relation, role, command,
+    CASE rating WHEN 0 THEN 'policy' ELSE 'issuer' END, policy, clause
+  FROM applied
+  WHERE is_permissive AND (rating = 0 OR (rating = 1 AND NOT has_issuer_gate))
+$$;
+COMMENT ON FUNCTION _jwt_list_leaks(oid[], oid[], oid[], oid[], oid[], text[]) IS
+  'Internal: the paths on which the identity does not decide the rows, each with its cause.';
+
+CREATE FUNCTION _jwt_find_open_rows(
+  serving oid[], reachable oid[], protected oid[],
+  filtered oid[], readers oid[], settled_readers oid[], settled_claims text[]
+) RETURNS TABLE (problem text, object text, detail text)
+LANGUAGE sql STABLE
+SET search_path = pg_catalog, pg_temp
+AS $$
+  WITH leaks AS MATERIALIZED (
+    SELECT leak.*, relkind, polname, polroles,
+      -- A policy for every role is at fault itself, whoever lent the role.
+      lender IS NOT NULL AND (polroles = '{0}') IS NOT TRUE AS is_lent
+    FROM @extschema@._jwt_list_leaks(
+      reachable, protected, filtered, readers, settled_readers, settled_claims) AS leak
+    JOIN pg_class ON pg_class.oid = relation
+    LEFT JOIN pg_policy ON pg_policy.oid = policy
+  ),
+  -- Nothing but its grants can close a view before PostgreSQL 15, a stored view or a foreign table.
+  closings AS (
+    SELECT oid AS entrance, @extschema@._jwt_write_revokes('ALL'::text, oid::regclass::text,
+      relacl || ARRAY(
+        SELECT unnest(attacl) FROM pg_attribute WHERE attrelid = oid AND NOT attisdropped
+      ), relowner, serving, reachable) AS revokes
+    FROM pg_class
+    WHERE oid IN (SELECT entrance FROM leaks WHERE is_lent OR relkind IN ('m', 'f'))
+  ),
+  unprotected AS (
+    SELECT relation, relkind, min(entrance) AS entrance,
+      string_agg(DISTINCT command, ', ') AS commands, min(role::regrole::text) AS role
+    FROM leaks
+    WHERE cause = 'unprotected' AND NOT is_lent
+    GROUP BY relation, relkind
+  ),
+  policies AS (
+    SELECT cause, relation, polname, polroles, min(role::regrole::text) AS role,
+      string_agg(DISTINCT command, ', ') AS commands, string_agg(DISTINCT clause, ' or ') AS clauses
+    FROM leaks
+    WHERE cause IN ('policy', 'issuer') AND NOT is_lent
+    GROUP BY cause, relation, polname, polroles
+  )
+
+  SELECT 'row_security_off', oid::regclass::text, format(
+    'Its policies use the identity, and have no effect. '
+    'Run: ALTER TABLE %s ENABLE ROW LEVEL SECURITY;', oid::regclass)
+  FROM pg_class
+  WHERE oid IN (SELECT unnest(protected)) AND NOT relrowsecurity
+
+  UNION ALL
+  SELECT CASE
+    WHEN relkind = 'm' THEN 'view_bypass'
+    WHEN relation IN (SELECT @extschema@._jwt_list_relatives(protected)) THEN 'partition_bypass'
+    ELSE 'no_row_security'
+  END, relation::regclass::text, format(
+    'It has no row-level security of its own, and %s may run %s on it. '
+    'Unless it is meant for everyone, run: %s', role, commands,
+    CASE WHEN relkind IN ('m', 'f') THEN revokes
+      ELSE format('ALTER TABLE %s ENABLE ROW LEVEL SECURITY;', relation::regclass)
+    END)
+  FROM unprotected
+  LEFT JOIN closings USING (entrance)
+
+  UNION ALL
+  SELECT 'role_bypass', role::regrole::text, format(
+    'It has BYPASSRLS, and can reach every row of %s. Run: %s', min(relation::regclass::text),
+    coalesce(
+      @extschema@._jwt_write_leaving(role, serving),
+      format('ALTER ROLE %s NOBYPASSRLS;', role::regrole)
+    ))
+  FROM leaks
+  WHERE cause = 'bypass' AND NOT is_lent
+  GROUP BY role
+
+  UNION ALL
+  SELECT 'open_policy', relation::regclass::text, format(
+    'The identity does not decide which rows pass the %s of its policy %I, when %s runs %s. '
+    'Unless those rows are meant for everyone, correct the policy, or run: %s',
+    clauses, polname, role, commands, coalesce(
+      -- A job's policy is sound, and the fault is the membership in the job's role.
+      (SELECT string_agg(@extschema@._jwt_write_leaving(oid, serving), ' ')
+        FROM pg_roles WHERE oid = ANY (polroles) AND rolcanlogin),
+      format('DROP POLICY %I ON %s;', polname, relation::regclass)
+    ))
+  FROM policies
+  WHERE cause = 'policy'
+
+  UNION ALL
+  SELECT 'ambiguous_issuer', relation::regclass::text, format(
+    'Its policy %I goes by a claim that more than one issuer can state. Have it compare '
+    'jwt_issuer() too, or fix the claim in every issuer''s map. If the rows belong to one '
+    'issuer''s users, put its name for ISSUER and run: '
+    'CREATE POLICY one_issuer ON %s AS RESTRICTIVE USING (%s.jwt_issuer() = ''ISSUER'');',
+    min(polname), relation::regclass, extnamespace::regnamespace)
+  FROM policies
+  JOIN pg_extension ON extname = 'pgjwt_wasm'
+  WHERE cause = 'issuer'
+  GROUP BY relation, extnamespace
+
+  UNION ALL
+  SELECT 'view_bypass', entrance::regclass::text, format(
+    'It reaches rows of %s with the rights of %s. Unless it is meant for everyone, run: %s',
+    min(relation::regclass::text), role::regrole,
+    CASE WHEN current_setting('server_version_num')::integer >= 150000 AND lender NOT IN (
+      SELECT ev_class FROM pg_rewrite WHERE ev_type <> '1'
+    ) THEN format('ALTER VIEW %s SET (security_invoker = on);', lender::regclass) ELSE revokes END)
+  FROM leaks
+  JOIN closings USING (entrance)
+  WHERE is_lent
+  GROUP BY entrance, lender, role, revokes
+$$;
+COMMENT ON FUNCTION _jwt_find_open_rows(oid[], oid[], oid[], oid[], oid[], oid[], text[]) IS
+  'Internal: a part of jwt_doctor.';
+
+CREATE FUNCTION _jwt_find_open_functions(serving oid[], reachable oid[], suspects oid[])
+RETURNS TABLE (object text, detail text)
+LANGUAGE sql STABLE
+SET search_path = pg_catalog, pg_temp
+AS $$
+  SELECT oid::regprocedure::text, format(
+    'It runs as %s and asks for no identity, though it reads a protected table or cannot be seen '
+    'into. Unless it is meant for everyone, have it check the identity, or run: %s',
+    proowner::regrole, revokes)
+  FROM pg_proc, @extschema@._jwt_write_revokes('EXECUTE'::text, 'ROUTINE ' || oid::regprocedure,
+    coalesce(proacl, acldefault('f', proowner)), proowner, serving, reachable) AS revokes
+  WHERE prosecdef AND oid IN (SELECT unnest(suspects)) AND revokes IS NOT NULL
+    AND prorettype NOT IN ('trigger'::regtype, 'event_trigger'::regtype)
+    -- It has no more rights than its caller could have.
+    AND proowner <> ALL (reachable)
+    AND oid NOT IN (SELECT @extschema@._jwt_list_public('pg_proc'::text))
+    -- A view needs no USAGE on the schema of a function that it calls.
+    AND (
+      EXISTS (
+        SELECT FROM unnest(reachable) AS role
+        WHERE has_schema_privilege(role, pronamespace, 'USAGE')
+      )
+      OR oid IN (SELECT used FROM @extschema@._jwt_list_rule_uses())
+    )
+$$;
+COMMENT ON FUNCTION _jwt_find_open_functions(oid[], oid[], oid[]) IS
+  'Internal: a part of jwt_doctor.';
+
+CREATE FUNCTION _jwt_find_owners(serving oid[], reachable oid[], protected oid[], readers oid[])
+RETURNS TABLE (problem text, object text, detail text)
+LANGUAGE sql STABLE
+SET search_path = pg_catalog, pg_temp
+AS $$
+  WITH owned (problem, kind, name, owner) AS (
+    SELECT CASE
+      WHEN oid IN (
+        SELECT @extschema@._jwt_list_relatives(protected) EXCEPT SELECT unnest(protected)
+      ) THEN 'partition_bypass'
+      ELSE 'owner_bypass'
+    END, 'TABLE', oid::regclass::text, relowner
+    FROM pg_class
+    WHERE relowner = ANY (reachable) AND relkind IN ('r', 'p', 'f', 'v', 'm')
+      AND relpersistence <> 't'
+    UNION ALL
+    SELECT 'owner_bypass', 'ROUTINE', oid::regprocedure::text, proowner
+    FROM pg_proc
+    WHERE proowner = ANY (reachable) AND oid = ANY (readers)
+  )
+  SELECT problem, name, format(
+    'Requests can act as its owner %s, and no policy stops an owner. Run: %s', owner::regrole,
+    coalesce(
+      @extschema@._jwt_write_leaving(owner, serving),
+      format('ALTER %s %s OWNER TO CURRENT_USER;', kind, name)
+    ))
+  FROM owned
+  WHERE name NOT IN (SELECT name FROM @extschema@._jwt_closed_objects())
+$$;
+COMMENT ON FUNCTION _jwt_find_owners(oid[], oid[], oid[], oid[]) IS
+  'Internal: a part of jwt_doctor.';
+
+CREATE FUNCTION _jwt_find_unsafe_privileges(serving oid[], reachable oid[])
+RETURNS TABLE (object text, detail text)
+LANGUAGE sql STABLE
+SET search_path = pg_catalog, pg_temp
+AS $$
+  WITH objects (kind, name, grants, owner) AS (
+    SELECT 'TABLE', oid::regclass::text, relacl, relowner FROM pg_class
+    -- Owners and the trust store are reported by themselves.
+    WHERE oid >= 16384 AND relowner <> ALL (reachable) AND relkind <> 'S'
+      AND oid NOT IN (SELECT object FROM @extschema@._jwt_closed_objects() WHERE kind = 'TABLE')
+    UNION ALL
+    SELECT 'SCHEMA', oid::regnamespace::text, coalesce(nspacl, acldefault('n', nspowner)), nspowner
+    FROM pg_namespace
+    WHERE nspname !~ '^pg_(toast_)?temp_'
+      AND oid NOT IN (SELECT extnamespace FROM pg_extension WHERE extname = 'pgjwt_wasm')
+    UNION ALL
+    SELECT 'DATABASE', quote_ident(datname), coalesce(datacl, acldefault('d', datdba)), datdba
+    FROM pg_database
+    WHERE datname = current_database()
+    UNION ALL
+    SELECT 'FUNCTION', oid::regprocedure::text, proacl, proowner FROM pg_proc
+    WHERE oid < 16384
+      AND proname IN ('pg_read_file', 'pg_read_binary_file', 'lo_import', 'lo_export')
+  ),
+  held AS (
+    SELECT * FROM objects
+    JOIN (VALUES
+      ('TABLE', 'TRUNCATE', 'which deletes every user''s rows'),
+      ('TABLE', 'TRIGGER', 'and a trigger sees every user''s changes'),
+      ('SCHEMA', 'CREATE', 'and can leave objects that later users run'),
+      ('DATABASE', 'CREATE', 'and can leave objects that later users run'),
+      ('FUNCTION', 'EXECUTE', 'which reaches the files that hold every row')
+    ) AS unsafe (kind, privilege, harm) USING (kind)
+    WHERE owner = ANY (reachable) OR EXISTS (
+      SELECT FROM aclexplode(grants)
+      WHERE privilege_type = privilege AND (grantee = 0 OR grantee = ANY (reachable))
+    )
+  )
+  SELECT name, format('Requests have %s on this %s, %s. Run: %s', privilege, lower(kind), harm,
+    -- An owner can grant itself the privilege again.
+    CASE WHEN owner = ANY (reachable) THEN coalesce(
+      @extschema@._jwt_write_leaving(owner, serving),
+      format('ALTER %s %s OWNER TO CURRENT_USER;', kind, name)
+    ) ELSE
+      @extschema@._jwt_write_revokes(
+        privilege, kind || ' ' || name, grants, owner, serving, reachable)
+    END)
+  FROM held
+  -- The database's owner is reported for the database.
+  WHERE NOT (owner = ANY (reachable) AND owner::regrole::text = 'pg_database_owner')
+$$;
+COMMENT ON FUNCTION _jwt_find_unsafe_privileges(oid[], oid[]) IS
+  'Internal: a part of jwt_doctor.';
+
+CREATE FUNCTION _jwt_find_leaks() RETURNS TABLE (problem text, object text, detail text)
+LANGUAGE plpgsql STABLE
+SET search_path = pg_catalog, pg_temp
+SET enable_nestloop = off
+SET enable_hashjoin = on
+SET work_mem = '64MB'
+AS $$
+DECLARE
+  settled_claims CONSTANT text[] := @extschema@._jwt_list_settled_claims();
+  filtered CONSTANT oid[] := @extschema@._jwt_list_filtered_relations();
+  readers oid[]; -- The functions whose result the identity decides.
+  settled_readers oid[]; -- Those of them that tell issuers apart.
+  suspects oid[];
+  protected oid[]; -- The tables that have a policy on the identity.
+  pools oid[];
+  is_guess boolean;
+  serving oid[];
+  reachable oid[];
+BEGIN
+  WITH functions AS (
+    SELECT function, array_agg(fact) AS facts
+    FROM @extschema@._jwt_list_function_facts(filtered, settled_claims)
+    GROUP BY function
+  ),
+  reading AS (
+    SELECT * FROM functions WHERE facts && '{identity,filtered}' AND NOT facts && '{lenient}'
+  )
+  SELECT
+    ARRAY(SELECT function FROM reading),
+    ARRAY(SELECT function FROM reading WHERE facts && '{issuer,filtered}'),
+    ARRAY(
+      SELECT function FROM functions
+      WHERE facts && '{protected,opaque}' AND NOT facts && '{identity}'
+    )
+  INTO readers, settled_readers, suspects;
+
+  protected := ARRAY(
+    SELECT polrelid FROM pg_policy
+    JOIN pg_depend ON (classid, objid) = (pg_policy.tableoid, pg_policy.oid)
+    WHERE (refclassid = 'pg_proc'::regclass AND refobjid IN (SELECT unnest(readers)))
+      OR (refclassid = 'pg_class'::regclass AND refobjid <> polrelid
+        AND refobjid IN (SELECT unnest(filtered)))
+    EXCEPT
+    SELECT @extschema@._jwt_list_public('pg_class'::text)
+  );
+
+  SELECT * INTO pools, is_guess FROM @extschema@._jwt_list_pools(protected);
+  serving := ARRAY(
+    SELECT unnest(pools)
+    UNION
+    SELECT oid FROM pg_roles WHERE NOT rolsuper AND rolname IN (
+      SELECT unnest(listed) FROM @extschema@._jwt_list_logins() WHERE login = ANY (pools)
+      UNION ALL
+      SELECT name FROM @extschema@._jwt_list_policy_roles()
+    )
+  );
+  reachable := @extschema@._jwt_list_reachable_roles(serving);
+
+  RETURN QUERY
+  SELECT found.problem, found.object, concat(
+    CASE WHEN is_guess AND found.problem <> 'row_security_off' THEN
+      'No role is strict or has request_roles, so any that logs in is taken to serve requests. '
+    END,
+    found.detail
+  )
+  FROM (
+    SELECT * FROM @extschema@._jwt_find_open_rows(
+      serving, reachable, protected, filtered, readers, settled_readers, settled_claims)
+    UNION ALL
+    SELECT 'function_bypass', *
+    FROM @extschema@._jwt_find_open_functions(serving, reachable, suspects)
+    UNION ALL
+    SELECT * FROM @extschema@._jwt_find_owners(serving, reachable, protected, readers)
+    UNION ALL
+    SELECT 'unsafe_privilege', * FROM @extschema@._jwt_find_unsafe_privileges(serving, reachable)
+    UNION ALL
+    SELECT * FROM @extschema@._jwt_find_unsafe_roles(pools, serving, reachable)
+  ) AS found
+
+  UNION ALL
+  SELECT * FROM @extschema@._jwt_find_role_faults(serving)
+  UNION ALL
+  SELECT 'no_issuer', * FROM @extschema@._jwt_find_no_issuer(protected);
+END $$;
+COMMENT ON FUNCTION _jwt_find_leaks() IS 'Internal: a part of jwt_doctor.';
+
+CREATE FUNCTION _jwt_find_unsafe_roles(pools oid[], serving oid[], reachable oid[])
+RETURNS TABLE (problem text, object text, detail text)
+LANGUAGE sql STABLE
+SET search_path = pg_catalog, pg_temp
+AS $$
+  WITH powers (role, power, mend) AS (
+    SELECT oid, power, format('ALTER ROLE %I NO%s;', rolname, power)
+    FROM pg_roles, LATERAL (VALUES
+      ('CREATEROLE', rolcreaterole AND oid = ANY (reachable)),
+      ('REPLICATION', rolreplication AND oid = ANY (reachable)),
+      ('SUPERUSER', rolsuper AND (oid = ANY (pools) OR oid IN (
+        SELECT roleid FROM pg_auth_members WHERE member = ANY (reachable)
+      )))
+    ) AS attributes (power, is_held)
+    WHERE is_held
+
+    -- The predefined roles that are listed here reach no row.
+    UNION ALL
+    SELECT oid, 'rights that no grant or policy limits', NULL
+    FROM pg_roles
+    WHERE oid = ANY (reachable) AND rolname ~ '^pg_' AND rolname NOT IN (
+      'pg_checkpoint', 'pg_database_owner', 'pg_maintain', 'pg_monitor', 'pg_read_all_settings',
+      'pg_read_all_stats', 'pg_signal_autovacuum_worker', 'pg_signal_backend',
+      'pg_stat_scan_tables', 'pg_use_reserved_connections'
+    )
+  )
+  SELECT 'unsafe_role', role::regrole::text, format(
+    'Requests can act as this role, which has %s. Run: %s', power,
+    coalesce(@extschema@._jwt_write_leaving(role, serving), mend))
+  FROM powers
+
+  UNION ALL
+  SELECT 'unsafe_role', oid::regrole::text, format(
+    'It is a request role that may log in. A request can give it a password, and then connect '
+    'with no token. Run: ALTER ROLE %I NOLOGIN;', rolname)
+  FROM pg_roles
+  WHERE rolcanlogin AND NOT rolsuper AND rolname IN (
+    SELECT unnest(listed) FROM @extschema@._jwt_list_logins() WHERE login = ANY (pools)
+  )
+
+  UNION ALL
+  SELECT 'pool_can_impersonate', name, format(
+    'A role that takes users'' tokens may call it, so injected SQL can be anyone. Unless that '
+    'role is a job''s, run: %s', revokes)
+  FROM pg_proc
+  JOIN pg_extension ON extnamespace = pronamespace AND extname = 'pgjwt_wasm'
+  CROSS JOIN CAST(pg_proc.oid::regprocedure AS text) AS name
+  CROSS JOIN @extschema@._jwt_write_revokes(
+    'EXECUTE'::text, 'FUNCTION ' || name, proacl, proowner, serving, reachable) AS revokes
+  WHERE proname = 'jwt_begin_as' AND revokes IS NOT NULL
+$$;
+COMMENT ON FUNCTION _jwt_find_unsafe_roles(oid[], oid[], oid[]) IS
+  'Internal: a part of jwt_doctor.';
+
+CREATE FUNCTION _jwt_find_unusable_roles() RETURNS TABLE (object text, detail text)
+LANGUAGE sql STABLE
+SET search_path = pg_catalog, pg_temp
+AS $$
+  WITH given AS (
+    SELECT member, name, oid, rolcanlogin, rolsuper OR rolbypassrls AS is_unbound
+    FROM @extschema@._jwt_list_policy_roles()
+    LEFT JOIN pg_roles ON rolname = name
+  ),
+  requested AS (
+    SELECT ARRAY(SELECT name::name FROM given WHERE member = 'request') AS wanted
+  ),
+  logins AS (
+    SELECT * FROM @extschema@._jwt_list_logins()
+  ),
+  -- A pool is known to serve these issuers only if it lists one of their roles already.
+  known_pool AS (
+    SELECT min(login::regrole::text) AS pool_name, min(listed) AS listed
+    FROM logins, requested
+    WHERE listed && wanted AND NOT is_job
+    HAVING count(*) = 1
+  ),
+  faults (name, detail) AS (
+    SELECT name, format('A policy''s %s names it, and it does not exist. Run: CREATE ROLE %I%s;',
+      max(member), name, CASE min(member) WHEN 'login' THEN ' LOGIN' END)
+    FROM given WHERE oid IS NULL GROUP BY name
+
+    UNION
+    SELECT name, format(
+      'A policy''s login names it, and it may not log in. Run: ALTER ROLE %I LOGIN;', name)
+    FROM given WHERE member = 'login' AND NOT rolcanlogin
+
+    UNION
+    SELECT name, format(
+      'A policy''s login names it, and it may not enter this database. '
+      'Run: GRANT CONNECT ON DATABASE %I TO %I;', current_database(), name)
+    FROM given
+    WHERE member = 'login' AND NOT has_database_privilege(oid, current_database(), 'CONNECT')
+
+    UNION
+    SELECT name, format(
+      'No token may have it, because no policy binds it. Take it out of the issuer''s policy, '
+      'or run: ALTER ROLE %I NOSUPERUSER NOBYPASSRLS;', name)
+    FROM given WHERE is_unbound
+
+    UNION
+    SELECT name, 'No token may have it, because no policy binds a role that it can become. Run: '
+      || revokes
+    FROM given, pg_roles AS unbound,
+      @extschema@._jwt_write_leaving(unbound.oid, ARRAY[given.oid]) AS revokes
+    WHERE (rolsuper OR rolbypassrls) AND revokes IS NOT NULL
+
+    UNION
+    SELECT name, format(
+      'A policy''s request names it, and pgjwt_wasm.request_roles does not. '
+      '%s: ALTER ROLE %s IN DATABASE %I SET pgjwt_wasm.request_roles = %L;',
+      CASE WHEN pool_name IS NULL
+        THEN 'Put your pool''s role for POOL, add any roles that it lists now, and run' ELSE 'Run'
+      END,
+      coalesce(pool_name, 'POOL'), current_database(),
+      (SELECT string_agg(DISTINCT quote_ident(role), ', ') FROM unnest(listed || wanted) AS role))
+    FROM given CROSS JOIN requested LEFT JOIN known_pool ON true
+    WHERE member = 'request' AND name NOT IN (SELECT unnest(listed) FROM logins)
+  )
+  SELECT quote_ident(name), detail FROM faults
+$$;
+COMMENT ON FUNCTION _jwt_find_unusable_roles() IS 'Internal: a part of jwt_doctor.';
+
+CREATE FUNCTION _jwt_find_role_faults(serving oid[])
+RETURNS TABLE (problem text, object text, detail text)
+LANGUAGE sql STABLE
+SET search_path = pg_catalog, pg_temp
+AS $$
+  WITH defaults AS (
+    SELECT name, found.*,
+      CASE role WHEN 0 THEN quote_ident(current_database()) ELSE role::regrole::text END AS holder
+    FROM unnest('{token,testing}'::text[]) AS name,
+      @extschema@._jwt_list_defaults('pgjwt_wasm.' || name) AS found
+  )
+  SELECT 'unusable_role', * FROM @extschema@._jwt_find_unusable_roles()
+
+  UNION
+  SELECT 'pool_is_member', login::regrole::text, format(
+    'It is a member of the request role %I, so it can take that with no token. Run: %s',
+    min(name), revokes)
+  FROM @extschema@._jwt_list_logins()
+  JOIN @extschema@._jwt_list_policy_roles() ON name = ANY (listed) AND member = 'request'
+  JOIN pg_roles ON rolname = name
+  CROSS JOIN @extschema@._jwt_write_leaving(oid, ARRAY[login]) AS revokes
+  WHERE revokes IS NOT NULL
+  GROUP BY login, revokes
+
+  UNION
+  SELECT 'default_token', holder, format(
+    'Its defaults hold a token. That logs nobody in, but others can read it there, so revoke it. '
+    'Run: %s RESET pgjwt_wasm.token;', statement)
+  FROM defaults
+  WHERE name = 'token' AND value <> '' AND statement IS NOT NULL
+
+  UNION
+  SELECT 'testing_on', holder,
+    'pgjwt_wasm.testing is on, so injected SQL can change the identity. Unless this database is '
+    'for tests, run: ' || coalesce(
+      statement || ' RESET pgjwt_wasm.testing;',
+      'ALTER SYSTEM SET pgjwt_wasm.testing = off; SELECT pg_reload_conf();'
+    )
+  FROM defaults
+  WHERE name = 'testing' AND @extschema@._jwt_is_on(value)
+    AND (role = 0 OR is_for_database OR role = ANY (serving))
+$$;
+COMMENT ON FUNCTION _jwt_find_role_faults(oid[]) IS 'Internal: a part of jwt_doctor.';
+
+CREATE FUNCTION _jwt_find_store_access(extension_owner oid) RETURNS TABLE (object text, detail text)
+LANGUAGE sql STABLE
+SET search_path = pg_catalog, pg_temp
+AS $$
+  WITH closed AS (
+    SELECT found.*, proname
+    FROM @extschema@._jwt_closed_objects() AS found
+    LEFT JOIN pg_proc ON (pg_proc.tableoid, pg_proc.oid) = (catalog, object)
+  ),
+  outsiders (role, role_name) AS (
+    SELECT oid, oid::regrole::text FROM pg_roles
+    WHERE NOT rolsuper AND oid <> extension_owner
+      AND NOT (@extschema@._jwt_is_job(oid) AND oid NOT IN (SELECT roleid FROM pg_auth_members))
+    UNION ALL
+    SELECT 0, 'PUBLIC'
+  )
+  SELECT name, format('%s has %s. Unless it is trusted with the store, run: %s',
+    role_name, string_agg(DISTINCT privilege_type, ', '),
+    @extschema@._jwt_write_revoke('ALL'::text, kind || ' ' || name, role, grantor, owner))
+  FROM closed
+  CROSS JOIN aclexplode(privileges)
+  JOIN outsiders ON role = grantee
+  WHERE grantee <> owner
+    AND (kind = 'TABLE' OR proname IN ('jwt_trust', 'jwt_distrust', 'jwt_revoke'))
+  GROUP BY kind, name, role, role_name, grantor, owner
+
+  UNION ALL
+  SELECT name, format('%s owns it. Run: %s', role_name, CASE
+    -- An administrator added this function, and it must not gain a superuser's rights.
+    WHEN proname !~ '^_?jwt_' THEN format('ALTER EXTENSION pgjwt_wasm DROP %s %s;', kind, name)
+    ELSE format('ALTER %s %s OWNER TO %s;', kind, name, extension_owner::regrole)
+  END)
+  FROM closed
+  JOIN outsiders ON role = owner
+  WHERE column_number = 0
+
+  UNION ALL
+  SELECT role_name, format(
+    '%s can %s the store, as a member of %I. Unless it is trusted with it, run: %s',
+    role_name, CASE rolname WHEN 'pg_read_all_data' THEN 'read' ELSE 'change' END, rolname,
+    @extschema@._jwt_write_leaving(roleid, ARRAY[role]))
+  FROM outsiders
+  JOIN pg_auth_members ON member = role
+  JOIN pg_roles ON pg_roles.oid = roleid
+  WHERE rolsuper OR roleid = extension_owner OR rolname IN ('pg_read_all_data', 'pg_write_all_data')
+$$;
+COMMENT ON FUNCTION _jwt_find_store_access(oid) IS 'Internal: a part of jwt_doctor.';
+
+CREATE FUNCTION _jwt_find_writable_schema(extension_schema oid, extension_owner oid)
+RETURNS TABLE (object text, detail text)
+LANGUAGE sql STABLE
+SET search_path = pg_catalog, pg_temp
+AS $$
+  WITH writers AS (
+    SELECT nspowner, grantee, grantor,
+      CASE grantee WHEN to_regrole('pg_database_owner') THEN datdba ELSE grantee END AS writer
+    FROM pg_namespace, pg_database, LATERAL (
+      SELECT nspowner, nspowner
+      UNION
+      SELECT grantee, grantor FROM aclexplode(nspacl) WHERE privilege_type = 'CREATE'
+    ) AS grants (grantee, grantor)
+    WHERE pg_namespace.oid = extension_schema AND datname = current_database()
+  )
+  SELECT schema, CASE grantee
+    WHEN nspowner THEN format(
+      '%s owns the extension''s schema, and can plant look-alike functions in it. '
+      'Run: ALTER SCHEMA %s OWNER TO %s;', writer::regrole, schema, extension_owner::regrole)
+    ELSE format('%s can plant look-alike functions in the extension''s schema. Run: %s',
+      CASE grantee WHEN 0 THEN 'PUBLIC' ELSE grantee::regrole::text END,
+      @extschema@._jwt_write_revoke(
+        'CREATE'::text, 'SCHEMA ' || schema, grantee, grantor, nspowner))
+  END
+  FROM writers, CAST(extension_schema::regnamespace AS text) AS schema
+  WHERE writer <> extension_owner AND writer NOT IN (SELECT oid FROM pg_roles WHERE rolsuper)
+$$;
+COMMENT ON FUNCTION _jwt_find_writable_schema(oid, oid) IS 'Internal: a part of jwt_doctor.';
+
+CREATE FUNCTION _jwt_find_altered_table(schema text, name text, columns text[])
+RETURNS TABLE (object text, detail text)
+LANGUAGE sql STABLE
+SET search_path = pg_catalog, pg_temp
+AS $$
+  SELECT store, detail
+  FROM format('%s.%s', schema, name) AS store
+  LEFT JOIN pg_class ON pg_class.oid = to_regclass(store)
+  CROSS JOIN LATERAL (
+    SELECT 'The table is missing, or is no longer a plain table. '
+      'Give the original its name back, or restore it from a dump.'
+    WHERE relkind IS DISTINCT FROM 'r'
+
+    UNION ALL
+    SELECT format(
+      'Its columns must be (%s). Undo the change with ALTER TABLE. If a column was dropped, '
+      'save the rows and create the extension again.', array_to_string(columns, ', '))
+    WHERE relkind = 'r' AND columns <> ARRAY(
+      SELECT concat_ws(' ', attname, format_type(atttypid, atttypmod),
+        'COLLATE ' || nullif(nullif(attcollation, 0), typcollation)::regcollation,
+        CASE WHEN attnotnull THEN 'NOT NULL' END,
+        'DEFAULT ' || pg_get_expr(adbin, adrelid))
+      FROM pg_attribute
+      LEFT JOIN pg_type ON pg_type.oid = atttypid
+      LEFT JOIN pg_attrdef ON (adrelid, adnum) = (attrelid, attnum)
+      WHERE attrelid = pg_class.oid AND attnum > 0
+        AND (NOT attisdropped OR attnum <= cardinality(columns))
+      ORDER BY attnum
+    )
+
+    UNION ALL
+    SELECT format('%s Run: ALTER TABLE %s %s;', fault, store, mend)
+    FROM (VALUES
+      (relpersistence <> 'p', 'It is unlogged, so a crash would empty it.', 'SET LOGGED'),
+      (relrowsecurity, 'It has row-level security, which logins do not heed.',
+        'DISABLE ROW LEVEL SECURITY'),
+      (relreplident = 'n', 'Changes to its rows cannot be replicated.', 'REPLICA IDENTITY DEFAULT'),
+      (NOT EXISTS (
+        SELECT FROM pg_options_to_table(reloptions)
+        WHERE option_name = 'vacuum_truncate' AND NOT @extschema@._jwt_is_on(option_value)
+      ), 'VACUUM may truncate it, which stalls logins on a standby.', 'SET (vacuum_truncate = off)')
+    ) AS faults (is_present, fault, mend)
+    WHERE is_present AND relkind = 'r'
+
+    UNION ALL
+    SELECT format(
+      'Logins do not read the rows of %s, which inherits from it. '
+      'Run: ALTER TABLE %1$s NO INHERIT %s;', inhrelid::regclass, store)
+    FROM pg_inherits WHERE inhparent = pg_class.oid AND relkind = 'r'
+
+    UNION ALL
+    SELECT format(
+      'The rule %I can redirect changes to it. Run: DROP RULE %1$I ON %s;', rulename, store)
+    FROM pg_rewrite WHERE ev_class = pg_class.oid AND is_instead AND relkind = 'r'
+
+    -- The two lowest bits of tgtype say BEFORE and FOR EACH ROW.
+    UNION ALL
+    SELECT format(
+      'The trigger %I can rewrite or discard changes to it. Run: DROP TRIGGER %1$I ON %s;',
+      tgname, store)
+    FROM pg_trigger WHERE tgrelid = pg_class.oid AND tgtype & 3 = 3 AND tgname <> 'jwt_check_issuer'
+  ) AS found (detail)
+$$;
+COMMENT ON FUNCTION _jwt_find_altered_table(text, text, text[]) IS
+  'Internal: a part of jwt_doctor.';
+
+CREATE FUNCTION _jwt_find_altered_store(schema text) RETURNS TABLE (object text, detail text)
+LANGUAGE sql STABLE
+SET search_path = pg_catalog, pg_temp
+SET quote_all_identifiers = off
+AS $$
+  SELECT * FROM @extschema@._jwt_find_altered_table(schema, 'jwt_issuers'::text, ARRAY[
+    'issuer text COLLATE "C" NOT NULL',
+    'keys text NOT NULL',
+    'policy jsonb NOT NULL',
+    'jwks_uri text',
+    'enabled boolean NOT NULL DEFAULT true',
+    'updated_at timestamp with time zone NOT NULL DEFAULT now()',
+    'checked_at timestamp with time zone',
+    'last_error text',
+    'check_after timestamp with time zone'
+  ])
+
+  UNION ALL
+  SELECT * FROM @extschema@._jwt_find_altered_table(schema, 'jwt_revocations'::text, ARRAY[
+    'issuer text COLLATE "C" NOT NULL',
+    'jti text COLLATE "C"',
+    'subject text COLLATE "C"',
+    'revoked_at timestamp with time zone NOT NULL DEFAULT clock_timestamp()',
+    'until timestamp with time zone NOT NULL DEFAULT ''infinity''::timestamp with time zone',
+    'id uuid NOT NULL DEFAULT gen_random_uuid()'
+  ])
+
+  UNION ALL
+  SELECT index, format(
+    'The index is missing, invalid or changed. Run: BEGIN; DROP INDEX IF EXISTS %s; %s; COMMIT;',
+    index, definition)
+  FROM (VALUES
+    ('jwt_revocations_jti', '(issuer, jti) WHERE (jti IS NOT NULL)'),
+    ('jwt_revocations_subject_time', '(issuer, subject, revoked_at) WHERE (subject IS NOT NULL)')
+  ) AS expected (name, columns),
+    format('%s.%s', schema, name) AS index,
+    format('CREATE INDEX %s ON %s.jwt_revocations USING btree %s', name, schema, columns)
+      AS definition
+  WHERE NOT EXISTS (
+    SELECT FROM pg_index
+    WHERE indexrelid = to_regclass(index) AND indisvalid
+      AND pg_get_indexdef(indexrelid) = definition
+  )
+
+  UNION ALL
+  SELECT format('%s.%s', schema, name), format(
+    'The constraint is missing or changed. Run: BEGIN; '
+    'ALTER TABLE %s.%s DROP CONSTRAINT IF EXISTS %s; DROP INDEX IF EXISTS %1$s.%3$s; '
+    'ALTER TABLE %1$s.%2$s ADD CONSTRAINT %3$s %4$s; COMMIT;', schema, relation, name, definition)
+  FROM (VALUES
+    ('jwt_issuers', 'jwt_issuers_pkey', 'PRIMARY KEY (issuer)'),
+    ('jwt_revocations', 'jwt_revocations_pkey', 'PRIMARY KEY (id)'),
+    ('jwt_revocations', 'jwt_revocations_jti_or_subject',
+      'CHECK ((num_nonnulls(jti, subject) = 1))')
+  ) AS expected (relation, name, definition)
+  WHERE NOT EXISTS (
+    SELECT FROM pg_constraint
+    WHERE conrelid = to_regclass(schema || '.' || relation) AND conname = name
+      AND pg_get_constraintdef(oid) = definition
+  )
+
+  UNION ALL
+  SELECT store, format(
+    'Keys and policies are stored unchecked. Run: BEGIN; '
+    'DROP TRIGGER IF EXISTS jwt_check_issuer ON %s; '
+    'CREATE TRIGGER jwt_check_issuer BEFORE INSERT OR UPDATE ON %1$s '
+    'FOR EACH ROW EXECUTE FUNCTION %s._jwt_check_issuer(); COMMIT;', store, schema)
+  FROM format('%s.jwt_issuers', schema) AS store
+  WHERE NOT EXISTS (
+    SELECT FROM pg_trigger
+    WHERE tgrelid = to_regclass(store) AND tgname = 'jwt_check_issuer' AND tgenabled IN ('O', 'A')
+  )
+
+  UNION ALL
+  SELECT evtname, format(
+    'Schema-wide grants can reach the store. Run: ALTER EVENT TRIGGER %I ENABLE ALWAYS;', evtname)
+  FROM pg_event_trigger
+  WHERE evtfoid = to_regprocedure(schema || '._jwt_guard_grant()') AND evtenabled <> 'A'
+$$;
+COMMENT ON FUNCTION _jwt_find_altered_store(text) IS 'Internal: a part of jwt_doctor.';
+
+CREATE FUNCTION _jwt_find_no_issuer(protected oid[]) RETURNS TABLE (object text, detail text)
+LANGUAGE plpgsql STABLE
+SET search_path = pg_catalog, pg_temp
+AS $$
+DECLARE
+  schema CONSTANT text := extnamespace::regnamespace FROM pg_extension WHERE extname = 'pgjwt_wasm';
+BEGIN
+  RETURN QUERY
+  SELECT schema || '.jwt_issuers', format(
+    'Policies such as that of %s use the identity, and no issuer is enabled, so nobody can log '
+    'in. %s', protected[1]::regclass, CASE count(*)
+      WHEN 0 THEN
+        format('With your own values, run: SELECT %s.jwt_trust(issuer, keys, policy);', schema)
+      ELSE format(
+        'If you trust it, run: UPDATE %s.jwt_issuers SET enabled = true WHERE issuer = %L;',
+        schema, min(issuer::text COLLATE "default"))
+    END)
+  FROM @extschema@.jwt_issuers
+  HAVING protected <> '{}' AND bool_or(enabled) IS NOT TRUE;
+EXCEPTION WHEN syntax_error_or_access_rule_violation THEN
+  RETURN;
+END $$;
+COMMENT ON FUNCTION _jwt_find_no_issuer(oid[]) IS 'Internal: a part of jwt_doctor.';
+
+CREATE FUNCTION _jwt_find_unusable_keys() RETURNS TABLE (object text, detail text)
+LANGUAGE plpgsql STABLE
+SET search_path = pg_catalog, pg_temp
+AS $$
+DECLARE
+  trusted record;
+  mend CONSTANT text :=
+    ' Store the keys and the policy again, with jwt_trust() or pgjwt-wasm keys add.';
+BEGIN
+  FOR trusted IN
+    SELECT issuer::text, keys::text, policy::jsonb FROM @extschema@.jwt_issuers WHERE enabled
+  LOOP
+    object := trusted.issuer;
+    BEGIN
+      PERFORM @extschema@._jwt_check_trust(trusted.keys, trusted.policy);
+      RETURN QUERY
+      SELECT object, problem || mend
+      FROM @extschema@._jwt_key_problems(trusted.keys, trusted.policy) AS problem;
+    EXCEPTION WHEN invalid_parameter_value THEN
+      GET STACKED DIAGNOSTICS detail = PG_EXCEPTION_DETAIL;
+      detail := 'No token can log in. ' || detail || mend;
+      RETURN NEXT;
+    END;
+  END LOOP;
+EXCEPTION WHEN syntax_error_or_access_rule_violation THEN
+  RETURN;
+END $$;
+COMMENT ON FUNCTION _jwt_find_unusable_keys() IS 'Internal: a part of jwt_doctor.';
+
+CREATE FUNCTION _jwt_find_stale_keys(has_worker boolean) RETURNS TABLE (object text, detail text)
+LANGUAGE plpgsql STABLE
+SET search_path = pg_catalog, pg_temp
+SET DateStyle = ISO
+AS $$
+BEGIN
+  RETURN QUERY
+  SELECT issuer::text COLLATE "default", CASE
+    WHEN last_error IS NOT NULL THEN format(
+      'Fetching its keys failed at %s: %s. Mend that, and the next sync clears this.',
+      date_trunc('second', checked_at), last_error)
+    ELSE format('%s. %s',
+      coalesce(
+        'Its keys were last fetched at ' || date_trunc('second', checked_at),
+        'No sync of its keys is on record'
+      ),
+      CASE WHEN has_worker
+        THEN 'The worker should have fetched them since, so read the server''s log.'
+        ELSE 'Preload and create the extension pgjwt_wasm_sync, '
+          'or keep pgjwt-wasm keys sync --watch running.'
+      END)
+  END
+  FROM @extschema@.jwt_issuers
+  WHERE enabled AND jwks_uri IS NOT NULL AND CASE
+    WHEN last_error IS NOT NULL THEN true
+    -- The worker may not have come round yet.
+    WHEN checked_at IS NULL THEN NOT (has_worker AND updated_at > now() - interval '5 minutes')
+    -- A fetcher whose grant is older than check_after records only checked_at.
+    ELSE checked_at < now() - interval '2 days'
+      OR (check_after >= checked_at AND check_after < now() - interval '1 hour')
+  END;
+EXCEPTION WHEN syntax_error_or_access_rule_violation THEN
+  RETURN;
+END $$;
+COMMENT ON FUNCTION _jwt_find_stale_keys(boolean) IS 'Internal: a part of jwt_doctor.';
+
+CREATE FUNCTION _jwt_find_stale_trust_file() RETURNS TABLE (object text, detail text)
+LANGUAGE plpgsql STABLE
+SET search_path = pg_catalog, pg_temp
+AS $$
+DECLARE
+  exported jsonb;
+BEGIN
+  SELECT setting INTO object FROM pg_settings
+  WHERE name = 'pgjwt_wasm.trust_file' AND setting <> '';
+  IF object IS NULL THEN RETURN; END IF;
+
+  BEGIN
+    SELECT jsonb_object_agg(
+      issuer, jsonb_build_object('keys', keys, 'roles', policy #> '{login,roles}'))
+    INTO exported
+    FROM @extschema@.jwt_inspect_trust_file(pg_read_binary_file(object));
+  EXCEPTION WHEN OTHERS THEN
+    GET STACKED DIAGNOSTICS detail = PG_EXCEPTION_DETAIL;
+    -- The server reads the file in UTF-8, whatever this database can hold.
+    IF detail LIKE '%encoding cannot hold%' THEN RETURN; END IF;
+    detail := format('No token can open a connection: %s. %s', SQLERRM,
+      coalesce(nullif(detail, ''), 'Write it with pgjwt-wasm keys export, as the server''s user.'));
+    RETURN NEXT;
+    RETURN;
+  END;
+
+  RETURN QUERY
+  SELECT issuer::text COLLATE "default", format(
+    'The trust file %s. Run pgjwt-wasm keys export, or create the extension pgjwt_wasm_sync here.',
+    fault)
+  FROM @extschema@.jwt_issuers, CAST(CASE
+    WHEN exported -> issuer IS NULL THEN 'lacks it'
+    WHEN exported -> issuer ->> 'keys' <> keys THEN 'has other keys for it'
+    WHEN EXISTS (
+      SELECT FROM jsonb_path_query(policy, '$.login.roles[*]') AS role
+      WHERE NOT exported -> issuer -> 'roles'
+        @> ANY (ARRAY[jsonb_build_array(role), jsonb_build_array(role -> 'role')])
+    ) THEN 'lacks one of its roles'
+  END AS text) AS fault
+  WHERE enabled AND policy ? 'login' AND fault IS NOT NULL;
+EXCEPTION WHEN syntax_error_or_access_rule_violation THEN
+  RETURN;
+END $$;
+COMMENT ON FUNCTION _jwt_find_stale_trust_file() IS 'Internal: a part of jwt_doctor.';
+
+CREATE FUNCTION _jwt_find_old_versions(library text, installed text)
+RETURNS TABLE (problem text, object text, detail text)
+LANGUAGE sql STABLE
+SET search_path = pg_catalog, pg_temp
+AS $$
+  SELECT 'version_mismatch', 'pgjwt_wasm', format('The library is %s, and the SQL is %s. %s',
+    library, installed,
+    CASE WHEN regexp_match(library, parts)::integer[] < regexp_match(installed, parts)::integer[]
+      THEN 'Install the newer library, and connect again.'
+      ELSE 'Run: ALTER EXTENSION pgjwt_wasm UPDATE;'
+    END)
+  FROM CAST('([0-9]+)[.]([0-9]+)[.]([0-9]+)' AS text) AS parts
+  WHERE library <> installed
+
+  UNION ALL
+  SELECT 'old_server', 'PostgreSQL', format(
+    'The server is %s.%s, which can show one role another''s rows (CVE-2024-10976). '
+    'Install %1$s.%3$s or later, and restart it.', major, version % 10000, minor)
+  FROM (VALUES (13, 17), (14, 14), (15, 9), (16, 5), (17, 1)) AS minimum (major, minor),
+    CAST(current_setting('server_version_num') AS integer) AS version
+  WHERE version / 10000 = major AND version % 10000 < minor
+$$;
+COMMENT ON FUNCTION _jwt_find_old_versions(text, text) IS 'Internal: a part of jwt_doctor.';
+
+CREATE OR REPLACE FUNCTION jwt_doctor() RETURNS TABLE (problem text, object text, detail text)
+LANGUAGE plpgsql STABLE SECURITY DEFINER
+SET search_path = pg_catalog, pg_temp
+SET jit = off
+AS $$
+DECLARE
+  -- This loads the library. Until then anyone can SET its settings, and pg_settings shows none.
+  library CONSTANT text := @extschema@.jwt_version();
+  preloaded CONSTANT text[] := ARRAY(
+    SELECT btrim(entry, ' "')
+    FROM unnest(string_to_array(current_setting('shared_preload_libraries'), ',')) AS entry
+  );
+  is_sync_loaded CONSTANT boolean := preloaded::text ~ 'pgjwt_wasm_sync';
+  is_sync_created CONSTANT boolean :=
+    EXISTS (SELECT FROM pg_extension WHERE extname = 'pgjwt_wasm_sync');
+  extension record;
+BEGIN
+  SELECT * INTO extension FROM pg_extension WHERE extname = 'pgjwt_wasm';
+  RETURN QUERY
+  SELECT * FROM @extschema@._jwt_find_leaks()
+  UNION
+  SELECT 'store_access', * FROM @extschema@._jwt_find_store_access(extension.extowner)
+  UNION
+  SELECT 'writable_schema', *
+  FROM @extschema@._jwt_find_writable_schema(extension.extnamespace, extension.extowner)
+  UNION
+  SELECT 'altered_store', *
+  FROM @extschema@._jwt_find_altered_store(extension.extnamespace::regnamespace::text)
+  UNION
+  SELECT 'unusable_key', * FROM @extschema@._jwt_find_unusable_keys()
+  UNION
+  SELECT 'stale_keys', * FROM @extschema@._jwt_find_stale_keys(is_sync_created AND is_sync_loaded)
+  UNION
+  SELECT 'stale_trust_file', * FROM @extschema@._jwt_find_stale_trust_file()
+  UNION
+  SELECT * FROM @extschema@._jwt_find_old_versions(library, extension.extversion COLLATE "default")
+  UNION
+  SELECT 'worker_not_loaded', 'pgjwt_wasm_sync', format(
+    'The server has not loaded it, so its worker fetches no keys. Restart the server after you '
+    'run: ALTER SYSTEM SET shared_preload_libraries = %s;', (
+      SELECT string_agg(quote_literal(name), ', ')
+      FROM unnest(array_remove(preloaded, 'pgjwt_wasm') || '{pgjwt_wasm,pgjwt_wasm_sync}') AS name
+    ))
+  WHERE is_sync_created AND NOT is_sync_loaded
+  ORDER BY 1, 2, 3;
+END $$;
+
 SET LOCAL search_path = pg_catalog, pg_temp;
 
 -- Close the functions that this script has created, as sql/privileges.sql does in a fresh install.
@@ -930,7 +2737,10 @@ BEGIN
     JOIN pg_proc ON (pg_proc.tableoid, pg_proc.oid) = (catalog, object)
     CROSS JOIN aclexplode(privileges)
     WHERE grantee <> owner
-      AND proname IN ('jwt_begin_as', '_jwt_check_name', '_jwt_find_template', '_jwt_template_value')
+      AND (
+        proname IN ('jwt_begin_as', '_jwt_check_name', '_jwt_template_value')
+        OR proname ~ '^_jwt_(find|is|judge|rate|write)_|^_jwt_list_(?!objects|locks)'
+      )
   LOOP
     EXECUTE format('REVOKE ALL ON FUNCTION %s FROM %s', granted.name, granted.role_name);
   END LOOP;

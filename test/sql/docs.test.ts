@@ -6,6 +6,7 @@ import { test } from "uvu";
 import * as assert from "uvu/assert";
 import { listFiles } from "../../loader/system/files.ts";
 import { newDatabase, project } from "../support/database.ts";
+import { assertHealthy, CLOSE_PUBLIC } from "../support/doctor.ts";
 import { needing } from "../support/features.ts";
 import { jwks, keyFor } from "../support/keys.ts";
 import {
@@ -33,6 +34,9 @@ const sqlIn = (markdown) => sqlBlocksIn(markdown).join("");
 test("each of the README's steps works on a new connection", async () => {
   const db = await newDatabase({ setUp: "" });
   for (const sql of sqlBlocksIn(readPage("README.md"))) await runSql(db, sql);
+  // The last step stops trusting the sample's key.
+  await db.rows(`SELECT jwt.jwt_trust('own', $1::text, '{"audience": false}')`, EXAMPLE.keys);
+  await assertHealthy(db);
   await db.close();
 });
 
@@ -42,8 +46,10 @@ const WITH_OWN_TESTS = /guide\/(\d|customers|recipes|troubleshooting|providers|t
 for (const page of pages.filter((name) => sqlIn(readPage(name)) && !WITH_OWN_TESTS.test(name))) {
   test(page, async () => {
     const sql = sqlIn(readPage(page));
-    const db = await newDatabase({ setUp: sql === RECOMMENDED_INSTALL ? "" : RECOMMENDED_INSTALL });
+    const setUp = `${sql === RECOMMENDED_INSTALL ? "" : RECOMMENDED_INSTALL} ${CLOSE_PUBLIC}`;
+    const db = await newDatabase({ setUp });
     await runSql(db, sql, EXAMPLE);
+    await assertHealthy(db);
     if (sql.includes("ALTER SYSTEM")) {
       await db.rows("ALTER SYSTEM RESET ALL");
       await db.rows("SELECT pg_reload_conf()");
@@ -94,7 +100,10 @@ needing(test, "pgcrypto")(
   async () => {
     const db = await newDatabase({ setUp: IN_OWN_SCHEMA });
     await runSql(db, sqlIn(readPage("docs/reference/signing.md")), EXAMPLE);
-    await db.rows(`CREATE ROLE signing_app; GRANT USAGE ON SCHEMA jwt TO signing_app; SET ROLE signing_app;
+    await db.rows(`CREATE ROLE signing_app; GRANT USAGE ON SCHEMA jwt TO signing_app;
+      ALTER ROLE signing_app SET pgjwt_wasm.strict = on; ${CLOSE_PUBLIC}`);
+    await assertHealthy(db);
+    await db.rows(`SET ROLE signing_app;
     CREATE TEMP TABLE users AS SELECT 'root' AS name, '' AS password_hash`);
     const logIn = (name, password) =>
       db.value("SELECT (jwt_authenticate(log_in($1, $2))).claims->>'sub'", name, password);

@@ -2,7 +2,14 @@
 
 import * as assert from "uvu/assert";
 import { sqlSuite } from "../support/database.ts";
-import { assertMended, patient, withChange } from "../support/doctor.ts";
+import {
+  assertMended,
+  assertSound,
+  mendOf,
+  findings,
+  patient,
+  withChange,
+} from "../support/doctor.ts";
 
 const test = sqlSuite("jwt_doctor, on policies", patient);
 
@@ -23,15 +30,9 @@ const assertLeakMended = (db, change, problem, relation) =>
       [[problem], true],
       change,
     );
-    for (const { detail } of rows) await db.rows(/run: (.*)$/i.exec(detail)[1]);
-    assert.equal(
-      [await db.rows("SELECT * FROM jwt_doctor()"), await seesRows(db, relation)],
-      [[], false],
-      change,
-    );
+    for (const mend of new Set(rows.map(mendOf))) await db.rows(mend);
+    assert.equal([await findings(db), await seesRows(db, relation)], [[], false], change);
   });
-const assertSound = (db, change) =>
-  withChange(db, change, (rows) => assert.equal(rows, [], change));
 const VIEW = "CREATE VIEW public.shown AS TABLE notes;";
 const OPEN = "GRANT SELECT ON shown TO app;";
 const giving = (member) => `UPDATE jwt_issuers SET policy = policy || '${JSON.stringify(member)}';`;
@@ -52,7 +53,7 @@ test("a table's owner, by itself or through a group, and BYPASSRLS", async ({ db
     db,
     `${LISTED} ALTER TABLE notes OWNER TO reader`,
     "owner_bypass",
-    /not reader/,
+    /its owner reader/,
   );
   await assertLeakMended(db, "ALTER ROLE app BYPASSRLS", "role_bypass", "notes");
   await assertSound(
@@ -61,6 +62,120 @@ test("a table's owner, by itself or through a group, and BYPASSRLS", async ({ db
   );
   const onList = "ALTER POLICY own_rows ON notes USING (owner = ANY (jwt_claim_array('owners')))";
   await assertLeakMended(db, `${onList}; ALTER TABLE notes OWNER TO app`, "owner_bypass", "notes");
+});
+
+test("a table with a grant, and no row-level security", async ({ db }) => {
+  const table = "CREATE TABLE added AS SELECT 1 AS id, 'alice' AS owner;";
+  for (const grant of [
+    "GRANT SELECT ON added TO app",
+    "GRANT SELECT (id, owner) ON added TO app",
+    "GRANT SELECT ON added TO PUBLIC",
+    "CREATE ROLE staff ROLE app; GRANT SELECT ON added TO staff",
+  ])
+    await assertLeakMended(db, table + grant, "no_row_security", "added");
+  for (const grant of ["INSERT (id)", "UPDATE (id)", "DELETE"])
+    await assertMended(db, `${table} GRANT ${grant} ON added TO app`, "no_row_security", /added/);
+  const foreign = `CREATE FOREIGN DATA WRAPPER nothing; CREATE SERVER far FOREIGN DATA WRAPPER nothing;
+    CREATE FOREIGN TABLE remote (id int) SERVER far; CREATE ROLE granter;
+    GRANT USAGE ON SCHEMA "My Auth" TO granter; GRANT SELECT ON remote TO granter WITH GRANT OPTION;
+    SET LOCAL ROLE granter; GRANT SELECT (id) ON remote TO app; RESET ROLE`;
+  await assertMended(db, foreign, "no_row_security", /remote/);
+
+  await assertSound(db, table);
+  await assertSound(db, "CREATE SEQUENCE ids; GRANT ALL ON ids TO app");
+  await assertSound(db, "CREATE TEMP TABLE mine (id int); GRANT SELECT ON mine TO app");
+});
+
+test("a mark says that a table, a view or a policy is for everyone", async ({ db }) => {
+  const MARK = "IS 'Anyone may read it. jwt_doctor: public';";
+  const countries = `CREATE TABLE countries (code text) PARTITION BY LIST (code);
+    CREATE TABLE rest PARTITION OF countries DEFAULT; GRANT SELECT ON countries, rest TO app;
+    COMMENT ON TABLE countries ${MARK}`;
+  const published = `CREATE POLICY published ON notes FOR SELECT USING (id < 10);
+    COMMENT ON POLICY published ON notes ${MARK}`;
+  await assertSound(db, `${countries} CREATE VIEW public.shown AS TABLE countries; ${OPEN}`);
+  await assertSound(db, `${VIEW} ${OPEN} COMMENT ON VIEW shown ${MARK}`);
+  await assertSound(db, published);
+
+  await assertMended(
+    db,
+    `${countries} GRANT TRUNCATE ON countries TO app`,
+    "unsafe_privilege",
+    /./,
+  );
+  await assertMended(
+    db,
+    `${published} CREATE POLICY p ON notes USING (true)`,
+    "open_policy",
+    / p,/,
+  );
+  const onColumn = `${VIEW} ${OPEN} COMMENT ON COLUMN shown.id ${MARK}`;
+  await assertLeakMended(db, onColumn, "view_bypass", "shown");
+  // What everyone can read says nothing of who is reading.
+  const viaPublic = `${published} CREATE TABLE added AS SELECT 1 AS id; GRANT SELECT ON added TO app;
+    ALTER TABLE added ENABLE ROW LEVEL SECURITY; CREATE POLICY p ON added USING (id IN (SELECT id FROM notes))`;
+  await assertLeakMended(db, viaPublic, "open_policy", "added");
+});
+
+test("a view that filters by the identity needs a barrier", async ({ db }) => {
+  const filtering = (options, condition) =>
+    `CREATE VIEW public.shown ${options} AS SELECT * FROM notes WHERE ${condition}; ${OPEN}`;
+  const own = filtering("WITH (security_barrier)", "owner = jwt_subject()");
+  await assertSound(db, own);
+  await assertMended(db, filtering("", "owner = jwt_subject()"), "view_bypass", /shown/);
+  await assertMended(db, `${own} GRANT INSERT ON shown TO app`, "view_bypass", /shown/);
+  await assertLeakMended(
+    db,
+    filtering("WITH (security_barrier)", "id > 0"),
+    "view_bypass",
+    "shown",
+  );
+});
+
+test("a rule that writes with its owner's rights", async ({ db }) => {
+  const rule = `CREATE TABLE inbox (owner text); ALTER TABLE inbox ENABLE ROW LEVEL SECURITY;
+    GRANT INSERT ON inbox TO app; CREATE RULE wipe AS ON INSERT TO inbox DO INSTEAD DELETE FROM notes`;
+  await assertMended(db, rule, "view_bypass", /inbox: .*REVOKE/);
+});
+
+test("SECURITY DEFINER functions that ask for no identity", async ({ db }) => {
+  const definer = (body, language = "sql") =>
+    `CREATE FUNCTION public.peek() RETURNS SETOF text LANGUAGE ${language} SECURITY DEFINER AS $$ ${body} $$;`;
+  const reading = definer("SELECT owner FROM notes");
+  const helper = `CREATE FUNCTION public.helper() RETURNS SETOF text LANGUAGE sql AS 'SELECT owner FROM "notes"';`;
+  const hidden = "CREATE SCHEMA private; ALTER FUNCTION peek SET SCHEMA private;";
+  const leaks = [
+    reading,
+    definer("SELECT owner FROM notes -- Not by jwt_subject()\n"),
+    helper + definer("SELECT helper ()"),
+    VIEW + definer("SELECT owner FROM shown"),
+    definer("BEGIN RETURN QUERY EXECUTE 'SELECT owner FROM no' || 'tes'; END", "plpgsql"),
+    definer("SELECT query_to_xml('TABLE no' || 'tes LIMIT 1', true, true, '')::text"),
+  ];
+  if (db.cluster.installation.major >= 14) {
+    leaks.push(`CREATE FUNCTION public.peek() RETURNS SETOF text SECURITY DEFINER
+      BEGIN ATOMIC SELECT owner FROM notes; END;`);
+  }
+  const calling = `CREATE VIEW public.called AS SELECT peek(); GRANT SELECT ON called TO app;`;
+  for (const change of leaks)
+    await assertLeakMended(db, change + calling, "function_bypass", "called");
+  await assertLeakMended(db, reading + calling + hidden, "function_bypass", "called");
+  for (const change of [
+    definer("SELECT jwt_begin_as('{}')::text"),
+    "CREATE FUNCTION public.peek(text) RETURNS text LANGUAGE internal SECURITY DEFINER AS 'textin'",
+    "CREATE PROCEDURE public.peek() LANGUAGE sql SECURITY DEFINER AS 'DELETE FROM notes'",
+  ])
+    await assertMended(db, change, "function_bypass", /peek/);
+
+  for (const change of [
+    definer("SELECT owner FROM notes WHERE owner = jwt_subject()"),
+    definer("SELECT 'hello'"),
+    helper,
+    reading + hidden,
+    `${reading} REVOKE EXECUTE ON FUNCTION peek FROM PUBLIC`,
+    `${reading} COMMENT ON FUNCTION peek IS 'jwt_doctor: public'`,
+  ])
+    await assertSound(db, change);
 });
 
 test("views that show a table with their owner's rights", async ({ db }) => {
@@ -156,9 +271,22 @@ test("roles that a policy gives, and that no token can have", async ({ db }) => 
       `${LISTED} ALTER ROLE app SET pgjwt_wasm.request_roles = 'reader, Editor'`,
       /"Editor": .*request_roles does not/,
     ],
-    [`${LISTED} ALTER ROLE app RESET pgjwt_wasm.request_roles`, /request_roles does not/],
   ];
   for (const [change, pattern] of cases) await assertMended(db, change, "unusable_role", pattern);
+});
+
+test("no pool is named on a guess", async ({ db }) => {
+  const others = `${LISTED} ALTER ROLE app RESET pgjwt_wasm.request_roles;
+    CREATE ROLE shop_pool LOGIN; ALTER ROLE shop_pool SET pgjwt_wasm.request_roles = 'shopper'`;
+  await withChange(db, others, async (rows) => {
+    assert.equal(
+      rows.map(({ problem }) => problem),
+      ["unusable_role", "unusable_role"],
+    );
+    assert.not.match(JSON.stringify(rows), "shop");
+    await db.rows(mendOf(rows[0]).replace("POOL", "app"));
+    assert.equal(await findings(db), []);
+  });
 });
 
 test("a pool's role that can take a request's role with no token", async ({ db }) => {

@@ -1,8 +1,9 @@
 import * as assert from "uvu/assert";
 import { HIDING_CHANGES } from "../support/alterations.ts";
 import { project, sqlSuite } from "../support/database.ts";
-import { assertMended, findings, patient, withChange } from "../support/doctor.ts";
+import { assertMended, assertSound, findings, patient, withChange } from "../support/doctor.ts";
 import { jwks, keyFor } from "../support/keys.ts";
+import { readPage } from "../support/manual.ts";
 import { ISSUER, issuerKey } from "../support/tenants.ts";
 
 const test = sqlSuite("jwt_doctor", patient);
@@ -11,6 +12,7 @@ test("a sound set-up gives no rows", async ({ db }) => {
   assert.equal(await findings(db), []);
   const keycloak = jwks(issuerKey.jwk, { ...keyFor("RS256").jwk, use: "enc", alg: "RSA-OAEP" });
   const harmless = `SELECT jwt_trust('keycloak', '${keycloak}', '{"audience": false}');
+    ALTER POLICY own_rows ON notes USING (owner = jwt_subject() AND jwt_issuer() = '${ISSUER}');
     GRANT EXECUTE ON FUNCTION jwt_doctor, jwt_prune_revocations TO app;
     CREATE INDEX ON jwt_revocations (until); CREATE TABLE unrelated (n int);
     CREATE POLICY positive ON unrelated USING (n > 0);
@@ -19,6 +21,8 @@ test("a sound set-up gives no rows", async ({ db }) => {
 });
 
 test("roles that can read or change the store", async ({ db }) => {
+  const JOB = `CREATE ROLE fetcher; COMMENT ON ROLE fetcher IS 'jwt_doctor: job';
+    GRANT UPDATE (keys) ON jwt_issuers TO fetcher;`;
   const cases = [
     ["GRANT SELECT, DELETE ON jwt_revocations TO app", /jwt_revocations: app has DELETE, SELECT/],
     ["GRANT UPDATE (keys) ON jwt_issuers TO app", /jwt_issuers: app has UPDATE/],
@@ -30,17 +34,20 @@ test("roles that can read or change the store", async ({ db }) => {
     ["ALTER TABLE jwt_issuers OWNER TO app", /app owns it/],
     ["ALTER FUNCTION _jwt_check_issuer OWNER TO app", /app owns it/],
     [
-      "DROP TABLE notes; GRANT postgres TO app",
-      /app can change the store, as a member of postgres/,
+      `CREATE FUNCTION added() RETURNS int LANGUAGE sql AS 'SELECT 1';
+       ALTER FUNCTION added OWNER TO app; ALTER EXTENSION pgjwt_wasm ADD FUNCTION added`,
+      /app owns it. Run: ALTER EXTENSION pgjwt_wasm DROP/,
     ],
+    [`${JOB} GRANT fetcher TO app`, /fetcher has UPDATE/],
   ];
-  if (db.cluster.installation.major >= 14) {
-    cases.push(
-      ["GRANT pg_read_all_data TO app", /can read/],
-      ["GRANT pg_write_all_data TO app", /can change/],
-    );
-  }
   for (const [change, pattern] of cases) await assertMended(db, change, "store_access", pattern);
+  await assertSound(db, JOB);
+
+  const memberships = [["postgres", /app can change the store, as a member of postgres/]];
+  if (db.cluster.installation.major >= 14)
+    memberships.push(["pg_read_all_data", /can read/], ["pg_write_all_data", /can change/]);
+  for (const [role, pattern] of memberships)
+    await assertMended(db, `GRANT ${role} TO app`, ["store_access", "unsafe_role"], pattern);
 });
 
 test("a writable schema", async ({ db }) => {
@@ -52,7 +59,10 @@ test("a writable schema", async ({ db }) => {
   if (db.cluster.installation.major >= 14) {
     const change = `ALTER SCHEMA "My Auth" OWNER TO pg_database_owner`;
     await withChange(db, change, (rows) => assert.equal(rows, []));
-    cases.push([`${change}; ALTER DATABASE ${db.database} OWNER TO app`, /app owns/]);
+    cases.push([
+      `${change}; CREATE ROLE keeper; ALTER DATABASE ${db.database} OWNER TO keeper`,
+      /keeper owns/,
+    ]);
   }
   for (const [change, pattern] of cases) await assertMended(db, change, "writable_schema", pattern);
 });
@@ -155,6 +165,31 @@ test("a library and SQL of different versions", async ({ db }) => {
       assert.match(rows[0].detail, mend);
     });
   }
+});
+
+test("a server below the minimum minor version that the manual states", async ({ db }) => {
+  const [minimums] = /must be at least .*\*\*/.exec(readPage("docs/reference/installing.md"));
+  const [major, minor] = (await db.value("SHOW server_version")).split(/\D/).map(Number);
+  const minimum = new RegExp(` ${major}\\.(\\d+)`).exec(minimums)?.[1] ?? 0;
+  const details = await db.column("SELECT detail FROM jwt_doctor() WHERE problem = 'old_server'");
+  assert.equal(
+    details.map((detail) => /Install (\S+)/.exec(detail)[1]),
+    minor < minimum ? [`${major}.${minimum}`] : [],
+  );
+});
+
+test("an issuer whose next fetch is long overdue", async ({ db }) => {
+  const fetched = (checked, due) => `UPDATE jwt_issuers SET jwks_uri = 'https://auth.example/keys';
+    UPDATE jwt_issuers SET checked_at = now() - '${checked}'::interval, check_after = now() - '${due}'::interval`;
+  await assertSound(db, fetched("2 hours", "50 minutes"));
+  // As a fetcher leaves it that may not write check_after.
+  await assertSound(db, fetched("1 minute", "1 week"));
+  await withChange(db, fetched("2 hours", "70 minutes"), (rows) =>
+    assert.match(
+      rows.map(({ problem, detail }) => problem + detail).join(),
+      /^stale_keysIts keys were last/,
+    ),
+  );
 });
 
 test.run();

@@ -82,7 +82,9 @@ test("0.3.0's functions have the privileges that 0.3.0 gave them, however it is 
       SELECT concat_ws(' ', oid::regprocedure, proacl, initprivs, name)
       FROM pg_proc LEFT JOIN pg_init_privs ON (classoid, objoid) = (pg_proc.tableoid, oid)
       LEFT JOIN "My Auth"._jwt_closed_objects() ON (catalog, object) = (pg_proc.tableoid, oid)
-      WHERE proname ~ '^_?jwt_'`);
+      -- The parts of the doctor differ between releases, and only the doctor calls them.
+      WHERE proname ~ '^_?jwt_' AND obj_description(oid) !~ '^Internal.*jwt_doctor'
+        AND proname !~ '^_jwt_list_(grantees|guarded_tables|serving_roles)$'`);
     await db.close();
     return rows;
   };

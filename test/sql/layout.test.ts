@@ -5,7 +5,7 @@ import * as assert from "uvu/assert";
 import { TOOL_ROOT } from "../../loader/project.ts";
 import { listFiles } from "../../loader/system/files.ts";
 
-const EXEMPT = /^(upgrades\/|doctor|key-sync|discovery)/;
+const EXEMPT = /^(upgrades\/|key-sync|discovery)/;
 
 test("the hand-written SQL has no line over 100 columns", () => {
   const folder = join(TOOL_ROOT, "sql");

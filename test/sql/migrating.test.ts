@@ -5,6 +5,7 @@ import { join } from "node:path";
 import { test } from "uvu";
 import * as assert from "uvu/assert";
 import { newDatabase, runClient } from "../support/database.ts";
+import { assertHealthy, CLOSE_PUBLIC } from "../support/doctor.ts";
 import { base64url } from "../support/keys.ts";
 import { readPage } from "../support/manual.ts";
 import { issuerKey } from "../support/tenants.ts";
@@ -15,7 +16,7 @@ const [ada, bob] = [randomUUID(), randomUUID()];
 /** Twice, since it may be run again. */
 async function withScript(name, setUp = "") {
   const db = await newDatabase({
-    setUp: `CREATE SCHEMA "J w"; CREATE EXTENSION pgjwt_wasm SCHEMA "J w"; ${setUp}`,
+    setUp: `CREATE SCHEMA "J w"; CREATE EXTENSION pgjwt_wasm SCHEMA "J w"; ${CLOSE_PUBLIC} ${setUp}`,
   });
   const file = `--file=${join(db.cluster.tree.sharedir, `extension/pgjwt_wasm-${name}.sql`)}`;
   await runClient(db, "psql", ["-X", "--set=ON_ERROR_STOP=1", file, file]);
@@ -48,7 +49,8 @@ test("Supabase's policies work, with their roles and their indexes", async () =>
   );
   const ask = await followManual(db, "Supabase");
   await db.rows(`${todos("uuid", "owner = auth.uid() AND auth.role() = 'authenticated'")};
-    CREATE POLICY sample ON todos TO anon USING (n = 3 AND auth.role() = 'anon')`);
+    CREATE POLICY sample ON todos TO anon USING (n = 3 AND auth.role() = 'anon');
+    COMMENT ON POLICY sample ON todos IS 'jwt_doctor: public'`);
   const user = { sub: ada, role: "authenticated", email: "ada@example.com", aal: "aal1" };
   const who =
     "SELECT concat_ws(' ', current_user, auth.role(), auth.uid(), auth.email(), auth.jwt()->>'aal')";
@@ -64,7 +66,7 @@ test("Supabase's policies work, with their roles and their indexes", async () =>
   );
   assert.not.match((await ask(user, `EXPLAIN VERBOSE ${who}`)).join(), "auth.");
   assert.is(await ask({ ...user, role: "service_role" }, who).catch(({ code }) => code), "28000");
-  assert.equal(await db.rows("SELECT * FROM jwt_doctor()"), []);
+  await assertHealthy(db);
 
   await db.rows(`CREATE POLICY old ON todos USING (current_setting('request.jwt.claims', true) <> '');
     CREATE FUNCTION old() RETURNS text LANGUAGE sql AS $$ SELECT current_setting('request.jwt.claim.sub') $$`);
@@ -90,7 +92,7 @@ test("so do Neon's", async () => {
     /Index Cond: \(owner = "J w".jwt_subject\(\)/,
   );
   assert.not.match((await ask({ sub: bob }, `EXPLAIN VERBOSE ${who}`)).join(), "auth.");
-  assert.equal(await db.rows("SELECT * FROM jwt_doctor()"), []);
+  await assertHealthy(db);
   await db.close();
 });
 

@@ -6,6 +6,7 @@ import {
   newDatabase,
   sqlSuite,
 } from "../support/database.ts";
+import { assertHealthy } from "../support/doctor.ts";
 import { keyFor } from "../support/keys.ts";
 import {
   assertClosed,
@@ -299,7 +300,7 @@ test("the extension's schema cannot be renamed, and others can", async () => {
   }
   await db.rows(`GRANT CREATE ON DATABASE "${db.database}" TO app`);
   await db.another((app) => app.rows("ALTER SCHEMA other RENAME TO another"), "app");
-  assert.equal(await db.rows(`SELECT * FROM "J w".jwt_doctor()`), []);
+  await assertHealthy(db);
   await db.close();
 });
 

@@ -3,6 +3,7 @@
 import * as assert from "uvu/assert";
 import { eventually, once, sqlSuite } from "../../support/database.ts";
 import { PAM, watchLog } from "../../support/auth-methods.ts";
+import { assertHealthy, CLOSE_PUBLIC } from "../../support/doctor.ts";
 import { needing } from "../../support/features.ts";
 import { keyFor } from "../../support/keys.ts";
 import { blocksIn, readPage, RECOMMENDED_INSTALL, runSql } from "../../support/manual.ts";
@@ -130,7 +131,7 @@ test("one RLS policy serves three providers, and none can name another's tenant,
 });
 
 test("the guide's page runs as written, and its functions do no more than it says", async () => {
-  const setUp = `${RECOMMENDED_INSTALL} CREATE EXTENSION pgjwt_wasm_sync SCHEMA jwt`;
+  const setUp = `${RECOMMENDED_INSTALL} CREATE EXTENSION pgjwt_wasm_sync SCHEMA jwt; ${CLOSE_PUBLIC}`;
   const db = await syncDatabase(await cluster(), { setUp });
   const [own, globex, racing] = [keyFor("ES256"), await startProvider(), await startProvider()];
   const ownToken = (claims) => own.token({ iss: "https://auth.example/", aud: "notes", ...claims });
@@ -150,6 +151,7 @@ test("the guide's page runs as written, and its functions do no more than it say
     api_key: "long and random",
     signed_in_at: now(),
   });
+  await assertHealthy(db);
 
   const ADD = "SELECT add_issuer($1, gen_random_uuid(), '{groups}')";
   await db.another(async (web) => {

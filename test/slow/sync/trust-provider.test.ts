@@ -5,6 +5,7 @@ import { gzipSync } from "node:zlib";
 import * as assert from "uvu/assert";
 import { syncProject } from "../../../command/sync-build.ts";
 import { newDatabase, once, project, sqlSuite } from "../../support/database.ts";
+import { mendOf } from "../../support/doctor.ts";
 import { configure, reload } from "../../support/auth-methods.ts";
 import { jwks, keyFor } from "../../support/keys.ts";
 import { readPage, RECOMMENDED_INSTALL } from "../../support/manual.ts";
@@ -187,6 +188,18 @@ test("the server's HTTPS_PROXY is used, but not for HTTP to loopback. With no pr
     authorization: `Basic ${btoa("me:hunter2")}`,
   };
   assert.equal(proxy.tunnels, [tunnel, tunnel, tunnel]);
+  await db.close();
+});
+
+test("the doctor says that the worker is not loaded, and how to load it beside other libraries", async () => {
+  const db = await syncDatabase(await startSyncCluster({ shared_preload_libraries: "plpgsql" }));
+  const UNLOADED = "SELECT detail FROM jwt_doctor() WHERE problem = 'worker_not_loaded'";
+  assert.is(
+    mendOf(await db.row(UNLOADED)),
+    "ALTER SYSTEM SET shared_preload_libraries = 'plpgsql', 'pgjwt_wasm', 'pgjwt_wasm_sync';",
+  );
+  await db.rows("DROP EXTENSION pgjwt_wasm_sync");
+  assert.equal(await db.rows(UNLOADED), []);
   await db.close();
 });
 
