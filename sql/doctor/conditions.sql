@@ -1,4 +1,4 @@
--- Step 3 of the doctor: whether the identity decides which rows a condition lets through.
+-- Step 4 of the doctor: whether the identity decides which rows a condition lets through.
 --
 -- Nothing of the condition is run, since the doctor has a superuser's rights. Its parse tree is
 -- read from the leaves up, and each node gets a letter for what it would give to a stranger:
@@ -9,14 +9,16 @@
 --   Z   A constant that is empty, zero or false
 --   C   Another constant
 --   K   A constant that is the name of a settled claim
---   S   A constant that is the role of every stranger on Supabase or Neon
+--   S   A constant that any stranger's token can have on Supabase or Neon, as 'authenticated' is
+--   D   A column with an empty default, as in coalesce(owner, '')
 --   J   All the claims as jsonb, where only the settled ones count
 --   ?   Anything else. A node that no rule below knows gets this, so that it is reported.
 --
 -- These are for the parts of a query:
 --
 --   A   A FROM item that gives rows to anyone
---   O   An outer join, which can give rows though one side has none
+--   L   A left join, which can give rows though its right side has none
+--   O   Another outer join
 --   W   A WHERE clause that no row passes
 
 -- `letters` are those of the values that a CASE, an OR, an array or the like can give.
@@ -47,7 +49,7 @@ BEGIN
     WHEN btrim(content, decode('00', 'hex')) = '' THEN 'Z'
     WHEN type = 'jsonb'::regtype AND length(content) = 4 THEN 'Z'
     WHEN length(content) = 12 AND format_type(type, NULL) LIKE '%[]' THEN 'Z'
-    WHEN content IN ('anon', 'anonymous', 'authenticated') THEN 'S'
+    WHEN content IN ('anon', 'anonymous', 'authenticated', 'aal1', 'aal2') THEN 'S'
     WHEN content IN (
       SELECT convert_to(claim, getdatabaseencoding()) FROM unnest(settled_claims) AS claim
     ) THEN 'K'
@@ -74,6 +76,8 @@ BEGIN
   FROM pg_proc WHERE oid = function;
 
   RETURN CASE
+    WHEN arguments ~ 'S' THEN '?'
+
     -- An identity function, or a function that calls one.
     WHEN function = ANY (settled_readers) OR (function = ANY (readers) AND arguments ~ 'K$')
       THEN called.with_no_token
@@ -82,7 +86,7 @@ BEGIN
     WHEN (operator IN ('->', '->>') AND arguments = 'JK')
       OR (operator = '=' AND arguments IN ('J?', '?J')) THEN 'N'
 
-    WHEN arguments !~ '[NE]' OR arguments ~ 'S' OR operator ~ '^(<>|!)' THEN '?'
+    WHEN arguments !~ '[NE]' OR operator ~ '^(<>|!)' THEN '?'
     WHEN called.proname ~ '^array_(cat|append|prepend)$'
       THEN @extschema@._jwt_judge_choice(arguments)
     WHEN arguments ~ 'N' AND (called.proisstrict OR called.proname = 'string_to_array')
@@ -119,15 +123,18 @@ BEGIN
       WHEN children ~ '^[NE]' THEN left(children, 1)
       ELSE 'A'
     END
+    WHEN node = 'JOINEXPR' AND fields ~ ':jointype 1' AND children !~ 'O' THEN 'L'
     WHEN node = 'JOINEXPR' AND fields !~ ':jointype 0' THEN 'O'
     WHEN node IN ('FROMEXPR', 'JOINEXPR') THEN CASE
       WHEN condition IN ('N', 'E', 'Z') OR children ~ 'W' THEN 'W'
       WHEN children ~ 'O' THEN 'O'
+      WHEN children ~ 'L' THEN 'L'
       ELSE '?'
     END
     WHEN node = 'QUERY' THEN CASE
       WHEN fields ~ ':setOperations [{]' THEN CASE WHEN children ~ 'A' THEN '?' ELSE 'R' END
-      WHEN children ~ 'W' OR (children ~ 'R' AND children !~ 'O')
+      -- No row passes WHERE, or a FROM item has none and no outer join makes up for that.
+      WHEN children ~ 'W|^R[^O]*$|^[^LO]*R[^LO]*$'
         THEN CASE WHEN fields ~ ':hasAggs true' THEN 'E' ELSE 'R' END
       ELSE coalesce(substring(fields FROM ':targetList [(][{]([NEJ])'), '?')
     END
@@ -181,6 +188,7 @@ BEGIN
     WHEN node = 'BOOLEXPR' AND first_field = 'and' AND children ~ '[NEZ]' THEN 'E'
     WHEN node = 'BOOLEXPR' AND first_field = 'or' THEN @extschema@._jwt_judge_choice(children)
     WHEN node = 'BOOLEANTEST' AND fields ~ ':booltesttype 0' AND children ~ '[NE]' THEN 'E'
+    WHEN node = 'COALESCEEXPR' AND children = '?Z' THEN 'D'
     WHEN node = 'COALESCEEXPR' THEN @extschema@._jwt_judge_choice(children)
 
     WHEN node = 'ARRAYEXPR' THEN CASE
@@ -263,7 +271,7 @@ DECLARE
   closed CONSTANT text := CASE WHEN tree LIKE '(%' THEN 'R' ELSE '[NEZ]' END;
 BEGIN
   RETURN CASE
-    -- What passes for any issuer needs no second look.
+    -- A tree that keeps out other issuers' users keeps out every stranger.
     WHEN settled_claims IS NOT NULL
       AND @extschema@._jwt_judge_tree(tree, filtered, readers, settled_readers, settled_claims)
         ~ closed THEN 2

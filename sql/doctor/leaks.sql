@@ -1,4 +1,4 @@
--- Step 5 of the doctor: a finding for each way in which a stranger can reach a row.
+-- Step 6 of the doctor: a finding for each way in which a stranger can reach a row.
 
 CREATE FUNCTION _jwt_find_open_rows(
   serving oid[], reachable oid[], protected oid[],
@@ -33,11 +33,11 @@ AS $$
     GROUP BY relation, relkind
   ),
   policies AS (
-    SELECT cause, relation, polname, polroles, min(role::regrole::text) AS role,
+    SELECT cause, relation, policy, polname, polroles, min(role::regrole::text) AS role,
       string_agg(DISTINCT command, ', ') AS commands, string_agg(DISTINCT clause, ' or ') AS clauses
     FROM leaks
     WHERE cause IN ('policy', 'issuer') AND NOT is_lent
-    GROUP BY cause, relation, polname, polroles
+    GROUP BY cause, relation, policy, polname, polroles
   )
 
   SELECT 'row_security_off', oid::regclass::text, format(
@@ -77,8 +77,17 @@ AS $$
     'Unless those rows are meant for everyone, correct the policy, or run: %s',
     clauses, polname, role, commands, coalesce(
       -- A job's policy is sound, and the fault is the membership in the job's role.
-      (SELECT string_agg(@extschema@._jwt_write_leaving(oid, serving), ' ')
-        FROM pg_roles WHERE oid = ANY (polroles) AND rolcanlogin),
+      (SELECT string_agg(@extschema@._jwt_write_leaving(named, serving), ' ')
+        FROM unnest(polroles) AS named
+        WHERE named <> 0 AND EXISTS (
+          SELECT FROM pg_roles
+          WHERE rolcanlogin AND NOT rolsuper AND oid <> ALL (serving)
+            AND pg_has_role(oid, named, 'USAGE')
+        )),
+      (SELECT format('ALTER POLICY %I ON %s WITH CHECK (%s);', polname, relation::regclass, sound)
+        FROM pg_policy, pg_get_expr(polqual, polrelid) AS sound
+        WHERE oid = policy AND clauses = 'WITH CHECK'
+          AND sound <> pg_get_expr(polwithcheck, polrelid)),
       format('DROP POLICY %I ON %s;', polname, relation::regclass)
     ))
   FROM policies
@@ -111,16 +120,24 @@ $$;
 COMMENT ON FUNCTION _jwt_find_open_rows(oid[], oid[], oid[], oid[], oid[], oid[], text[]) IS
   'Internal: a part of jwt_doctor.';
 
--- `suspects` are the functions that ask for no identity, and are opaque or name a protected table.
+-- `suspects` are the functions that ask for no identity, and are opaque or name a private table.
 CREATE FUNCTION _jwt_find_open_functions(serving oid[], reachable oid[], suspects oid[])
 RETURNS TABLE (object text, detail text)
 LANGUAGE sql STABLE
 SET search_path = pg_catalog, pg_temp
 AS $$
   SELECT oid::regprocedure::text, format(
-    'It runs as %s and asks for no identity, though it reads a protected table or cannot be seen '
-    'into. Unless it is meant for everyone, have it check the identity, or run: %s',
-    proowner::regrole, revokes)
+    'It runs as %s, and reads a table or cannot be seen into. It does not ask for the identity, '
+    'with its issuer if there are several. Unless it is meant for everyone, have it ask, or run: '
+    '%s', proowner::regrole,
+    -- A policy needs EXECUTE on a function that it calls, and no USAGE on the function's schema.
+    CASE WHEN oid IN (SELECT refobjid FROM pg_depend WHERE classid = 'pg_policy'::regclass)
+      AND pronamespace IS DISTINCT FROM to_regnamespace('policy_helpers')
+      THEN format(
+        'CREATE SCHEMA IF NOT EXISTS policy_helpers; ALTER ROUTINE %s SET SCHEMA policy_helpers;',
+        oid::regprocedure)
+      ELSE revokes
+    END)
   FROM pg_proc, @extschema@._jwt_write_revokes('EXECUTE'::text, 'ROUTINE ' || oid::regprocedure,
     coalesce(proacl, acldefault('f', proowner)), proowner, serving, reachable) AS revokes
   WHERE prosecdef AND oid IN (SELECT unnest(suspects)) AND revokes IS NOT NULL
@@ -179,9 +196,10 @@ LANGUAGE sql STABLE
 SET search_path = pg_catalog, pg_temp
 AS $$
   WITH objects (kind, name, grants, owner) AS (
-    SELECT 'TABLE', oid::regclass::text, relacl, relowner FROM pg_class
+    SELECT CASE relkind WHEN 'v' THEN 'VIEW' ELSE 'TABLE' END, oid::regclass::text, relacl, relowner
+    FROM pg_class
     -- Owners and the trust store are reported by themselves.
-    WHERE oid >= 16384 AND relowner <> ALL (reachable) AND relkind <> 'S'
+    WHERE oid >= 16384 AND relowner <> ALL (reachable) AND relkind NOT IN ('S', 'm')
       AND oid NOT IN (SELECT object FROM @extschema@._jwt_closed_objects() WHERE kind = 'TABLE')
     UNION ALL
     SELECT 'SCHEMA', oid::regnamespace::text, coalesce(nspacl, acldefault('n', nspowner)), nspowner
@@ -202,6 +220,7 @@ AS $$
     JOIN (VALUES
       ('TABLE', 'TRUNCATE', 'which deletes every user''s rows'),
       ('TABLE', 'TRIGGER', 'and a trigger sees every user''s changes'),
+      ('VIEW', 'TRIGGER', 'and a trigger sees every user''s changes'),
       ('SCHEMA', 'CREATE', 'and can leave objects that later users run'),
       ('DATABASE', 'CREATE', 'and can leave objects that later users run'),
       ('FUNCTION', 'EXECUTE', 'which reaches the files that hold every row')
@@ -218,7 +237,7 @@ AS $$
       format('ALTER %s %s OWNER TO CURRENT_USER;', kind, name)
     ) ELSE
       @extschema@._jwt_write_revokes(
-        privilege, kind || ' ' || name, grants, owner, serving, reachable)
+        privilege, replace(kind, 'VIEW', 'TABLE') || ' ' || name, grants, owner, serving, reachable)
     END)
   FROM held
   -- The database's owner is reported for the database.
@@ -227,7 +246,7 @@ $$;
 COMMENT ON FUNCTION _jwt_find_unsafe_privileges(oid[], oid[]) IS
   'Internal: a part of jwt_doctor.';
 
--- Runs steps 1 and 2, and gives their results to the checks that need them.
+-- Runs steps 1 to 3, and gives their results to the checks that need them.
 --
 -- The planner knows little of the catalogs after a migration, and nothing of what a function gives.
 -- A nested loop over what it takes for a few rows would last minutes.
@@ -254,17 +273,14 @@ BEGIN
     SELECT function, array_agg(fact) AS facts
     FROM @extschema@._jwt_list_function_facts(filtered, settled_claims)
     GROUP BY function
-  ),
-  reading AS (
-    SELECT * FROM functions WHERE facts && '{identity,filtered}' AND NOT facts && '{lenient}'
   )
   SELECT
-    ARRAY(SELECT function FROM reading),
-    ARRAY(SELECT function FROM reading WHERE facts && '{issuer,filtered}'),
-    ARRAY(
-      SELECT function FROM functions
-      WHERE facts && '{protected,opaque}' AND NOT facts && '{identity}'
-    )
+    coalesce(array_agg(function) FILTER (WHERE facts && '{identity,filtered}'), '{}'),
+    coalesce(array_agg(function) FILTER (WHERE is_settled OR facts && '{filtered}'), '{}'),
+    array_agg(function) FILTER (WHERE facts && '{private,opaque}' AND NOT is_settled)
+  FROM functions, CAST(
+    facts && '{identity}' AND (facts && '{issuer}' OR settled_claims IS NULL) AS boolean
+  ) AS is_settled
   INTO readers, settled_readers, suspects;
 
   protected := ARRAY(
@@ -292,7 +308,8 @@ BEGIN
   RETURN QUERY
   SELECT found.problem, found.object, concat(
     CASE WHEN is_guess AND found.problem <> 'row_security_off' THEN
-      'No role is strict or has request_roles, so any that logs in is taken to serve requests. '
+      'No role is strict or has request_roles, so the doctor cannot tell which roles serve '
+      'requests. Make your pools strict, and ask again before you act on this. '
     END,
     found.detail
   )

@@ -1,4 +1,4 @@
--- Step 4 of the doctor: each relation that the serving roles can reach with each command, and
+-- Step 5 of the doctor: each relation that the serving roles can reach with each command, and
 -- whether the identity decides which of its rows they get.
 
 -- A view or a rule uses other relations with its owner's rights. So a path starts at the `entrance`
@@ -32,7 +32,7 @@ AS $$
         WHERE classoid = 'pg_class'::regclass AND initial.grantee = 0
       ))
   ),
-  -- A relation's owner, grants or policies name each of these roles, or it comes with PostgreSQL.
+  -- The roles that own a relation, those that a grant or a policy names, and PostgreSQL's own.
   named AS MATERIALIZED (
     SELECT refobjid AS role FROM pg_shdepend
     WHERE dbid = (SELECT oid FROM pg_database WHERE datname = current_database())

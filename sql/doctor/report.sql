@@ -1,7 +1,8 @@
--- jwt_doctor(). Its main question is whether a stranger can reach a row, which takes five steps:
+-- jwt_doctor(). Its main question is whether a stranger can reach a row, which takes six steps:
 --
 --   roles.sql        Which roles serve requests, and which can those become?
---   objects.sql      Which issuers, tables and functions have to do with the identity?
+--   objects.sql      Which issuers and tables have to do with the identity?
+--   functions.sql    Which functions ask for the identity, and which read tables?
 --   conditions.sql   Does the identity decide which rows pass a condition?
 --   paths.sql        Which tables can those roles reach, and which conditions apply there?
 --   leaks.sql        What is wrong, and which statement mends it?

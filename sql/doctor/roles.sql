@@ -91,7 +91,7 @@ AS $$
     FROM in_force
     GROUP BY login
   ),
-  -- An object of this database is owned by each of these, or a grant or a policy names it.
+  -- The roles that own something here, or that a grant, an RLS policy or a token policy names.
   named_here AS (
     SELECT DISTINCT refobjid AS role FROM pg_shdepend
     WHERE dbid = (SELECT oid FROM pg_database WHERE datname = current_database())
@@ -141,6 +141,8 @@ AS $$
     GROUP BY login
     HAVING every(role IS NOT NULL)
   ),
+  -- Only the surest candidates count: the pools, or else the roles that use this database, or else
+  -- all that log in.
   candidates AS (
     SELECT login, CASE
       WHEN is_pool AND is_ours THEN 1

@@ -1023,7 +1023,7 @@ AS $$
     FROM in_force
     GROUP BY login
   ),
-  -- An object of this database is owned by each of these, or a grant or a policy names it.
+  -- The roles that own something here, or that a grant, an RLS policy or a token policy names.
   named_here AS (
     SELECT DISTINCT refobjid AS role FROM pg_shdepend
     WHERE dbid = (SELECT oid FROM pg_database WHERE datname = current_database())
@@ -1072,6 +1072,8 @@ AS $$
     GROUP BY login
     HAVING every(role IS NOT NULL)
   ),
+  -- Only the surest candidates count: the pools, or else the roles that use this database, or else
+  -- all that log in.
   candidates AS (
     SELECT login, CASE
       WHEN is_pool AND is_ours THEN 1
@@ -1283,6 +1285,46 @@ $$;
 COMMENT ON FUNCTION _jwt_list_filtered_relations() IS
   'Internal: the tables that have row-level security, and the views of those.';
 
+CREATE FUNCTION _jwt_list_words(source text) RETURNS text[]
+LANGUAGE sql IMMUTABLE
+SET search_path = pg_catalog, pg_temp
+SET standard_conforming_strings = on
+AS $$
+  SELECT array_remove(string_to_array(translate(
+    lower(regexp_replace(source COLLATE "C", '\s*[(]', '( ', 'g')),
+    E'\t\n\r!"#$%&'')*+,-./:;<=>?@[\\]^`{|}~',
+    repeat(' ', 33)
+  ), ' '), '')
+$$;
+COMMENT ON FUNCTION _jwt_list_words(text) IS 'Internal: the words of some SQL, in lower case.';
+
+CREATE FUNCTION _jwt_find_last_word(name text) RETURNS text
+LANGUAGE sql IMMUTABLE
+SET search_path = pg_catalog, pg_temp
+AS $$ SELECT words[cardinality(words)] FROM @extschema@._jwt_list_words(name) AS words $$;
+COMMENT ON FUNCTION _jwt_find_last_word(text) IS 'Internal: the word by which a name is matched.';
+
+CREATE FUNCTION _jwt_is_lenient(source text) RETURNS boolean
+LANGUAGE plpgsql IMMUTABLE
+SET search_path = pg_catalog, pg_temp
+SET standard_conforming_strings = on
+AS $$
+DECLARE
+  call CONSTANT text := '(?:\w+[.])?(?:\w+[(][)]|jwt_claim\w*[(][^()]*[)])';
+  variable CONSTANT text := substring(source FROM '\m(\w+)\s+\w+\s*(?::=|default)\s*' || call);
+  identity CONSTANT text := '(' || concat_ws('|', call, '\m' || variable || '\M') || ')[\s)]*';
+  -- An OR in the condition of an IF most often leads to a refusal.
+  outside_if CONSTANT text := '(?![^;]*\mthen\M)';
+  signed_in CONSTANT text := '(is\s+not\s+null|(->>\s*''role''\s*)?=\s*''authenticated'')';
+BEGIN
+  RETURN source ~ (identity || 'is\s+null[\s)]*or\M' || outside_if)
+    OR source ~ ('\mor[\s(]+[\w ]*[.]?' || identity || 'is\s+null' || outside_if)
+    OR source ~ '\mis\s+null[\s)]*then\s+(return\s+)?true\M'
+    OR source ~ ('\m(select|return)[\s(]+' || identity || signed_in || '[\s)]*(;|$)');
+END $$;
+COMMENT ON FUNCTION _jwt_is_lenient(text) IS
+  'Internal: whether a boolean function''s source seems to give true for a stranger.';
+
 CREATE FUNCTION _jwt_list_function_facts(filtered oid[], settled_claims text[])
 RETURNS TABLE (function oid, fact text)
 LANGUAGE sql STABLE
@@ -1304,30 +1346,36 @@ AS $$
     FROM ours
     WHERE proname ~ '^jwt_(claims?|claim_(array|uuids?)|has_(claim|scope)|issuer|subject(_uuid)?)$'
   ),
+  -- `source` has no comments and no double quotes. `code` has no strings either.
   functions AS MATERIALIZED (
-    SELECT pg_proc.oid, prosecdef, prorettype, lanname,
-      substring(lower(proname) FROM '\w*$') || '(' AS call,
-      lower(regexp_replace(
-        CASE WHEN prosrc = '' AND lanname = 'sql'
-          THEN pg_get_functiondef(pg_proc.oid) ELSE prosrc
-        END,
-        '--[^\n]*|/\*([^*]|\*+[^*/])*\*+/|"', '', 'g'
-      )) AS source
+    SELECT pg_proc.oid, prosecdef, lanname, source,
+      regexp_replace(source, '''[^'']*''', ' ', 'g') AS code,
+      @extschema@._jwt_find_last_word(proname::text) || '(' AS call,
+      prorettype = 'boolean'::regtype AND source ~ 'null|authenticated'
+        AND @extschema@._jwt_is_lenient(source) AS is_lenient
     FROM pg_proc
     JOIN pg_language ON pg_language.oid = prolang
+    CROSS JOIN lower(regexp_replace(
+      CASE WHEN prosrc = '' AND lanname = 'sql'
+        -- The first line is the signature, whose defaults a caller can replace.
+        THEN regexp_replace(pg_get_functiondef(pg_proc.oid), '^[^\n]*', '')
+        ELSE prosrc
+      END,
+      '(''[^'']*'')|--[^\n]*|/\*(?:[^*]|\*+[^*/])*\*+/|"', '\1', 'g'
+    )) AS source
     WHERE pg_proc.oid >= 16384
       AND (pg_proc.oid NOT IN (SELECT oid FROM ours) OR pg_proc.oid IN (SELECT oid FROM identities))
   ),
-  -- A word that is followed by a parenthesis comes twice, as `name` and as `name(`.
   words AS MATERIALIZED (
-    SELECT DISTINCT oid, unnest(ARRAY[word, rtrim(word, '(')]) AS word
-    FROM functions,
-      regexp_split_to_table(regexp_replace(source, '\s*\(', '( ', 'g'), '[^\w(]+') AS word
+    SELECT DISTINCT oid, unnest(@extschema@._jwt_list_words(code)) AS word FROM functions
   ),
-  relations (relation, fact) AS (
-    SELECT unnest(filtered), 'filtered'
-    UNION ALL
-    SELECT @extschema@._jwt_list_relatives(filtered), 'protected'
+  relations AS MATERIALIZED (
+    SELECT @extschema@._jwt_find_last_word(relname::text) AS name,
+      bool_or(oid IN (SELECT unnest(filtered))) AS is_filtered
+    FROM pg_class
+    WHERE oid >= 16384 AND relkind IN ('r', 'p', 'f', 'v', 'm')
+      AND oid NOT IN (SELECT @extschema@._jwt_list_public('pg_class'::text))
+    GROUP BY relname
   ),
   own_facts (oid, fact) AS (
     SELECT oid, 'identity' FROM identities
@@ -1337,38 +1385,37 @@ AS $$
     SELECT oid, 'issuer' FROM functions, unnest(settled_claims) AS claim
     WHERE strpos(source, lower(quote_literal(claim))) > 0
     UNION ALL
-    SELECT words.oid, fact
-    FROM relations
-    JOIN pg_class ON pg_class.oid = relation
-    JOIN words ON word = substring(lower(relname) FROM '\w*$')
+    SELECT oid, 'filtered'
+    FROM functions, regexp_matches(code, '\m(?:from|join|table)\s+([^\s,;()]+)', 'g') AS found
+    WHERE @extschema@._jwt_find_last_word(found[1]) IN (
+      SELECT name FROM relations WHERE is_filtered
+    )
+    UNION ALL
+    SELECT oid, 'private' FROM words WHERE rtrim(word, '(') IN (SELECT name FROM relations)
     UNION ALL
     SELECT oid, 'opaque' FROM words
-    WHERE word ~ '^(execute$|\w+_to_xml\w*\(|dblink\w*\(|jwt_(begin_as|trust\w*)\()'
+    WHERE word ~ '^(execute\M|\w+_to_xml\w*\(|dblink\w*\(|jwt_(begin_as|trust\w*)\()'
     UNION ALL
     -- A C function that runs as its caller is most likely a plain computation.
     SELECT oid, 'opaque' FROM functions
     WHERE lanname NOT IN ('sql', 'plpgsql') AND (prosecdef OR lanname NOT IN ('c', 'internal'))
-    UNION ALL
-    SELECT oid, 'lenient' FROM functions
-    WHERE prorettype = 'boolean'::regtype AND (
-      source ~ '\)\s*is\s+null[\s)]*\mor\M(?![^;]*\mthen\M)'
-        OR source ~ '\mis\s+null[\s)]*then\s+(return\s+)?true\M'
-    )
   ),
+  -- A call in a string counts too, since EXECUTE may run the string.
   calls AS MATERIALIZED (
-    SELECT oid AS caller, functions.call AS caller_name, prosecdef, word AS callee_name
-    FROM functions JOIN words USING (oid)
-    WHERE word IN (SELECT call FROM functions)
+    SELECT DISTINCT oid, call, prosecdef, is_lenient, callee
+    FROM functions, unnest(@extschema@._jwt_list_words(source)) AS callee
+    WHERE callee LIKE '%('
   ),
   facts (oid, call, fact) AS (
     SELECT oid, call, fact FROM own_facts JOIN functions USING (oid)
-    WHERE NOT (prosecdef AND fact = 'filtered')
+    WHERE NOT (fact = 'filtered' AND (prosecdef OR is_lenient))
     UNION
     -- Functions of one name, as in a schema for each tenant, pass a fact on only once.
-    SELECT caller, caller_name, fact
+    SELECT oid, calls.call, fact
     FROM (SELECT DISTINCT call, fact FROM facts) AS callees
-    JOIN calls ON callee_name = call
-    WHERE NOT (prosecdef AND fact = 'filtered')
+    JOIN calls ON callee = callees.call
+    WHERE NOT (fact = 'filtered' AND (prosecdef OR is_lenient))
+      AND NOT (fact = 'identity' AND is_lenient)
   )
   SELECT oid, fact FROM facts
 $$;
@@ -1402,7 +1449,7 @@ BEGIN
     WHEN btrim(content, decode('00', 'hex')) = '' THEN 'Z'
     WHEN type = 'jsonb'::regtype AND length(content) = 4 THEN 'Z'
     WHEN length(content) = 12 AND format_type(type, NULL) LIKE '%[]' THEN 'Z'
-    WHEN content IN ('anon', 'anonymous', 'authenticated') THEN 'S'
+    WHEN content IN ('anon', 'anonymous', 'authenticated', 'aal1', 'aal2') THEN 'S'
     WHEN content IN (
       SELECT convert_to(claim, getdatabaseencoding()) FROM unnest(settled_claims) AS claim
     ) THEN 'K'
@@ -1428,6 +1475,8 @@ BEGIN
   FROM pg_proc WHERE oid = function;
 
   RETURN CASE
+    WHEN arguments ~ 'S' THEN '?'
+
     -- An identity function, or a function that calls one.
     WHEN function = ANY (settled_readers) OR (function = ANY (readers) AND arguments ~ 'K$')
       THEN called.with_no_token
@@ -1436,7 +1485,7 @@ BEGIN
     WHEN (operator IN ('->', '->>') AND arguments = 'JK')
       OR (operator = '=' AND arguments IN ('J?', '?J')) THEN 'N'
 
-    WHEN arguments !~ '[NE]' OR arguments ~ 'S' OR operator ~ '^(<>|!)' THEN '?'
+    WHEN arguments !~ '[NE]' OR operator ~ '^(<>|!)' THEN '?'
     WHEN called.proname ~ '^array_(cat|append|prepend)$'
       THEN @extschema@._jwt_judge_choice(arguments)
     WHEN arguments ~ 'N' AND (called.proisstrict OR called.proname = 'string_to_array')
@@ -1472,15 +1521,18 @@ BEGIN
       WHEN children ~ '^[NE]' THEN left(children, 1)
       ELSE 'A'
     END
+    WHEN node = 'JOINEXPR' AND fields ~ ':jointype 1' AND children !~ 'O' THEN 'L'
     WHEN node = 'JOINEXPR' AND fields !~ ':jointype 0' THEN 'O'
     WHEN node IN ('FROMEXPR', 'JOINEXPR') THEN CASE
       WHEN condition IN ('N', 'E', 'Z') OR children ~ 'W' THEN 'W'
       WHEN children ~ 'O' THEN 'O'
+      WHEN children ~ 'L' THEN 'L'
       ELSE '?'
     END
     WHEN node = 'QUERY' THEN CASE
       WHEN fields ~ ':setOperations [{]' THEN CASE WHEN children ~ 'A' THEN '?' ELSE 'R' END
-      WHEN children ~ 'W' OR (children ~ 'R' AND children !~ 'O')
+      -- No row passes WHERE, or a FROM item has none and no outer join makes up for that.
+      WHEN children ~ 'W|^R[^O]*$|^[^LO]*R[^LO]*$'
         THEN CASE WHEN fields ~ ':hasAggs true' THEN 'E' ELSE 'R' END
       ELSE coalesce(substring(fields FROM ':targetList [(][{]([NEJ])'), '?')
     END
@@ -1533,6 +1585,7 @@ BEGIN
     WHEN node = 'BOOLEXPR' AND first_field = 'and' AND children ~ '[NEZ]' THEN 'E'
     WHEN node = 'BOOLEXPR' AND first_field = 'or' THEN @extschema@._jwt_judge_choice(children)
     WHEN node = 'BOOLEANTEST' AND fields ~ ':booltesttype 0' AND children ~ '[NE]' THEN 'E'
+    WHEN node = 'COALESCEEXPR' AND children = '?Z' THEN 'D'
     WHEN node = 'COALESCEEXPR' THEN @extschema@._jwt_judge_choice(children)
 
     WHEN node = 'ARRAYEXPR' THEN CASE
@@ -1609,7 +1662,7 @@ DECLARE
   closed CONSTANT text := CASE WHEN tree LIKE '(%' THEN 'R' ELSE '[NEZ]' END;
 BEGIN
   RETURN CASE
-    -- What passes for any issuer needs no second look.
+    -- A tree that keeps out other issuers' users keeps out every stranger.
     WHEN settled_claims IS NOT NULL
       AND @extschema@._jwt_judge_tree(tree, filtered, readers, settled_readers, settled_claims)
         ~ closed THEN 2
@@ -1650,7 +1703,7 @@ AS $$
         WHERE classoid = 'pg_class'::regclass AND initial.grantee = 0
       ))
   ),
-  -- A relation's owner, grants or policies name each of these roles, or it comes with PostgreSQL.
+  -- The roles that own a relation, those that a grant or a policy names, and PostgreSQL's own.
   named AS MATERIALIZED (
     SELECT refobjid AS role FROM pg_shdepend
     WHERE dbid = (SELECT oid FROM pg_database WHERE datname = current_database())
@@ -1850,11 +1903,11 @@ AS $$
     GROUP BY relation, relkind
   ),
   policies AS (
-    SELECT cause, relation, polname, polroles, min(role::regrole::text) AS role,
+    SELECT cause, relation, policy, polname, polroles, min(role::regrole::text) AS role,
       string_agg(DISTINCT command, ', ') AS commands, string_agg(DISTINCT clause, ' or ') AS clauses
     FROM leaks
     WHERE cause IN ('policy', 'issuer') AND NOT is_lent
-    GROUP BY cause, relation, polname, polroles
+    GROUP BY cause, relation, policy, polname, polroles
   )
 
   SELECT 'row_security_off', oid::regclass::text, format(
@@ -1894,8 +1947,17 @@ AS $$
     'Unless those rows are meant for everyone, correct the policy, or run: %s',
     clauses, polname, role, commands, coalesce(
       -- A job's policy is sound, and the fault is the membership in the job's role.
-      (SELECT string_agg(@extschema@._jwt_write_leaving(oid, serving), ' ')
-        FROM pg_roles WHERE oid = ANY (polroles) AND rolcanlogin),
+      (SELECT string_agg(@extschema@._jwt_write_leaving(named, serving), ' ')
+        FROM unnest(polroles) AS named
+        WHERE named <> 0 AND EXISTS (
+          SELECT FROM pg_roles
+          WHERE rolcanlogin AND NOT rolsuper AND oid <> ALL (serving)
+            AND pg_has_role(oid, named, 'USAGE')
+        )),
+      (SELECT format('ALTER POLICY %I ON %s WITH CHECK (%s);', polname, relation::regclass, sound)
+        FROM pg_policy, pg_get_expr(polqual, polrelid) AS sound
+        WHERE oid = policy AND clauses = 'WITH CHECK'
+          AND sound <> pg_get_expr(polwithcheck, polrelid)),
       format('DROP POLICY %I ON %s;', polname, relation::regclass)
     ))
   FROM policies
@@ -1934,9 +1996,17 @@ LANGUAGE sql STABLE
 SET search_path = pg_catalog, pg_temp
 AS $$
   SELECT oid::regprocedure::text, format(
-    'It runs as %s and asks for no identity, though it reads a protected table or cannot be seen '
-    'into. Unless it is meant for everyone, have it check the identity, or run: %s',
-    proowner::regrole, revokes)
+    'It runs as %s, and reads a table or cannot be seen into. It does not ask for the identity, '
+    'with its issuer if there are several. Unless it is meant for everyone, have it ask, or run: '
+    '%s', proowner::regrole,
+    -- A policy needs EXECUTE on a function that it calls, and no USAGE on the function's schema.
+    CASE WHEN oid IN (SELECT refobjid FROM pg_depend WHERE classid = 'pg_policy'::regclass)
+      AND pronamespace IS DISTINCT FROM to_regnamespace('policy_helpers')
+      THEN format(
+        'CREATE SCHEMA IF NOT EXISTS policy_helpers; ALTER ROUTINE %s SET SCHEMA policy_helpers;',
+        oid::regprocedure)
+      ELSE revokes
+    END)
   FROM pg_proc, @extschema@._jwt_write_revokes('EXECUTE'::text, 'ROUTINE ' || oid::regprocedure,
     coalesce(proacl, acldefault('f', proowner)), proowner, serving, reachable) AS revokes
   WHERE prosecdef AND oid IN (SELECT unnest(suspects)) AND revokes IS NOT NULL
@@ -1994,9 +2064,10 @@ LANGUAGE sql STABLE
 SET search_path = pg_catalog, pg_temp
 AS $$
   WITH objects (kind, name, grants, owner) AS (
-    SELECT 'TABLE', oid::regclass::text, relacl, relowner FROM pg_class
+    SELECT CASE relkind WHEN 'v' THEN 'VIEW' ELSE 'TABLE' END, oid::regclass::text, relacl, relowner
+    FROM pg_class
     -- Owners and the trust store are reported by themselves.
-    WHERE oid >= 16384 AND relowner <> ALL (reachable) AND relkind <> 'S'
+    WHERE oid >= 16384 AND relowner <> ALL (reachable) AND relkind NOT IN ('S', 'm')
       AND oid NOT IN (SELECT object FROM @extschema@._jwt_closed_objects() WHERE kind = 'TABLE')
     UNION ALL
     SELECT 'SCHEMA', oid::regnamespace::text, coalesce(nspacl, acldefault('n', nspowner)), nspowner
@@ -2017,6 +2088,7 @@ AS $$
     JOIN (VALUES
       ('TABLE', 'TRUNCATE', 'which deletes every user''s rows'),
       ('TABLE', 'TRIGGER', 'and a trigger sees every user''s changes'),
+      ('VIEW', 'TRIGGER', 'and a trigger sees every user''s changes'),
       ('SCHEMA', 'CREATE', 'and can leave objects that later users run'),
       ('DATABASE', 'CREATE', 'and can leave objects that later users run'),
       ('FUNCTION', 'EXECUTE', 'which reaches the files that hold every row')
@@ -2033,7 +2105,7 @@ AS $$
       format('ALTER %s %s OWNER TO CURRENT_USER;', kind, name)
     ) ELSE
       @extschema@._jwt_write_revokes(
-        privilege, kind || ' ' || name, grants, owner, serving, reachable)
+        privilege, replace(kind, 'VIEW', 'TABLE') || ' ' || name, grants, owner, serving, reachable)
     END)
   FROM held
   -- The database's owner is reported for the database.
@@ -2065,17 +2137,14 @@ BEGIN
     SELECT function, array_agg(fact) AS facts
     FROM @extschema@._jwt_list_function_facts(filtered, settled_claims)
     GROUP BY function
-  ),
-  reading AS (
-    SELECT * FROM functions WHERE facts && '{identity,filtered}' AND NOT facts && '{lenient}'
   )
   SELECT
-    ARRAY(SELECT function FROM reading),
-    ARRAY(SELECT function FROM reading WHERE facts && '{issuer,filtered}'),
-    ARRAY(
-      SELECT function FROM functions
-      WHERE facts && '{protected,opaque}' AND NOT facts && '{identity}'
-    )
+    coalesce(array_agg(function) FILTER (WHERE facts && '{identity,filtered}'), '{}'),
+    coalesce(array_agg(function) FILTER (WHERE is_settled OR facts && '{filtered}'), '{}'),
+    array_agg(function) FILTER (WHERE facts && '{private,opaque}' AND NOT is_settled)
+  FROM functions, CAST(
+    facts && '{identity}' AND (facts && '{issuer}' OR settled_claims IS NULL) AS boolean
+  ) AS is_settled
   INTO readers, settled_readers, suspects;
 
   protected := ARRAY(
@@ -2103,7 +2172,8 @@ BEGIN
   RETURN QUERY
   SELECT found.problem, found.object, concat(
     CASE WHEN is_guess AND found.problem <> 'row_security_off' THEN
-      'No role is strict or has request_roles, so any that logs in is taken to serve requests. '
+      'No role is strict or has request_roles, so the doctor cannot tell which roles serve '
+      'requests. Make your pools strict, and ask again before you act on this. '
     END,
     found.detail
   )

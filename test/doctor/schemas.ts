@@ -48,6 +48,8 @@ const OTHERS_ROWS = [
   "tenant IN (SELECT m.tenant FROM members m UNION SELECT 'acme')",
   "current_setting('app.user', true) IS NULL",
   "is_mine_or_nobodys(owner)",
+  "is_signed_in()",
+  "is_not_banned(tenant)",
 ];
 const HELPERS = `
   CREATE TABLE flags AS SELECT true AS flag;
@@ -58,6 +60,9 @@ const HELPERS = `
   CREATE FUNCTION is_mine(text) RETURNS boolean LANGUAGE plpgsql AS 'BEGIN RETURN $1 = uid(); END';
   CREATE FUNCTION is_mine_or_nobodys(text) RETURNS boolean LANGUAGE sql
     AS 'SELECT uid() IS NULL OR is_mine($1)';
+  CREATE FUNCTION is_signed_in() RETURNS boolean LANGUAGE sql AS 'SELECT uid() IS NOT NULL';
+  CREATE FUNCTION is_not_banned(members text) RETURNS boolean LANGUAGE sql
+    AS $$ SELECT members IS DISTINCT FROM current_setting('banned.members', true) $$;
   CREATE FUNCTION my_tenants() RETURNS text[] LANGUAGE sql
     AS 'SELECT array_agg(tenant) FROM members';`;
 
@@ -179,7 +184,7 @@ export function drawSchema(number, major) {
   const functions = [];
   function addFunction(name) {
     const source = pick([...tables, ...views, ...functions.map((each) => `${each}()`)]);
-    const filter = oneIn(2) ? "WHERE issuer = jwt_issuer() AND owner = uid()" : "";
+    const filter = oneIn(2) ? `WHERE ${withIssuer("owner = uid()")}` : "";
     const query = `SELECT issuer, owner FROM ${source} ${filter}`;
     const body = pick([
       `sql AS $$ ${query} $$`,

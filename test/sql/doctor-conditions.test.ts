@@ -21,6 +21,10 @@ const test = sqlSuite("jwt_doctor, on conditions", async () => {
     CREATE POLICY own ON members USING ((issuer, subject) = (jwt_issuer(), jwt_subject()));
     CREATE TABLE grants (subject text, tenant uuid);
     CREATE TABLE "o{d}d \\" ("a}" text);
+    CREATE TABLE "société" (); CREATE TABLE tenant ();
+    ALTER TABLE "société" ENABLE ROW LEVEL SECURITY; ALTER TABLE tenant ENABLE ROW LEVEL SECURITY;
+    CREATE FUNCTION from_setting(tenant text) RETURNS boolean LANGUAGE sql
+      AS $$ SELECT tenant = current_setting('app.tenant') $$;
     CREATE FUNCTION uid() RETURNS text LANGUAGE sql AS 'SELECT jwt_subject()';
     CREATE FUNCTION org() RETURNS text LANGUAGE sql AS $$ SELECT jwt_claim('org') $$;
     CREATE FUNCTION claims() RETURNS jsonb LANGUAGE sql AS 'SELECT jwt_claims()';
@@ -29,7 +33,17 @@ const test = sqlSuite("jwt_doctor, on conditions", async () => {
     CREATE FUNCTION checked_uid() RETURNS boolean LANGUAGE plpgsql
       AS 'BEGIN IF uid() IS NULL OR uid() = '''' THEN RAISE ''who?''; END IF; RETURN uid() = ''root''; END';
     CREATE FUNCTION lenient(text) RETURNS boolean LANGUAGE plpgsql
-      AS 'BEGIN IF uid() IS NULL THEN RETURN true; END IF; RETURN $1 = uid(); END'`);
+      AS 'BEGIN IF uid() IS NULL THEN RETURN true; END IF; RETURN $1 = uid(); END';
+    CREATE FUNCTION lenient_last(text) RETURNS boolean LANGUAGE sql
+      AS 'SELECT $1 = uid() OR "My Auth".jwt_subject() IS NULL';
+    CREATE FUNCTION lenient_variable(text) RETURNS boolean LANGUAGE plpgsql
+      AS 'DECLARE me text := uid(); BEGIN RETURN me IS NULL OR me = $1; END';
+    CREATE FUNCTION is_signed_in() RETURNS boolean LANGUAGE sql AS 'SELECT uid() IS NOT NULL';
+    CREATE FUNCTION is_user() RETURNS boolean LANGUAGE sql
+      AS $$ SELECT jwt_claim('role') = 'authenticated' $$;
+    CREATE FUNCTION "is_équipe"(text) RETURNS boolean LANGUAGE sql
+      AS $$ SELECT is_signed_in() AND $1 = uid() AND (nullif($1, '') IS NULL OR $1 > 'a') $$;
+    CREATE FUNCTION in_team(text) RETURNS boolean LANGUAGE sql AS 'SELECT "is_équipe"($1)'`);
   return db;
 });
 
@@ -80,6 +94,9 @@ test("conditions that only the identity can make true, and others", ({ db }) =>
       "CASE level WHEN 1 THEN owner = uid() ELSE false END",
       "is_member(jwt_subject(), tenant)",
       "checked_uid()",
+      "in_team(owner)",
+      "coalesce(owner, '') = uid()",
+      "tenant IN (SELECT m.tenant FROM members m LEFT JOIN grants g ON true)",
       "EXISTS (SELECT FROM grants g JOIN grants h ON h.subject = uid() WHERE g.tenant = h.tenant)",
       "(SELECT count(*) FROM grants WHERE subject = uid()) > 0",
       "uid() IN (SELECT subject FROM grants)",
@@ -113,6 +130,15 @@ test("conditions that only the identity can make true, and others", ({ db }) =>
       "CASE level WHEN 1 THEN true ELSE owner = uid() END",
       "is_member('anyone', tenant)",
       "lenient(owner)",
+      "lenient_last(owner)",
+      "lenient_variable(owner)",
+      "is_signed_in()",
+      "is_user()",
+      "from_setting(owner)",
+      "jwt_has_claim('authenticated', 'role')",
+      "coalesce(owner, '') = coalesce(jwt_subject(), '')",
+      "coalesce(shared, false)",
+      "tenant IN (SELECT g.tenant FROM members m RIGHT JOIN grants g ON true)",
       "(SELECT count(*) FROM members) = 0",
       "EXISTS (SELECT FROM grants)",
       "EXISTS (SELECT jwt_subject())",
@@ -125,10 +151,11 @@ test("each command has its own policies, and a restrictive one can close them", 
   const own = "(owner = jwt_subject())";
   const open = [
     [[`FOR INSERT WITH CHECK (true)`], /WITH CHECK of its policy p0, when app runs INSERT\./],
-    [[`FOR UPDATE USING ${own} WITH CHECK (true)`], /WITH CHECK .* runs UPDATE\./],
+    [[`FOR UPDATE USING ${own} WITH CHECK (true)`], /WITH CHECK .* runs UPDATE\..*ALTER POLICY/],
     [[`USING (true) WITH CHECK ${own}`], /the USING .* runs DELETE, SELECT, UPDATE\./],
     [["USING (true)", `AS RESTRICTIVE FOR SELECT USING ${own}`], /runs DELETE, INSERT, UPDATE\./],
     [["USING (true)", "AS RESTRICTIVE USING (shared)"], /p0/],
+    [["USING (true)", "AS RESTRICTIVE USING (jwt_claim('aal') = 'aal2')"], /p0/],
     [["USING (true)", `AS RESTRICTIVE TO postgres USING ${own}`], /p0/],
     [["USING (true)", `AS RESTRICTIVE USING (jwt_issuer() = '${ISSUER}')`], /p0/],
   ];
@@ -185,6 +212,11 @@ test("with several issuers, a claim must tell them apart", async ({ db }) => {
       reported: [...BY_ANY_ISSUERS_WORD, ...(isOrgSettled ? [] : BY_ORG)],
     });
   }
+
+  const mine = (condition) => `${second({})} CREATE FUNCTION mine() RETURNS SETOF uuid LANGUAGE sql
+    SECURITY DEFINER AS 'SELECT tenant FROM members WHERE subject = uid() ${condition}'`;
+  await assertMended(db, mine(""), "function_bypass", /mine/);
+  await assertSound(db, mine("AND issuer = jwt_issuer()"));
 
   const bySubject = second({}) + tableWith("t", "USING (owner = jwt_subject())");
   await assertSound(db, `${bySubject} UPDATE jwt_issuers SET enabled = issuer <> 'second'`);

@@ -10,6 +10,7 @@ import {
   patient,
   withChange,
 } from "../support/doctor.ts";
+import { tokenFor } from "../support/tenants.ts";
 
 const test = sqlSuite("jwt_doctor, on policies", patient);
 
@@ -148,13 +149,17 @@ test("SECURITY DEFINER functions that ask for no identity", async ({ db }) => {
     reading,
     definer("SELECT owner FROM notes -- Not by jwt_subject()\n"),
     helper + definer("SELECT helper ()"),
+    definer("SELECT '--' || owner FROM notes"),
+    `CREATE TABLE "café" AS SELECT 'alice' AS owner; ${definer('TABLE "café"')}`,
+    `${reading} CREATE POLICY few ON notes USING (id < 0);
+      COMMENT ON POLICY few ON notes IS 'jwt_doctor: public';`,
     VIEW + definer("SELECT owner FROM shown"),
     definer("BEGIN RETURN QUERY EXECUTE 'SELECT owner FROM no' || 'tes'; END", "plpgsql"),
     definer("SELECT query_to_xml('TABLE no' || 'tes LIMIT 1', true, true, '')::text"),
   ];
   if (db.cluster.installation.major >= 14) {
-    leaks.push(`CREATE FUNCTION public.peek() RETURNS SETOF text SECURITY DEFINER
-      BEGIN ATOMIC SELECT owner FROM notes; END;`);
+    leaks.push(`CREATE FUNCTION public.peek(who text DEFAULT jwt_subject())
+      RETURNS SETOF text SECURITY DEFINER BEGIN ATOMIC SELECT owner FROM notes; END;`);
   }
   const calling = `CREATE VIEW public.called AS SELECT peek(); GRANT SELECT ON called TO app;`;
   for (const change of leaks)
@@ -169,13 +174,27 @@ test("SECURITY DEFINER functions that ask for no identity", async ({ db }) => {
 
   for (const change of [
     definer("SELECT owner FROM notes WHERE owner = jwt_subject()"),
-    definer("SELECT 'hello'"),
+    definer("SELECT 'no notes'"),
+    `CREATE TABLE words AS SELECT 'hi' AS word; COMMENT ON TABLE words IS 'jwt_doctor: public';
+      ${definer("TABLE words")}`,
     helper,
     reading + hidden,
     `${reading} REVOKE EXECUTE ON FUNCTION peek FROM PUBLIC`,
     `${reading} COMMENT ON FUNCTION peek IS 'jwt_doctor: public'`,
   ])
     await assertSound(db, change);
+});
+
+test("a helper that a policy calls is hidden, and the policy still works", async ({ db }) => {
+  const change = `CREATE FUNCTION public.owns(who text, id int) RETURNS boolean LANGUAGE sql
+      SECURITY DEFINER AS 'SELECT who = owner FROM notes WHERE notes.id = $2';
+    ALTER POLICY own_rows ON notes USING (id = 3 AND owns(jwt_subject(), 3))`;
+  await withChange(db, change, async ([row]) => {
+    await db.rows(mendOf(row));
+    assert.equal(await findings(db), []);
+    await db.rows(`SET LOCAL ROLE app; SELECT jwt_login('${tokenFor("alice")}')`);
+    assert.equal(await db.column("SELECT id FROM notes"), [3]);
+  });
 });
 
 test("views that show a table with their owner's rights", async ({ db }) => {

@@ -37,6 +37,17 @@ test("jobs and migrations are no finding, until the application can become one",
   }
 });
 
+test("a group's policy stays if a job is in the group", async ({ db }) => {
+  const group = `${STRICT} CREATE ROLE staff ROLE app; CREATE POLICY wide ON notes TO staff USING (true);`;
+  await assertMended(db, group, "open_policy", /DROP POLICY/);
+  await assertMended(
+    db,
+    `${group} CREATE ROLE bi LOGIN IN ROLE staff`,
+    "open_policy",
+    /REVOKE staff FROM app/,
+  );
+});
+
 test("a membership that another role granted is revoked too", async ({ db }) => {
   const change = `${STRICT} ${REPORTER} CREATE ROLE staff ROLE app; CREATE ROLE lead;
     GRANT reporter TO lead WITH ADMIN OPTION; CREATE ROLE team IN ROLE reporter;
@@ -86,6 +97,7 @@ test("privileges that no policy limits", async ({ db }) => {
     ["GRANT TRUNCATE ON notes TO reader", /TRUNCATE on this table/],
     ["GRANT TRIGGER ON notes TO PUBLIC", /TRIGGER on this table/],
     ["GRANT ALL ON notes TO app", /TRIGGER[^]*TRUNCATE/],
+    ["CREATE VIEW one AS SELECT 1; GRANT ALL ON one TO app", /^.*TRIGGER on this view.*$/],
     ["GRANT CREATE ON SCHEMA public TO PUBLIC", /^public: .*CREATE on this schema/],
     ["CREATE SCHEMA scratch AUTHORIZATION reader", /^scratch: .*OWNER TO/],
     [`GRANT CREATE ON DATABASE ${db.database} TO app`, /CREATE on this database/],

@@ -23,7 +23,7 @@ export async function assertHealthy(db) {
   assert.equal(await findings(db, schema), []);
 }
 
-export const mendOf = ({ detail }) => /run: (.*)$/i.exec(detail)[1];
+export const mendOf = ({ detail }) => /run: (.*)$/is.exec(detail)[1];
 
 export async function withChange(db, change, work) {
   await db.rows(`BEGIN; ${change}`);
