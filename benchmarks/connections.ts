@@ -55,7 +55,7 @@ async function trustSigner(cluster: Cluster): Promise<Signer> {
     { audience: AUDIENCE, login: { roles: ["by_pam", "by_oauth"], claim: ["roles"] } },
   ]);
   const store = await TrustStore.open(urlOf(cluster, "postgres"));
-  await new TrustFile(store, join(cluster.dataDirectory, TRUST_FILE)).export();
+  await new TrustFile(store.database, join(cluster.dataDirectory, TRUST_FILE)).export();
   return signer;
 }
 

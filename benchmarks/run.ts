@@ -22,6 +22,7 @@ import { baselineFiles, buildNative } from "../test/shared/native.ts";
 import { nodeLibraries } from "./node-libraries.ts";
 import { auditTrigger, filteredScans, listPolicy } from "./identity-functions.ts";
 import { drawChart, figure, printRows, printTable, verdict } from "./report.ts";
+import { idleDatabases, outage } from "./outage.ts";
 import { requests } from "./requests.ts";
 import { cancelDelays, scaling } from "./scaling.ts";
 import { againstPlpgsql, developmentBuilds } from "./sdk/routines.ts";
@@ -151,6 +152,10 @@ await runMain(async () => {
   ];
   const growth = await part("scaling", () => scaling(bench));
   const examined = await part("the doctor", () => doctorAtScale(bench));
+  const fetching = [
+    ...(await part<string[]>("fetching keys: an outage", outage)),
+    ...(await part<string[]>("fetching keys: idle databases", idleDatabases)),
+  ];
   const delays = await part("cancels", () => cancelDelays(bench));
   const memory = await part("memory", () => connectionMemory(bench));
   memory.push(...(await part("five million tokens", () => memoryOverTime(bench))));
@@ -173,6 +178,7 @@ await runMain(async () => {
   printRows("Your own extension", "Reference", sdk);
   printRows("Growth with the input", "A tenth", growth);
   printRows("The doctor", "A tenth", examined);
+  printTable("Fetching keys", ["What", "Figure", "Target"], fetching);
   printTable(
     "Longest wait for a cancel",
     ["Call", "ms"],

@@ -60,7 +60,9 @@ export function addKeysCommands(program: Command): void {
   command("export", "write the issuers whose policies have login to the server's trust file")
     .argument("<file>", "as in pgjwt_wasm.trust_file", fileName)
     .action(async (file: string, { databaseUrl }: DatabaseFlags) => {
-      console.log((await new TrustFile(await TrustStore.open(databaseUrl), file).export()).summary);
+      console.log(
+        (await new TrustFile((await TrustStore.open(databaseUrl)).database, file).export()).summary,
+      );
     });
   command("sync", "fetch every stored jwks_uri again")
     .option("--watch", "keep running, and fetch each as often as its Cache-Control asks")
@@ -75,7 +77,7 @@ export function addKeysCommands(program: Command): void {
     .addOption(allowHttp)
     .action(async (flags: SyncFlags) => {
       const store = await TrustStore.open(flags.databaseUrl, flags.timeout);
-      const trustFile = flags.export ? new TrustFile(store, flags.export) : undefined;
+      const trustFile = flags.export ? new TrustFile(store.database, flags.export) : undefined;
       const sync = new KeySync(store.rules, flags, trustFile);
       if (flags.watch) await sync.watch();
       else if (!(await sync.once())) process.exitCode = 1;

@@ -1,28 +1,45 @@
--- OpenID Connect Discovery and RFC 8414, for `pgjwt-wasm keys add` and jwt_trust_provider. It fetches
--- nothing itself. What key-sync.sql says of rights and of pg_temp holds here too.
+-- OpenID Connect Discovery and RFC 8414, for `pgjwt-wasm keys add` and jwt_trust_provider. It
+-- fetches nothing itself. What key-sync.sql says of rights and of pg_temp holds here too.
 
 -- Gives NULL if a discovery document at `url` may name this issuer and this jwks_uri. The fetcher
 -- applies the rule of HTTPS, since only it knows how it will read an address.
-CREATE FUNCTION _jwt_sync_check_metadata(url text, named text, jwks_uri text, stated text) RETURNS text
-LANGUAGE sql IMMUTABLE SET search_path = pg_catalog, pg_temp SET standard_conforming_strings = on AS $$
+CREATE FUNCTION _jwt_sync_check_metadata(url text, named text, jwks_uri text, stated text)
+RETURNS text
+LANGUAGE sql IMMUTABLE
+SET search_path = pg_catalog, pg_temp
+SET standard_conforming_strings = on
+AS $$
   SELECT CASE
     -- Both spellings share one discovery URL, and the document's is the one in the tokens.
-    WHEN NOT coalesce(stated = named, regexp_replace(named, '/$', '') = regexp_replace(regexp_replace(
-        regexp_replace(url, '[?#].*', ''), '/[.]well-known/(openid-configuration|oauth-authorization-server)(?=/|$)', ''), '/$', ''))
+    WHEN NOT coalesce(stated = named, regexp_replace(named, '/$', '') = issuer_url)
       THEN 'other_issuer'
-    WHEN jwks_uri COLLATE "C" !~* '^https?://[!-~]+$' THEN 'the URL must use HTTPS, and be printable ASCII'
-    -- A number, an escape or a backslash can spell a loopback address in many ways.
-    WHEN jwks_uri ~* '^https?://([/\\]|[^/?#]*[%@\\]|([^/?#]*[.])?localhost[.]?([:/?#]|$)|\[[0:]*(:0*1|0[.]0[.]0[.]1)?\]|(127[.][0-9a-fx.]+|0[0-9a-fx.]*|[0-9]+[.]?)([:/?#]|$))'
-      AND url !~* '^https?://(localhost|127([.][0-9]+){3}|\[::1\])([:/?#]|$)'
-      THEN 'it points at this machine, and the issuer is remote' END
+    WHEN jwks_uri COLLATE "C" !~* '^https?://[!-~]+$'
+      THEN 'the URL must use HTTPS, and be printable ASCII'
+    -- This machine has endless spellings, so these are the hosts that no URL parser takes for it:
+    -- a name, four plain numbers, and an IPv6 address that does not start with 0.
+    WHEN keys_host ~ '(^|[.])(?!localhost[.]?$|0x)[0-9]*[-a-z_][-a-z0-9_]*[.]?$'
+      OR keys_host ~ '^(?!127[.])[1-9][0-9]*([.][0-9]+){3}$'
+      OR keys_host ~ '^\[0*[1-9a-f]' THEN NULL
+    WHEN own_host = keys_host OR own_host ~ '^(localhost|127([.][0-9]+){3}|\[::1\])$' THEN NULL
+    ELSE 'it points at this machine or has an unusual host, and the issuer is remote'
+  END
+  FROM CAST('^https?://([-a-z0-9_.]+|\[[0-9a-f:.]+\])(?::[0-9]*)?(?:[/?#]|$)' AS text) AS host,
+    substring(lower(url COLLATE "C") FROM host) AS own_host,
+    substring(lower(jwks_uri COLLATE "C") FROM host) AS keys_host,
+    regexp_replace(
+      regexp_replace(url, '[?#].*', ''),
+      '/[.]well-known/(openid-configuration|oauth-authorization-server)(?=/|$)', ''
+    ) AS base_url,
+    regexp_replace(base_url, '/$', '') AS issuer_url
 $$;
-COMMENT ON FUNCTION _jwt_sync_check_metadata(text, text, text, text) IS 'Internal: why a discovery document is refused.';
+COMMENT ON FUNCTION _jwt_sync_check_metadata(text, text, text, text) IS
+  'Internal: why a discovery document is refused.';
 
--- Finds an issuer's keys from its URL, a discovery URL or a JWKS URL. While it gives a next_url, fetch
--- that, and call it again with `replies` extended by {url: {status, headers, body, failure}}; the two
--- in the middle are base64. An error that comes with an issuer is a document that named that one.
--- `replies` starts as {"has_template": BOOLEAN}, which says whether the token policy has a template. As
--- a parameter that would make a new function, and an update would lose the grants on this one.
+-- Finds an issuer's keys from its URL, a discovery URL or a JWKS URL. While it gives a next_url,
+-- fetch that, and call it again with `replies` extended by {url: {status, headers, body, failure}}.
+-- The headers and the body are base64. An error that comes with an issuer is a document that named
+-- that one. `replies` starts as {"has_template": BOOLEAN}, which says whether the token policy has
+-- a template. As a parameter that would make a new function, and an update would lose its grants.
 CREATE FUNCTION _jwt_sync_discover(
   url text,
   stated text,
@@ -76,7 +93,7 @@ BEGIN
     RETURN;
   END IF;
 
-  -- An address that serves no document may be that of an issuer with another name, as behind a proxy.
+  -- An address that serves no document may belong to an issuer of another name, as behind a proxy.
   FOR place IN
     SELECT url WHERE is_document
     UNION ALL
@@ -121,7 +138,8 @@ BEGIN
         error := needs_template;
       ELSIF error <> 'other_issuer' THEN
         error := format('The discovery document''s jwks_uri is refused: %s.', error);
-      ELSIF error = 'other_issuer' AND issuer COLLATE "C" ~ '^[ -~]*$' AND length(issuer) <= 500 THEN
+      ELSIF error = 'other_issuer' AND issuer COLLATE "C" ~ '^[ -~]*$' AND length(issuer) <= 500
+      THEN
         error := format('The discovery document names another issuer, %s.', to_json(issuer));
         RETURN;
       ELSIF error = 'other_issuer' THEN
@@ -131,7 +149,7 @@ BEGIN
     ELSIF is_document AND place = url AND status = 200 THEN
       issuer := stated;
       jwks_uri := url;
-      error := CASE WHEN stated IS NULL THEN 'The answer is not a discovery document. ' || advice END;
+      IF stated IS NULL THEN error := 'The answer is not a discovery document. ' || advice; END IF;
       EXIT;
     END IF;
 
@@ -143,8 +161,11 @@ BEGIN
           THEN 'Could not fetch the keys: '
           ELSE 'Could not discover the issuer''s keys: '
         END,
-        coalesce(answer.error, 'the answer is not a discovery document with an issuer and a jwks_uri'),
-        CASE WHEN status IN (200, 404) AND stated IS NULL AND NOT is_document THEN '. ' || advice END
+        coalesce(
+          answer.error, 'the answer is not a discovery document with an issuer and a jwks_uri'),
+        CASE WHEN status IN (200, 404) AND stated IS NULL AND NOT is_document
+          THEN '. ' || advice
+        END
       );
     END IF;
     EXIT WHEN reply->>'failure' <> '';

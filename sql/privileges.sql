@@ -65,10 +65,16 @@ AS $$
       ('jwt_version()'),
 
       -- These run with their caller's rights, so they reach the trust store only if the caller can.
+      ('_jwt_sync_age(bytea)'),
       ('_jwt_sync_check_metadata(text, text, text, text)'),
+      ('_jwt_sync_date(bytea, text)'),
       ('_jwt_sync_discover(text, text, jsonb, text)'),
+      ('_jwt_sync_export_issuers()'),
+      ('_jwt_sync_format_trust_file(jsonb)'),
       ('_jwt_sync_header(bytea, text)'),
       ('_jwt_sync_interval(bytea)'),
+      ('_jwt_sync_is_trust_file(bytea)'),
+      ('_jwt_sync_merge_issuers(jsonb)'),
       ('_jwt_sync_read(text, int4, bytea, bytea, text, bool)'),
       ('jwt_due_issuers(timestamptz)'),
       ('jwt_revoke(text, jwt_sid, text, timestamptz)'),
@@ -192,3 +198,7 @@ BEGIN
 END $$;
 
 GRANT EXECUTE ON FUNCTION @extschema@.jwt_stats() TO pg_monitor;
+
+-- jwt_store_reply calls these. A role that was granted 0.3.0's functions by name must not lose it.
+GRANT EXECUTE ON FUNCTION @extschema@._jwt_sync_age(bytea), @extschema@._jwt_sync_date(bytea, text)
+TO PUBLIC;

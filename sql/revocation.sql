@@ -227,9 +227,11 @@ COMMENT ON FUNCTION jwt_accept_logout(text, text) IS
 -- A statement judges expiry by the time at which it began. To a statement that began before a
 -- revocation's until, the token has not yet expired, so the row must outlast that statement. It
 -- must outlast the longest grace too, since a request may go on for that long after the expiry.
-CREATE FUNCTION jwt_prune_revocations() RETURNS bigint
-LANGUAGE sql SECURITY DEFINER
+CREATE FUNCTION _jwt_prune_batch(max_rows integer) RETURNS bigint
+LANGUAGE sql
 SET search_path = pg_catalog, pg_temp
+SET enable_seqscan = off
+SET jit = off
 AS $$
   -- The state is 'disabled' where track_activities is off. Such a connection may be running a
   -- statement that is as old as the connection, unless it waits for its client with no snapshot.
@@ -249,12 +251,25 @@ AS $$
     SELECT make_interval(secs => coalesce(max((policy #> '{request,grace}')::float8), 0))
     FROM @extschema@.jwt_issuers
   ),
-  deleted AS (
-    DELETE FROM @extschema@.jwt_revocations
+  spent AS (
+    SELECT ctid FROM @extschema@.jwt_revocations
     WHERE until <= (SELECT least(now(), min(began_at)) FROM running_statements) - (TABLE longest)
-    RETURNING 1
+      AND until < 'infinity'
+    ORDER BY until
+    LIMIT max_rows
+    FOR UPDATE SKIP LOCKED
+  ),
+  deleted AS (
+    DELETE FROM @extschema@.jwt_revocations WHERE ctid = ANY (ARRAY(TABLE spent)) RETURNING 1
   )
   SELECT count(*) FROM deleted
 $$;
+COMMENT ON FUNCTION _jwt_prune_batch(integer) IS
+  'Internal: deletes up to this many spent revocations, or all for NULL, and gives their count.';
+
+CREATE FUNCTION jwt_prune_revocations() RETURNS bigint
+LANGUAGE sql SECURITY DEFINER
+SET search_path = pg_catalog, pg_temp
+AS $$ SELECT @extschema@._jwt_prune_batch(NULL::integer) $$;
 COMMENT ON FUNCTION jwt_prune_revocations() IS
   'Deletes the revocations whose until has passed, and gives their count.';

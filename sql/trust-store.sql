@@ -13,7 +13,9 @@ CREATE TABLE jwt_issuers (
   -- When jwks_uri was last fetched, the error if that fetch failed, and when the next fetch is due.
   checked_at timestamptz,
   last_error text,
-  check_after timestamptz
+  check_after timestamptz,
+  -- When the origin made the newest reply that had these keys.
+  keys_as_of timestamptz
 ) WITH (
   toast_tuple_target = 8160, -- Each login reads a key set, so keep it in the row, uncompressed.
   vacuum_truncate = off,
@@ -45,6 +47,10 @@ WHERE jti IS NOT NULL;
 
 CREATE INDEX jwt_revocations_subject_time ON jwt_revocations (issuer, subject, revoked_at)
 WHERE subject IS NOT NULL;
+
+-- For pruning.
+CREATE INDEX jwt_revocations_until ON jwt_revocations (until)
+WHERE until OPERATOR(pg_catalog.<) 'infinity';
 
 -- Libraries before 0.3.0 read this index, and a connection may still have one of them loaded.
 CREATE INDEX jwt_revocations_subject ON jwt_revocations (issuer, subject)
@@ -126,8 +132,8 @@ DECLARE
 BEGIN
   -- An update that only records a fetch's outcome must succeed even if the stored keys are bad.
   IF TG_OP = 'UPDATE'
-    AND (NEW.checked_at, NEW.last_error, NEW.check_after)
-      IS DISTINCT FROM (OLD.checked_at, OLD.last_error, OLD.check_after)
+    AND (NEW.checked_at, NEW.last_error, NEW.check_after, NEW.keys_as_of)
+      IS DISTINCT FROM (OLD.checked_at, OLD.last_error, OLD.check_after, OLD.keys_as_of)
     AND (NEW.issuer, NEW.keys, NEW.policy, NEW.jwks_uri, NEW.enabled, NEW.updated_at)
       = (OLD.issuer, OLD.keys, OLD.policy, OLD.jwks_uri, OLD.enabled, OLD.updated_at)
   THEN
@@ -174,6 +180,7 @@ BEGIN
   -- A new address is due to be fetched at once.
   IF TG_OP = 'UPDATE' AND NEW.jwks_uri IS DISTINCT FROM OLD.jwks_uri THEN
     NEW.check_after := NULL;
+    NEW.keys_as_of := NULL;
   END IF;
   IF TG_OP = 'UPDATE' OR NEW.updated_at IS NULL THEN
     NEW.updated_at := now();
@@ -219,7 +226,8 @@ BEGIN
     jwks_uri = jwt_trust.jwks_uri,
     checked_at = NULL,
     last_error = NULL,
-    check_after = NULL;
+    check_after = NULL,
+    keys_as_of = NULL;
 
   IF jwks_uri IS NULL AND earlier.jwks_uri IS NOT NULL THEN
     RAISE WARNING 'the issuer''s keys will no longer be fetched, because no jwks_uri was given'

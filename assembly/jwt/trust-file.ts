@@ -68,6 +68,6 @@ function checkEntry(issuer: Bytes, entry: JsonValue): void {
   requireAudience(new Policy(policy!));
 }
 
-export function invalidTrustFile(cause: string): void {
+function invalidTrustFile(cause: string): void {
   badCall("invalid trust file", `${cause} Write it again with pgjwt-wasm keys export.`);
 }

@@ -81,14 +81,15 @@ export class SyncRules {
   /** Gives their schema. Until the extension is updated, and this role may call them, we bring our own. */
   private async findOrCopy(query: Query): Promise<string> {
     const { schema } = this.database;
-    const usable = await query(
-      `SELECT FROM pg_extension e
+    // 0.3.0 has fewer of them, and they are enough there.
+    const [{ are_usable }] = await query<{ are_usable: boolean | null }>(
+      `SELECT bool_and(has_function_privilege(p.oid, 'EXECUTE')) AS are_usable FROM pg_extension e
        JOIN pg_depend ON (refclassid, refobjid, deptype) = (e.tableoid, e.oid, 'e')
        JOIN pg_proc p ON (p.tableoid, p.oid) = (classid, objid)
-       WHERE extname = 'pgjwt_wasm' AND proname = ANY ($1) AND has_function_privilege(p.oid, 'EXECUTE')`,
+       WHERE extname = 'pgjwt_wasm' AND proname = ANY ($1)`,
       [FUNCTIONS],
     );
-    if (usable.length === FUNCTIONS.length) return schema;
+    if (are_usable) return schema;
     // PostgreSQL makes the same check before it puts a schema's name into a script.
     if (/['$\\]/.test(schema)) throw new UserError("that needs ALTER EXTENSION pgjwt_wasm UPDATE");
     await query(

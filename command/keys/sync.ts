@@ -1,15 +1,17 @@
 // Refreshes the stored keys from each issuer's jwks_uri.
 
 import { setTimeout as sleep } from "node:timers/promises";
-import pLimit from "p-limit";
+import pLimit, { type LimitFunction } from "p-limit";
 import { UnknownOutcome } from "../database/database.ts";
 import { messageOf, progress } from "../../loader/system/report.ts";
-import { download, type DownloadOptions } from "./download.ts";
+import { download, type DownloadOptions, type Reply } from "./download.ts";
 import type { RemoteIssuer, Stored, SyncRules } from "./rules.ts";
 import type { TrustFile } from "./trust-file.ts";
 
 export const DEFAULT_MIN_INTERVAL = 60;
-const MAX_DOWNLOADS = 64;
+const MAX_DOWNLOADS = 256;
+/** So that a provider which hangs leaves room for the others. */
+const MAX_DOWNLOADS_PER_HOST = 32;
 
 export interface SyncOptions extends DownloadOptions {
   /** In seconds. */
@@ -18,6 +20,7 @@ export interface SyncOptions extends DownloadOptions {
 
 export class KeySync {
   private readonly limit = pLimit(MAX_DOWNLOADS);
+  private readonly limitsByHost = new Map<string | undefined, LimitFunction>();
 
   constructor(
     private readonly rules: SyncRules,
@@ -59,11 +62,18 @@ export class KeySync {
     }
   }
 
+  private download(url: string): Promise<Reply> {
+    const host = URL.canParse(url) ? new URL(url).host : undefined;
+    const limit = this.limitsByHost.get(host) ?? pLimit(MAX_DOWNLOADS_PER_HOST);
+    this.limitsByHost.set(host, limit);
+    return limit(() => this.limit(() => download(url, this.options)));
+  }
+
   /** Gives undefined if the database did not take the reply. */
   private async refresh(remote: RemoteIssuer): Promise<Stored | undefined> {
     const name = JSON.stringify(remote.issuer);
     try {
-      const reply = await this.limit(() => download(remote.jwks_uri, this.options));
+      const reply = await this.download(remote.jwks_uri);
       const stored = await this.rules.storeReply(remote, reply, this.options.minInterval);
       if (stored.error === null) console.log(`${name}: ${stored.outcome}`);
       else progress(`${name}: kept the old keys: ${stored.error}`);

@@ -1,11 +1,8 @@
 // The jwt_issuers table, from a client. The database does all the reading of keys.
 
 import { Database, type Query } from "../database/database.ts";
-import { UserError } from "../../loader/system/report.ts";
 import { SyncRules } from "./rules.ts";
 import type { KeySource } from "./sources.ts";
-
-const NEEDS_UPDATE = "that needs ALTER EXTENSION pgjwt_wasm UPDATE";
 
 export interface InspectedKey {
   key_id: string | null;
@@ -36,7 +33,7 @@ export class TrustStore {
   readonly rules: SyncRules;
   private readonly schema: string;
 
-  private constructor(private readonly database: Database) {
+  private constructor(readonly database: Database) {
     this.schema = database.schema;
     this.rules = new SyncRules(database);
   }
@@ -75,22 +72,6 @@ export class TrustStore {
   async hasWorker(): Promise<boolean> {
     const sql = "SELECT FROM pg_extension WHERE extname = 'pgjwt_wasm_sync'";
     return (await this.database.query(sql)).length > 0;
-  }
-
-  /** The text of a trust file, which the server's own parser has accepted, and who is in it. */
-  async loginIssuers(): Promise<{ text: string; issuers: string[] }> {
-    if (this.database.version === "0.1.0") throw new UserError(NEEDS_UPDATE);
-    const [file] = await this.database.query<{ text: string; issuers: string[] }>(
-      `SELECT text, ARRAY(
-         SELECT issuer FROM ${this.schema}.jwt_inspect_trust_file(convert_to(text, 'UTF8')::bytea)
-         ORDER BY issuer) AS issuers
-       FROM (
-         SELECT jsonb_pretty(jsonb_build_object('version', 1, 'issuers', coalesce(
-           jsonb_object_agg(issuer, jsonb_build_object('keys', keys, 'policy', policy)), '{}'))) || E'\\n'
-         FROM ${this.schema}.jwt_issuers WHERE enabled AND policy ? 'login'
-       ) AS file (text)`,
-    );
-    return file;
   }
 
   /** One issuer, or all. Until the extension is updated, the table may be 0.1.0's. */

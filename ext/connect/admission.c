@@ -61,9 +61,13 @@ static Oid wanted_database(void) {
 
 static JwtAdmission check_by_file(const Credentials *credentials) {
   JwtAdmission admission = read_and_admit(credentials);
-  if (jwt_lacks_key && !admission.issuer_name.isnull &&
-      jwt_await_keys(wanted_database(), admission.issuer_name.value, &first_wait))
+  Oid database = jwt_lacks_key && !admission.issuer_name.isnull ? wanted_database() : InvalidOid;
+  if (jwt_has_key_fetcher(database)) {
+    Datum issuer = admission.issuer_name.value;
+    jwt_await_keys(database, issuer, &first_wait);
     admission = read_and_admit(credentials);
+    if (!jwt_lacks_key) jwt_note_found_key(database, issuer);
+  }
   return check_role(admission);
 }
 

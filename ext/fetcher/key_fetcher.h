@@ -12,8 +12,16 @@
 typedef struct KeyFetcher {
   /* Requests a fetch of the issuer's keys, unless one was requested too recently. */
   void (*request_keys)(Oid database, const char *issuer);
-  /* When the pending fetch was requested, or 0 if none is pending. */
+  /* When the pending fetch was requested, or 0 if there is none to wait for. */
   TimestampTz (*pending_since)(Oid database, const char *issuer);
 } KeyFetcher;
+
+/* Apart from KeyFetcher, so that either library still works with the other's last release. */
+#define KEY_LISTENER_NAME "pgjwt_wasm key listener 1"
+
+typedef struct KeyListener {
+  /* The fetch brought the key that a token named, so that token did not make its kid up. */
+  void (*note_found_key)(Oid database, const char *issuer);
+} KeyListener;
 
 #endif

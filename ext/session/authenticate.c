@@ -14,7 +14,7 @@ typedef struct TokenCheck {
   Issuer *issuer;
   List *lookups;
   TimestampTz first_wait;
-  bool has_waited;
+  bool has_refreshed, has_waited;
 } TokenCheck;
 
 bool jwt_lacks_key;
@@ -70,19 +70,31 @@ HOST_IMPORT(void, note_unknown_key) {
   jwt_lacks_key = true;
 }
 
-/*
- * If the token's kid was unknown, waits once for a fetch of the issuer's keys. Says whether the
- * keys have changed, so that the check is worth repeating.
- */
-static bool has_new_keys(TokenCheck *check) {
-  const Issuer *old = check->issuer;
-  if (likely(!jwt_lacks_key) || check->has_waited || old == NULL || !old->has_jwks_uri ||
-      !jwt_await_keys(MyDatabaseId, old->name, &check->first_wait))
-    return false;
-  check->has_waited = true;
+static bool have_keys_changed(TokenCheck *check, const Issuer *old) {
   jwt_refresh_store(&check->store);
   const Issuer *issuer = jwt_find_issuer(&check->store, old->name);
   return issuer != NULL && !datumIsEqual(issuer->keys, old->keys, false, -1);
+}
+
+/*
+ * If the token's kid was unknown, looks once past the statement's snapshot, and then waits once for
+ * a fetch. Says whether the keys have changed, so that the check is worth repeating.
+ */
+static bool has_new_keys(TokenCheck *check) {
+  const Issuer *old = check->issuer;
+  if (unlikely(check->has_waited) && !jwt_lacks_key && old != NULL)
+    jwt_note_found_key(MyDatabaseId, old->name);
+  if (likely(!jwt_lacks_key) || check->has_waited || old == NULL || !old->has_jwks_uri ||
+      !jwt_has_key_fetcher(MyDatabaseId))
+    return false;
+  jwt_lacks_key = false;
+  if (!check->has_refreshed) {
+    check->has_refreshed = true;
+    if (have_keys_changed(check, old)) return true;
+  }
+  jwt_await_keys(MyDatabaseId, old->name, &check->first_wait);
+  check->has_waited = true;
+  return have_keys_changed(check, old);
 }
 
 JwtResult jwt_examine(Oid caller, NullableDatum credentials) {

@@ -14,11 +14,14 @@
 #define MAX_WAIT_MS 2000
 #define POLL_MS 5
 
-bool jwt_await_keys(Oid database, Datum issuer, TimestampTz *first_wait) {
+bool jwt_has_key_fetcher(Oid database) {
+  return *find_rendezvous_variable(KEY_FETCHER_NAME) != NULL && !RecoveryInProgress() &&
+         OidIsValid(database) &&
+         (database != MyDatabaseId || OidIsValid(get_extension_oid(KEY_FETCHER_EXTENSION, true)));
+}
+
+void jwt_await_keys(Oid database, Datum issuer, TimestampTz *first_wait) {
   const KeyFetcher *fetcher = *find_rendezvous_variable(KEY_FETCHER_NAME);
-  if (fetcher == NULL || RecoveryInProgress() || !OidIsValid(database)) return false;
-  if (database == MyDatabaseId && !OidIsValid(get_extension_oid(KEY_FETCHER_EXTENSION, true)))
-    return false;
   const char *name = TextDatumGetCString(issuer);
   fetcher->request_keys(database, name);
   if (*first_wait == 0) *first_wait = GetCurrentTimestamp();
@@ -35,10 +38,20 @@ bool jwt_await_keys(Oid database, Datum issuer, TimestampTz *first_wait) {
     ResetLatch(MyLatch);
     CHECK_FOR_INTERRUPTS();
   }
-  return true;
+}
+
+void jwt_note_found_key(Oid database, Datum issuer) {
+  const KeyListener *listener = *find_rendezvous_variable(KEY_LISTENER_NAME);
+  if (listener != NULL) listener->note_found_key(database, TextDatumGetCString(issuer));
 }
 #else
-bool jwt_await_keys(Oid database, Datum issuer, TimestampTz *first_wait) {
+bool jwt_has_key_fetcher(Oid database) {
   return false;
+}
+
+void jwt_await_keys(Oid database, Datum issuer, TimestampTz *first_wait) {
+}
+
+void jwt_note_found_key(Oid database, Datum issuer) {
 }
 #endif

@@ -84,11 +84,14 @@ const char *jwt_find_request_role_fault(const char *name);
 void jwt_prepare_role_check(void);
 
 /* new_keys.c */
+bool jwt_has_key_fetcher(Oid database);
 /*
- * Requests a fetch of the issuer's keys, and waits for it. Says whether newer keys may have been
- * stored. `first_wait` starts as 0, and holds all the waits of one login to a single time limit.
+ * If there is a fetcher, requests a fetch of the issuer's keys, and waits for it. `first_wait`
+ * starts as 0, and holds all the waits of one login to a single time limit.
  */
-bool jwt_await_keys(Oid database, Datum issuer, TimestampTz *first_wait);
+void jwt_await_keys(Oid database, Datum issuer, TimestampTz *first_wait);
+/* Says that the wait brought the key, so that the next unknown kid can cause a fetch soon. */
+void jwt_note_found_key(Oid database, Datum issuer);
 
 /* authenticate.c */
 /* Set by a check that finds no key with the token's kid. Clear it before each check. */

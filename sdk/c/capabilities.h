@@ -5,6 +5,7 @@
 #include "plain.h"
 
 #include "commands/trigger.h"
+#include "datatype/timestamp.h"
 #include "executor/execdesc.h"
 #include "executor/spi.h"
 #include "postmaster/bgworker.h"
@@ -264,11 +265,17 @@ WasmRunResult host_run_worker_once(const WasmWorker *worker);
 /* launcher.c */
 /* A module has at most one worker of the kind that runs in every database. */
 void host_register_launcher(const WasmWorker *only, int count);
-/*
- * Asks the launcher to run the worker in `database` soon, without waiting for the interval. It does
- * nothing if there is no launcher, or if too many databases are queued. A project's C may call it.
- */
-void host_wake_worker(Oid database);
+/* With this, a project's own C chooses the visits. The launcher calls each of its functions. */
+typedef struct VisitPlanner {
+  /* Once in each interval, with the OIDs of all databases. */
+  void (*begin_round)(List *databases);
+  void (*end_visit)(Oid database, TimestampTz began_at);
+  /* Whenever the launcher wakes. Gives the milliseconds for which it may sleep. */
+  long (*work)(void);
+} VisitPlanner;
+extern const VisitPlanner *host_visit_planner;
+/* In the launcher: queues a visit, unless one is queued, or a running one began after `since`. */
+void host_queue_visit(Oid database, TimestampTz since, bool is_urgent);
 
 /* A project's own C may define this. The generated _PG_init, if there is one, calls it. */
 void project_on_load(void);

@@ -10,7 +10,6 @@
 #include "access/tableam.h"
 #include "access/xact.h"
 #include "catalog/pg_database.h"
-#include "common/hashfn.h"
 #include "miscadmin.h"
 #include "pgstat.h"
 #include "postmaster/bgworker.h"
@@ -19,17 +18,12 @@
 #include "storage/latch.h"
 #include "storage/lock.h"
 #include "storage/pmsignal.h"
-#include "storage/shmem.h"
 #include "utils/memutils.h"
 #include "utils/timestamp.h"
 
-/*
- * The limit is on scheduled visits. It does not count a visit that host_wake_worker requested, or
- * one that has run for longer than LONG_VISIT_MS.
- */
-#define MAX_ROUTINE_VISITS 3
+/* A visit stops counting towards the limit when it has run for LONG_VISIT_MS. */
+#define MAX_VISITS 3
 #define LONG_VISIT_MS 15000
-#define WAKE_SLOTS 128
 /* How soon to try again when a visit could not be started. */
 #define RETRY_MS 50
 /* What an interrupted DROP DATABASE leaves in datconnlimit. */
@@ -37,45 +31,23 @@
 
 static const WasmWorker *worker;
 
-/* Needs no initialisation, since shared memory starts as zeros. */
-static struct {
-  Latch *volatile launcher;
-  pg_atomic_uint32 woken[WAKE_SLOTS];
-} *shared;
+const VisitPlanner *host_visit_planner;
 
 typedef struct Visit {
   Oid database;
   BackgroundWorkerHandle *handle;
-  TimestampTz counts_until;
+  TimestampTz began_at;
 } Visit;
 
 static List *visits;
-
-static void attach(void) {
-  /* The hash comes first because the server compares only the first 47 bytes of such a name. */
-  const char *key =
-      psprintf("%08x launcher of " EXTENSION_NAME,
-               hash_bytes((const unsigned char *)EXTENSION_NAME, strlen(EXTENSION_NAME)));
-  bool is_found;
-  shared = ShmemInitStruct(key, sizeof(*shared), &is_found);
-}
+/* The OIDs of the databases that wait for a visit: the ordinary ones, and the urgent ones. */
+static List *queues[2];
 
 void host_register_launcher(const WasmWorker *only, int count) {
   if (!process_shared_preload_libraries_in_progress || IsBinaryUpgrade) return;
   worker = only;
-  host_reserve_shared_memory(sizeof(*shared), attach);
   BackgroundWorker launcher = host_describe_worker("host_launcher_main", "launcher", worker, 0);
   RegisterBackgroundWorker(&launcher);
-}
-
-void host_wake_worker(Oid database) {
-  for (int i = 0; shared != NULL && i < WAKE_SLOTS; i++) {
-    uint32 found = InvalidOid;
-    if (!pg_atomic_compare_exchange_u32(&shared->woken[i], &found, database) && found != database)
-      continue;
-    if (shared->launcher != NULL) SetLatch(shared->launcher);
-    return;
-  }
 }
 
 /* DROP DATABASE and similar commands take this lock, and then wait five seconds for us to leave. */
@@ -135,51 +107,76 @@ static void forget_ended_visits(void) {
     Visit *visit = lfirst(cell);
     pid_t pid;
     if (GetBackgroundWorkerPid(visit->handle, &pid) != BGWH_STOPPED) continue;
+    if (host_visit_planner) host_visit_planner->end_visit(visit->database, visit->began_at);
     pfree(visit->handle);
     pfree(visit);
     visits = foreach_delete_current(visits, cell);
   }
 }
 
-static bool is_visiting(Oid database) {
+static const Visit *find_visit(Oid database) {
   for (int i = 0; i < list_length(visits); i++)
-    if (((Visit *)list_nth(visits, i))->database == database) return true;
+    if (((Visit *)list_nth(visits, i))->database == database) return list_nth(visits, i);
+  return NULL;
+}
+
+void host_queue_visit(Oid database, TimestampTz since, bool is_urgent) {
+  const Visit *running = find_visit(database);
+  if (running == NULL || running->began_at < since)
+    queues[is_urgent] = list_append_unique_oid(queues[is_urgent], database);
+}
+
+static bool has_room(void) {
+  int count = 0;
+  for (int i = 0; i < list_length(visits); i++)
+    count += !TimestampDifferenceExceeds(((Visit *)list_nth(visits, i))->began_at,
+                                         GetCurrentTimestamp(), LONG_VISIT_MS);
+  return count < MAX_VISITS;
+}
+
+static void warn_of_no_slot(void) {
+  static TimestampTz warned_at;
+  if (!TimestampDifferenceExceeds(warned_at, GetCurrentTimestamp(), 60000)) return;
+  warned_at = GetCurrentTimestamp();
+  ereport(WARNING, errcode(ERRCODE_CONFIGURATION_LIMIT_EXCEEDED),
+          errmsg(EXTENSION_NAME " cannot visit databases, because no worker process is free"),
+          errhint("Raise max_worker_processes, and restart the server."));
+}
+
+static bool start_visit(const List *queue) {
+  for (int i = 0; i < list_length(queue); i++) {
+    Visit visit = {.database = list_nth_oid(queue, i), .began_at = GetCurrentTimestamp()};
+    if (find_visit(visit.database) != NULL) continue;
+    BackgroundWorker request =
+        host_describe_worker("host_visit_main", "worker", worker, visit.database);
+    request.bgw_restart_time = BGW_NEVER_RESTART;
+    request.bgw_notify_pid = MyProcPid;
+    if (!RegisterDynamicBackgroundWorker(&request, &visit.handle)) {
+      if (visits == NIL) warn_of_no_slot();
+      return false;
+    }
+    visits = lappend(visits, memcpy(palloc(sizeof(Visit)), &visit, sizeof(Visit)));
+    for (size_t j = 0; j < lengthof(queues); j++)
+      queues[j] = list_delete_oid(queues[j], visit.database);
+    return true;
+  }
   return false;
 }
 
-static bool has_room_for_routine(TimestampTz now) {
-  int count = 0;
-  for (int i = 0; i < list_length(visits); i++)
-    count += ((Visit *)list_nth(visits, i))->counts_until > now;
-  return count < MAX_ROUTINE_VISITS;
+/* The two queues take turns, so that neither can keep the other waiting. */
+static void start_visits(void) {
+  static bool turn;
+  while (has_room() && (start_visit(queues[turn]) || start_visit(queues[!turn]))) turn = !turn;
 }
 
-static bool start_visit(Oid database, TimestampTz counts_until) {
-  BackgroundWorker request = host_describe_worker("host_visit_main", "worker", worker, database);
-  request.bgw_restart_time = BGW_NEVER_RESTART;
-  request.bgw_notify_pid = MyProcPid;
-  BackgroundWorkerHandle *handle;
-  if (!RegisterDynamicBackgroundWorker(&request, &handle)) return false;
-  Visit *visit = palloc(sizeof(Visit));
-  *visit = (Visit){database, handle, counts_until};
-  visits = lappend(visits, visit);
-  return true;
-}
-
-/*
- * Starts a visit to each database that was woken, and gives those that must wait. A visit that is
- * already under way may be about to end, so a new one follows it.
- */
-static List *start_woken(List *woken) {
-  for (int i = 0; i < WAKE_SLOTS; i++) {
-    Oid database = pg_atomic_exchange_u32(&shared->woken[i], InvalidOid);
-    if (OidIsValid(database)) woken = list_append_unique_oid(woken, database);
-  }
-  ListCell *cell;
-  foreach (cell, woken)
-    if (!is_visiting(lfirst_oid(cell)) && start_visit(lfirst_oid(cell), 0))
-      woken = foreach_delete_current(woken, cell);
-  return woken;
+static void begin_round(void) {
+  List *databases = list_databases();
+  if (host_visit_planner)
+    host_visit_planner->begin_round(databases);
+  else
+    for (int i = 0; i < list_length(databases); i++)
+      host_queue_visit(list_nth_oid(databases, i), 0, false);
+  list_free(databases);
 }
 
 extern PGDLLEXPORT void host_launcher_main(Datum unused);
@@ -188,8 +185,6 @@ void host_launcher_main(Datum unused) {
   host_begin_worker();
   BackgroundWorkerInitializeConnection(NULL, NULL, 0);
   MemoryContextSwitchTo(TopMemoryContext);
-  shared->launcher = MyLatch;
-  List *woken = NIL, *round = NIL;
   for (TimestampTz last_round = 0;;) {
     CHECK_FOR_INTERRUPTS();
     if (ConfigReloadPending) {
@@ -197,22 +192,19 @@ void host_launcher_main(Datum unused) {
       ProcessConfigFile(PGC_SIGHUP);
     }
     forget_ended_visits();
-    woken = start_woken(woken);
     TimestampTz now = GetCurrentTimestamp();
     int interval = worker->interval->value.integer;
-    if (round == NIL &&
-        (now < last_round || TimestampDifferenceExceeds(last_round, now, interval))) {
-      round = list_databases();
+    if (now < last_round || TimestampDifferenceExceeds(last_round, now, interval)) {
+      begin_round();
       last_round = now;
     }
-    while (round != NIL && has_room_for_routine(now) &&
-           (is_visiting(linitial_oid(round)) ||
-            start_visit(linitial_oid(round), TimestampTzPlusMilliseconds(now, LONG_VISIT_MS))))
-      round = list_delete_first(round);
     long wait =
         TimestampDifferenceMilliseconds(now, TimestampTzPlusMilliseconds(last_round, interval));
+    long planned_wait = host_visit_planner ? host_visit_planner->work() : wait;
+    start_visits();
+    if (queues[0] != NIL || queues[1] != NIL) wait = Min(wait, RETRY_MS);
     (void)WaitLatch(MyLatch, WL_LATCH_SET | WL_TIMEOUT | WL_EXIT_ON_PM_DEATH,
-                    woken != NIL || round != NIL ? RETRY_MS : wait, PG_WAIT_EXTENSION);
+                    Min(wait, planned_wait), PG_WAIT_EXTENSION);
     ResetLatch(MyLatch);
   }
 }

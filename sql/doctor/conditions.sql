@@ -151,7 +151,8 @@ END $$;
 COMMENT ON FUNCTION _jwt_judge_query_part(text, text, text, oid[]) IS
   'Internal: a part of _jwt_judge_tree.';
 
--- Gives NULL for a node that is no expression of a known kind.
+-- Gives NULL for a node that is no expression of a known kind. Some nodes have a shorter name
+-- before PostgreSQL 15.
 CREATE FUNCTION _jwt_judge_expression(
   node text, fields text, children text, readers oid[], settled_readers oid[], settled_claims text[]
 ) RETURNS text
@@ -188,10 +189,10 @@ BEGIN
     WHEN node = 'BOOLEXPR' AND first_field = 'and' AND children ~ '[NEZ]' THEN 'E'
     WHEN node = 'BOOLEXPR' AND first_field = 'or' THEN @extschema@._jwt_judge_choice(children)
     WHEN node = 'BOOLEANTEST' AND fields ~ ':booltesttype 0' AND children ~ '[NE]' THEN 'E'
-    WHEN node = 'COALESCEEXPR' AND children = '?Z' THEN 'D'
-    WHEN node = 'COALESCEEXPR' THEN @extschema@._jwt_judge_choice(children)
+    WHEN node IN ('COALESCEEXPR', 'COALESCE') AND children = '?Z' THEN 'D'
+    WHEN node IN ('COALESCEEXPR', 'COALESCE') THEN @extschema@._jwt_judge_choice(children)
 
-    WHEN node = 'ARRAYEXPR' THEN CASE
+    WHEN node IN ('ARRAYEXPR', 'ARRAY') THEN CASE
       WHEN children ~ '^K' THEN 'K'
       WHEN children ~ 'S' THEN 'S'
       WHEN children = '' THEN 'Z'
@@ -199,8 +200,9 @@ BEGIN
     END
 
     -- A branch that only the identity can choose gives a stranger nothing.
-    WHEN node = 'CASEWHEN' THEN CASE WHEN children ~ '^[NE]' THEN 'N' ELSE right(children, 1) END
-    WHEN node = 'CASEEXPR' THEN @extschema@._jwt_judge_choice(CASE
+    WHEN node IN ('CASEWHEN', 'WHEN')
+      THEN CASE WHEN children ~ '^[NE]' THEN 'N' ELSE right(children, 1) END
+    WHEN node IN ('CASEEXPR', 'CASE') THEN @extschema@._jwt_judge_choice(CASE
       WHEN fields ~ ':arg <>' THEN children
       WHEN children ~ '^N' THEN right(children, 1)
       ELSE substr(children, 2)

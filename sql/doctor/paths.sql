@@ -53,37 +53,55 @@ AS $$
     SELECT actor, oid AS schema FROM actors, pg_namespace
     WHERE EXISTS (SELECT FROM unnest(alike) AS role WHERE has_schema_privilege(role, oid, 'USAGE'))
   ),
-  uses AS MATERIALIZED (
-    SELECT relation, is_select, used, relowner AS owner, is_select AND EXISTS (
-      SELECT FROM pg_options_to_table(reloptions)
-      WHERE option_name = 'security_invoker' AND @extschema@._jwt_is_on(option_value)
-    ) AS is_invoker
+  uses (relation, kind, used, owner) AS MATERIALIZED (
+    SELECT relation, CASE
+      WHEN NOT is_select THEN 'rule'
+      WHEN EXISTS (
+        SELECT FROM pg_options_to_table(reloptions)
+        WHERE option_name = 'security_invoker' AND @extschema@._jwt_is_on(option_value)
+      ) THEN 'invoker view'
+      ELSE 'view'
+    END, used, relowner
     FROM @extschema@._jwt_list_rule_uses()
     JOIN pg_class ON oid = relation
     WHERE catalog = 'pg_class'::regclass AND relkind <> 'm' AND relation NOT IN (TABLE public)
+
+    -- A policy may rely on the row-level security of a table in its subquery.
+    UNION
+    SELECT polrelid, 'policy', refobjid, NULL
+    FROM pg_policy
+    JOIN pg_depend ON (classid, objid) = (pg_policy.tableoid, pg_policy.oid)
+    JOIN pg_class ON (pg_class.tableoid, pg_class.oid) = (refclassid, refobjid)
+    WHERE refobjid <> polrelid AND (relrowsecurity OR relkind = 'v')
   ),
   paths (actor, entrance, lender, relation, role, command) AS (
     SELECT actor, relation, NULL::oid, relation, actor, command
     FROM (SELECT actor, unnest(rights) AS grantee FROM actors) AS holders
     JOIN grants USING (grantee)
     -- A policy's subquery needs no USAGE on the schema of the table that it reads.
-    WHERE (actor, relnamespace) IN (TABLE usable_schemas) OR relation IN (
-      SELECT refobjid FROM pg_policy
-      JOIN pg_depend ON (classid, objid) = (pg_policy.tableoid, pg_policy.oid)
-      WHERE refobjid <> polrelid
-    )
+    WHERE (actor, relnamespace) IN (TABLE usable_schemas)
+      OR relation IN (SELECT used FROM uses WHERE kind = 'policy')
 
     UNION
-    SELECT actor, entrance, CASE WHEN NOT is_invoker THEN relation END, used, next_role, command
+    SELECT actor, entrance, next.lender, used, next.role, next.command
     FROM paths
     JOIN uses USING (relation)
-    CROSS JOIN CAST(CASE WHEN is_invoker THEN actor ELSE owner END AS oid) AS next_role
-    WHERE CASE command
-      WHEN 'SELECT' THEN is_select AND relation <> ALL (self_filtering_views)
-      ELSE NOT is_select OR pg_relation_is_updatable(relation, false) <> 0
-    END AND CASE command
-      WHEN 'DELETE' THEN has_table_privilege(next_role, used, command)
-      ELSE has_any_column_privilege(next_role, used, command)
+    CROSS JOIN LATERAL (
+      -- An actor's own way to the table in a subquery is a path already.
+      SELECT lender, role, 'SELECT' WHERE kind = 'policy' AND lender IS NOT NULL
+      UNION ALL
+      SELECT NULL, actor, command WHERE kind = 'invoker view'
+      UNION ALL
+      SELECT relation, owner, command WHERE kind IN ('view', 'rule')
+    ) AS next (lender, role, command)
+    WHERE CASE
+      WHEN kind = 'policy' THEN true
+      WHEN kind = 'rule' THEN paths.command <> 'SELECT'
+      WHEN paths.command = 'SELECT' THEN relation <> ALL (self_filtering_views)
+      ELSE pg_relation_is_updatable(relation, false) <> 0
+    END AND CASE next.command
+      WHEN 'DELETE' THEN has_table_privilege(next.role, used, next.command)
+      ELSE has_any_column_privilege(next.role, used, next.command)
     END
   )
   SELECT DISTINCT entrance, lender, relation, role, command

@@ -157,7 +157,8 @@ AS $$
     'updated_at timestamp with time zone NOT NULL DEFAULT now()',
     'checked_at timestamp with time zone',
     'last_error text',
-    'check_after timestamp with time zone'
+    'check_after timestamp with time zone',
+    'keys_as_of timestamp with time zone'
   ])
 
   UNION ALL
@@ -176,7 +177,8 @@ AS $$
     index, definition)
   FROM (VALUES
     ('jwt_revocations_jti', '(issuer, jti) WHERE (jti IS NOT NULL)'),
-    ('jwt_revocations_subject_time', '(issuer, subject, revoked_at) WHERE (subject IS NOT NULL)')
+    ('jwt_revocations_subject_time', '(issuer, subject, revoked_at) WHERE (subject IS NOT NULL)'),
+    ('jwt_revocations_until', '(until) WHERE (until < ''infinity''::timestamp with time zone)')
   ) AS expected (name, columns),
     format('%s.%s', schema, name) AS index,
     format('CREATE INDEX %s ON %s.jwt_revocations USING btree %s', name, schema, columns)

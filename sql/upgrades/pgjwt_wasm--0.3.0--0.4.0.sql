@@ -90,8 +90,8 @@ DECLARE
 BEGIN
   -- An update that only records a fetch's outcome must succeed even if the stored keys are bad.
   IF TG_OP = 'UPDATE'
-    AND (NEW.checked_at, NEW.last_error, NEW.check_after)
-      IS DISTINCT FROM (OLD.checked_at, OLD.last_error, OLD.check_after)
+    AND (NEW.checked_at, NEW.last_error, NEW.check_after, NEW.keys_as_of)
+      IS DISTINCT FROM (OLD.checked_at, OLD.last_error, OLD.check_after, OLD.keys_as_of)
     AND (NEW.issuer, NEW.keys, NEW.policy, NEW.jwks_uri, NEW.enabled, NEW.updated_at)
       = (OLD.issuer, OLD.keys, OLD.policy, OLD.jwks_uri, OLD.enabled, OLD.updated_at)
   THEN
@@ -138,6 +138,7 @@ BEGIN
   -- A new address is due to be fetched at once.
   IF TG_OP = 'UPDATE' AND NEW.jwks_uri IS DISTINCT FROM OLD.jwks_uri THEN
     NEW.check_after := NULL;
+    NEW.keys_as_of := NULL;
   END IF;
   IF TG_OP = 'UPDATE' OR NEW.updated_at IS NULL THEN
     NEW.updated_at := now();
@@ -178,7 +179,8 @@ BEGIN
     jwks_uri = jwt_trust.jwks_uri,
     checked_at = NULL,
     last_error = NULL,
-    check_after = NULL;
+    check_after = NULL,
+    keys_as_of = NULL;
 
   IF jwks_uri IS NULL AND earlier.jwks_uri IS NOT NULL THEN
     RAISE WARNING 'the issuer''s keys will no longer be fetched, because no jwks_uri was given'
@@ -440,9 +442,11 @@ BEGIN
   END;
 END $$;
 
-CREATE OR REPLACE FUNCTION jwt_prune_revocations() RETURNS bigint
-LANGUAGE sql SECURITY DEFINER
+CREATE FUNCTION _jwt_prune_batch(max_rows integer) RETURNS bigint
+LANGUAGE sql
 SET search_path = pg_catalog, pg_temp
+SET enable_seqscan = off
+SET jit = off
 AS $$
   -- The state is 'disabled' where track_activities is off. Such a connection may be running a
   -- statement that is as old as the connection, unless it waits for its client with no snapshot.
@@ -462,13 +466,26 @@ AS $$
     SELECT make_interval(secs => coalesce(max((policy #> '{request,grace}')::float8), 0))
     FROM @extschema@.jwt_issuers
   ),
-  deleted AS (
-    DELETE FROM @extschema@.jwt_revocations
+  spent AS (
+    SELECT ctid FROM @extschema@.jwt_revocations
     WHERE until <= (SELECT least(now(), min(began_at)) FROM running_statements) - (TABLE longest)
-    RETURNING 1
+      AND until < 'infinity'
+    ORDER BY until
+    LIMIT max_rows
+    FOR UPDATE SKIP LOCKED
+  ),
+  deleted AS (
+    DELETE FROM @extschema@.jwt_revocations WHERE ctid = ANY (ARRAY(TABLE spent)) RETURNING 1
   )
   SELECT count(*) FROM deleted
 $$;
+COMMENT ON FUNCTION _jwt_prune_batch(integer) IS
+  'Internal: deletes up to this many spent revocations, or all for NULL, and gives their count.';
+
+CREATE OR REPLACE FUNCTION jwt_prune_revocations() RETURNS bigint
+LANGUAGE sql SECURITY DEFINER
+SET search_path = pg_catalog, pg_temp
+AS $$ SELECT @extschema@._jwt_prune_batch(NULL::integer) $$;
 
 -- From sql/discovery.sql
 
@@ -525,7 +542,7 @@ BEGIN
     RETURN;
   END IF;
 
-  -- An address that serves no document may be that of an issuer with another name, as behind a proxy.
+  -- An address that serves no document may belong to an issuer of another name, as behind a proxy.
   FOR place IN
     SELECT url WHERE is_document
     UNION ALL
@@ -570,7 +587,8 @@ BEGIN
         error := needs_template;
       ELSIF error <> 'other_issuer' THEN
         error := format('The discovery document''s jwks_uri is refused: %s.', error);
-      ELSIF error = 'other_issuer' AND issuer COLLATE "C" ~ '^[ -~]*$' AND length(issuer) <= 500 THEN
+      ELSIF error = 'other_issuer' AND issuer COLLATE "C" ~ '^[ -~]*$' AND length(issuer) <= 500
+      THEN
         error := format('The discovery document names another issuer, %s.', to_json(issuer));
         RETURN;
       ELSIF error = 'other_issuer' THEN
@@ -580,7 +598,7 @@ BEGIN
     ELSIF is_document AND place = url AND status = 200 THEN
       issuer := stated;
       jwks_uri := url;
-      error := CASE WHEN stated IS NULL THEN 'The answer is not a discovery document. ' || advice END;
+      IF stated IS NULL THEN error := 'The answer is not a discovery document. ' || advice; END IF;
       EXIT;
     END IF;
 
@@ -592,8 +610,11 @@ BEGIN
           THEN 'Could not fetch the keys: '
           ELSE 'Could not discover the issuer''s keys: '
         END,
-        coalesce(answer.error, 'the answer is not a discovery document with an issuer and a jwks_uri'),
-        CASE WHEN status IN (200, 404) AND stated IS NULL AND NOT is_document THEN '. ' || advice END
+        coalesce(
+          answer.error, 'the answer is not a discovery document with an issuer and a jwks_uri'),
+        CASE WHEN status IN (200, 404) AND stated IS NULL AND NOT is_document
+          THEN '. ' || advice
+        END
       );
     END IF;
     EXIT WHEN reply->>'failure' <> '';
@@ -838,10 +859,16 @@ AS $$
       ('jwt_version()'),
 
       -- These run with their caller's rights, so they reach the trust store only if the caller can.
+      ('_jwt_sync_age(bytea)'),
       ('_jwt_sync_check_metadata(text, text, text, text)'),
+      ('_jwt_sync_date(bytea, text)'),
       ('_jwt_sync_discover(text, text, jsonb, text)'),
+      ('_jwt_sync_export_issuers()'),
+      ('_jwt_sync_format_trust_file(jsonb)'),
       ('_jwt_sync_header(bytea, text)'),
       ('_jwt_sync_interval(bytea)'),
+      ('_jwt_sync_is_trust_file(bytea)'),
+      ('_jwt_sync_merge_issuers(jsonb)'),
       ('_jwt_sync_read(text, int4, bytea, bytea, text, bool)'),
       ('jwt_due_issuers(timestamptz)'),
       ('jwt_revoke(text, jwt_sid, text, timestamptz)'),
@@ -915,6 +942,332 @@ BEGIN
       HINT = 'Create a schema with the new name, and move the other objects to it.';
   END IF;
 END $$;
+
+-- From sql/key-sync.sql, sql/discovery.sql and sql/trust-file.sql
+
+CREATE OR REPLACE FUNCTION jwt_due_issuers(as_of timestamptz DEFAULT pg_catalog.now())
+RETURNS TABLE (issuer text, jwks_uri text)
+LANGUAGE sql STABLE ROWS 5
+SET search_path = pg_catalog, pg_temp
+AS $$
+  SELECT due.*
+  FROM (SELECT NULL::timestamptz, NULL::timestamptz) AS absent (checked_at, check_after), LATERAL (
+    SELECT stored.issuer, stored.jwks_uri FROM @extschema@.jwt_issuers AS stored
+    WHERE enabled AND stored.jwks_uri IS NOT NULL
+      AND (checked_at IS NULL OR check_after IS NULL OR check_after <= as_of)
+  ) AS due
+  ORDER BY 1
+$$;
+
+CREATE OR REPLACE FUNCTION _jwt_sync_header(headers bytea, name text) RETURNS text
+LANGUAGE sql IMMUTABLE
+SET search_path = pg_catalog, pg_temp
+AS $$
+  SELECT string_agg(btrim(found[1], E' \t\r'), ', ')
+  -- The headers of an interim reply, such as 103, come before the last status line.
+  FROM regexp_replace(encode(headers, 'escape'), E'^.*\nHTTP/', '') AS final,
+    regexp_matches(final, '^' || name || ':(.*)$', 'gin') AS found
+$$;
+
+CREATE FUNCTION _jwt_sync_date(headers bytea, name text) RETURNS timestamptz
+LANGUAGE sql IMMUTABLE
+SET search_path = pg_catalog, pg_temp
+AS $$
+  SELECT (make_date(part[3]::integer, month, 1) + make_interval(
+    days => part[1]::integer - 1,
+    hours => part[4]::integer, mins => part[5]::integer, secs => part[6]::integer
+  )) AT TIME ZONE 'UTC'
+  FROM regexp_match(@extschema@._jwt_sync_header(headers, name),
+    '^..., ([0-9]{2}) (...) ([1-9][0-9]{3}) ([0-9]{2}):([0-9]{2}):([0-9]{2}) GMT') AS part,
+    array_position('{Jan,Feb,Mar,Apr,May,Jun,Jul,Aug,Sep,Oct,Nov,Dec}'::text[], part[2]) AS month
+$$;
+COMMENT ON FUNCTION _jwt_sync_date(bytea, text) IS 'Internal: the time in a header.';
+
+CREATE FUNCTION _jwt_sync_age(headers bytea) RETURNS numeric
+LANGUAGE sql IMMUTABLE
+SET search_path = pg_catalog, pg_temp
+AS $$
+  SELECT least(2147483648, coalesce(substring(age FROM '^([0-9]+)(?:,|$)')::numeric, 0))
+  FROM @extschema@._jwt_sync_header(headers, 'age'::text) AS age
+$$;
+COMMENT ON FUNCTION _jwt_sync_age(bytea) IS 'Internal: the seconds that a reply spent in caches.';
+
+CREATE OR REPLACE FUNCTION _jwt_sync_interval(headers bytea) RETURNS integer
+LANGUAGE sql STABLE
+SET search_path = pg_catalog, pg_temp
+AS $$
+  SELECT least(3600, greatest(0, coalesce(lifetime - @extschema@._jwt_sync_age(headers), 300)))
+    ::integer
+  FROM lower(@extschema@._jwt_sync_header(headers, 'cache-control'::text)) AS directives,
+    substring(directives FROM '(?:^|[[:space:],])max-age="?([0-9]{1,20})') AS max_age,
+    CAST(CASE
+      WHEN directives ~ 'no-cache|no-store' THEN 0
+      WHEN max_age IS NOT NULL THEN max_age::numeric
+      -- An Expires that is no date means that the reply has expired.
+      WHEN @extschema@._jwt_sync_header(headers, 'expires'::text) IS NOT NULL THEN coalesce(extract(
+        epoch FROM @extschema@._jwt_sync_date(headers, 'expires'::text)
+          - coalesce(@extschema@._jwt_sync_date(headers, 'date'::text), now())
+      ), 0)
+    END AS numeric) AS lifetime
+$$;
+
+CREATE OR REPLACE FUNCTION _jwt_sync_read(
+  url text, status integer, headers bytea, body bytea, failure text, is_keys boolean,
+  OUT document text, OUT error text
+)
+LANGUAGE plpgsql STABLE
+SET search_path = pg_catalog, pg_temp
+SET standard_conforming_strings = on
+AS $$
+DECLARE
+  location text := @extschema@._jwt_sync_header(headers, 'location'::text);
+BEGIN
+  IF location ~ '^/(?!/)' THEN
+    location := substring(url FROM '^.*?//[^/?#]*?(?=[/?#]|$)') || location;
+  END IF;
+  error := CASE
+    WHEN failure <> '' THEN failure
+    WHEN status IS DISTINCT FROM 200 THEN format('the server answered %s%s', status, CASE
+      WHEN status IN (401, 403)
+        THEN '. No credentials are sent, so fetch the keys yourself and add them as a key file'
+      ELSE ', a redirect, which is not followed. If you trust its target, use that: '
+        || left(regexp_replace(location, '//[^/]*@', '//'), 300)
+    END)
+    WHEN length(body) > 1048576 THEN 'the document is over the limit of 1048576 bytes'
+  END;
+  IF error IS NOT NULL THEN RETURN; END IF;
+
+  BEGIN
+    document := convert_from(
+      substr(body, CASE substr(body, 1, 3) WHEN '\xefbbbf' THEN 4 ELSE 1 END), 'UTF8');
+  EXCEPTION WHEN data_exception THEN
+    error := 'the document is not UTF-8 text that this database can hold';
+    RETURN;
+  END;
+  error := CASE
+    WHEN coalesce(document, '') !~ '\S' THEN 'the document is empty'
+    WHEN NOT is_keys THEN NULL
+    -- Text around a PEM block is ignored, and an error page can show text that a stranger chose.
+    WHEN document !~ '^\s*[[{]' AND (
+      document ~ '^\s*<|</[A-Za-z]'
+      OR @extschema@._jwt_sync_header(headers, 'content-type'::text) ~* 'html'
+        AND document !~ '^\s*-----BEGIN'
+    ) THEN 'the answer is a web page, and not a key document'
+    WHEN EXISTS (
+      SELECT FROM @extschema@.jwt_inspect_keys(document) WHERE usable AND key_type = 'oct'
+    ) THEN 'the URL serves an HMAC secret, with which anyone could sign tokens'
+  END;
+END $$;
+
+CREATE OR REPLACE FUNCTION jwt_store_reply(
+  issuer text, jwks_uri text, status integer, headers bytea, body bytea, failure text DEFAULT NULL,
+  min_interval integer DEFAULT 60, OUT outcome text, OUT error text, OUT next_in integer
+)
+LANGUAGE plpgsql
+SET search_path = pg_catalog, pg_temp
+AS $$
+DECLARE
+  -- When the origin made this reply, by RFC 9111, 4.2.3. Date has only whole seconds.
+  made_at CONSTANT timestamptz := date_trunc('second', least(
+    @extschema@._jwt_sync_date(headers, 'date'::text),
+    now() - make_interval(secs => @extschema@._jwt_sync_age(headers)::float8)
+  ));
+  held_as_of timestamptz;
+  last_pause interval;
+  fetched text;
+  detail text;
+  recordable text[];
+BEGIN
+  BEGIN
+    SELECT held.* INTO held_as_of, last_pause
+    FROM (SELECT NULL::timestamptz, NULL::timestamptz, NULL::timestamptz, NULL::text)
+      AS absent (keys_as_of, checked_at, check_after, last_error),
+    LATERAL (
+      SELECT keys_as_of,
+        CASE WHEN last_error IS NOT NULL AND isfinite(check_after) AND isfinite(checked_at)
+          THEN check_after - checked_at
+        END
+      FROM @extschema@.jwt_issuers AS stored WHERE stored.issuer = $1 AND stored.jwks_uri = $2
+    ) AS held;
+
+    SELECT * INTO fetched, error
+    FROM @extschema@._jwt_sync_read(jwks_uri, status, headers, body, failure, true);
+    IF error IS NULL THEN
+      -- An issuer that was removed or given another address meanwhile is left alone.
+      UPDATE @extschema@.jwt_issuers AS stored SET keys = fetched
+      WHERE stored.issuer = $1 AND stored.jwks_uri = $2 AND keys <> fetched;
+      -- This undoes the update. A time in the future comes from a clock that was set back.
+      IF FOUND AND made_at < held_as_of AND held_as_of <= clock_timestamp() THEN
+        RAISE 'the reply is older than the stored keys, so it comes from a cache that lags';
+      END IF;
+      outcome := CASE WHEN FOUND THEN 'updated' ELSE 'unchanged' END;
+    END IF;
+  EXCEPTION WHEN OTHERS THEN
+    -- Only our own details are known not to quote the keys.
+    GET STACKED DIAGNOSTICS detail = PG_EXCEPTION_DETAIL;
+    error := concat_ws('. ', SQLERRM, CASE SQLSTATE WHEN '22023' THEN nullif(detail, '') END);
+  END;
+  outcome := coalesce(outcome, 'failed');
+  error := left(regexp_replace(rtrim(error, '.') COLLATE "C", '[^ -~]', '?', 'g'), 500);
+  next_in := greatest(min_interval, 1, CASE
+    WHEN error IS NULL THEN @extschema@._jwt_sync_interval(headers)
+    -- Each failure in a row doubles the pause.
+    ELSE least(2 * coalesce(extract(epoch FROM last_pause), 0), 15 * min_interval::bigint, 900)
+  END);
+
+  -- Keys matter more than the record, so a role that cannot keep one still syncs.
+  SELECT
+    array_agg(attname || ' = ' || value)
+      FILTER (WHERE has_column_privilege(attrelid, attnum, 'UPDATE')),
+    CASE count(*) WHEN 0 THEN 'ALTER EXTENSION pgjwt_wasm UPDATE' END
+  INTO recordable, detail
+  FROM (VALUES
+    ('checked_at', 'now()'),
+    ('last_error', '$3'),
+    ('check_after', 'now() + make_interval(secs => $4)'),
+    ('keys_as_of', 'least(now(), greatest(keys_as_of, $5))')
+  ) AS kept (name, value)
+  JOIN pg_attribute ON attrelid = '@extschema@.jwt_issuers'::regclass AND attname = name
+  WHERE name <> 'keys_as_of' OR error IS NULL;
+  IF recordable @> '{checked_at = now(), last_error = $3}' THEN
+    EXECUTE format(
+      'UPDATE @extschema@.jwt_issuers SET %s WHERE issuer = ('
+      '  SELECT issuer FROM @extschema@.jwt_issuers WHERE issuer = $1 AND jwks_uri = $2'
+      '  FOR NO KEY UPDATE SKIP LOCKED)', array_to_string(recordable, ', ')
+    ) USING issuer, jwks_uri, error, next_in, made_at;
+  ELSE
+    RAISE WARNING 'Outcomes are not recorded in the database: that needs %',
+      coalesce(detail, 'GRANT UPDATE (checked_at, last_error) ON @extschema@.jwt_issuers');
+  END IF;
+END $$;
+
+CREATE OR REPLACE FUNCTION _jwt_sync_check_metadata(url text, named text, jwks_uri text, stated text)
+RETURNS text
+LANGUAGE sql IMMUTABLE
+SET search_path = pg_catalog, pg_temp
+SET standard_conforming_strings = on
+AS $$
+  SELECT CASE
+    -- Both spellings share one discovery URL, and the document's is the one in the tokens.
+    WHEN NOT coalesce(stated = named, regexp_replace(named, '/$', '') = issuer_url)
+      THEN 'other_issuer'
+    WHEN jwks_uri COLLATE "C" !~* '^https?://[!-~]+$'
+      THEN 'the URL must use HTTPS, and be printable ASCII'
+    -- This machine has endless spellings, so these are the hosts that no URL parser takes for it:
+    -- a name, four plain numbers, and an IPv6 address that does not start with 0.
+    WHEN keys_host ~ '(^|[.])(?!localhost[.]?$|0x)[0-9]*[-a-z_][-a-z0-9_]*[.]?$'
+      OR keys_host ~ '^(?!127[.])[1-9][0-9]*([.][0-9]+){3}$'
+      OR keys_host ~ '^\[0*[1-9a-f]' THEN NULL
+    WHEN own_host = keys_host OR own_host ~ '^(localhost|127([.][0-9]+){3}|\[::1\])$' THEN NULL
+    ELSE 'it points at this machine or has an unusual host, and the issuer is remote'
+  END
+  FROM CAST('^https?://([-a-z0-9_.]+|\[[0-9a-f:.]+\])(?::[0-9]*)?(?:[/?#]|$)' AS text) AS host,
+    substring(lower(url COLLATE "C") FROM host) AS own_host,
+    substring(lower(jwks_uri COLLATE "C") FROM host) AS keys_host,
+    regexp_replace(
+      regexp_replace(url, '[?#].*', ''),
+      '/[.]well-known/(openid-configuration|oauth-authorization-server)(?=/|$)', ''
+    ) AS base_url,
+    regexp_replace(base_url, '/$', '') AS issuer_url
+$$;
+
+CREATE FUNCTION _jwt_sync_export_issuers() RETURNS jsonb
+LANGUAGE sql STABLE
+SET search_path = pg_catalog, pg_temp
+AS $$
+  SELECT jsonb_agg(jsonb_build_object(
+    'issuer', issuer,
+    'keys', keys,
+    'policy', policy,
+    'changed', extract(
+      epoch FROM coalesce(CASE WHEN last_error IS NULL THEN checked_at END, updated_at)
+    )::numeric
+  ) ORDER BY issuer)
+  FROM @extschema@.jwt_issuers
+  WHERE enabled AND policy ? 'login'
+$$;
+COMMENT ON FUNCTION _jwt_sync_export_issuers() IS
+  'Internal: an array of this database''s issuers whose tokens may open connections.';
+
+CREATE FUNCTION _jwt_sync_merge_issuers(jsonb) RETURNS jsonb
+LANGUAGE sql IMMUTABLE
+SET search_path = pg_catalog, pg_temp
+SET jit = off
+AS $$
+  SELECT jsonb_object_agg(issuer, jsonb_build_object('keys', newest_keys, 'policy', CASE
+    WHEN cardinality(policies) = 1 THEN policies[1]
+    ELSE (
+      WITH each_policy AS (
+        SELECT unnest(policies) AS policy
+      ),
+      -- A claim that they map in different ways is null, since the OAuth line's scope and
+      -- system_user come from this policy alone. A null cnf would refuse the connection.
+      mapped_claims AS (
+        SELECT claim, CASE count(DISTINCT coalesce(policy -> 'map' -> claim, 'null'))
+          WHEN 1 THEN jsonb_agg(policy -> 'map' -> claim) -> 0
+          ELSE '{"value": null}'
+        END AS source
+        FROM each_policy,
+          (SELECT DISTINCT jsonb_object_keys(policy -> 'map') FROM each_policy) AS named (claim)
+        WHERE claim <> 'cnf'
+        GROUP BY claim
+      ),
+      members (name, value) AS (
+        SELECT 'require', '[]'::jsonb
+        UNION ALL
+        SELECT 'leeway', to_jsonb(coalesce(max((policy ->> 'leeway')::numeric), 0)) FROM each_policy
+        UNION ALL
+        SELECT 'allow_padding', to_jsonb(bool_or(policy @> '{"allow_padding": true}'))
+        FROM each_policy
+        UNION ALL
+        SELECT 'audience',
+          CASE WHEN bool_or(audience = 'false') THEN 'false' ELSE jsonb_agg(DISTINCT audience) END
+        FROM each_policy, jsonb_path_query(policy, '$.audience[*]') AS audience
+        UNION ALL
+        SELECT 'login',
+          jsonb_build_object('roles', jsonb_agg(DISTINCT coalesce(role -> 'role', role)))
+        FROM each_policy, jsonb_path_query(policy, '$.login.roles[*]') AS role
+        UNION ALL
+        SELECT 'map', jsonb_object_agg(claim, source) FROM mapped_claims
+        UNION ALL
+        SELECT 'template', min((policy -> 'template')::text)::jsonb FROM each_policy
+      )
+      SELECT jsonb_object_agg(name, value) FROM members WHERE value IS NOT NULL
+    )
+  END))
+  FROM (
+    SELECT issuer, (array_agg(keys ORDER BY changed DESC, keys))[1] AS newest_keys,
+      array_agg(DISTINCT policy) AS policies
+    FROM jsonb_to_recordset($1) AS entry (issuer text, keys text, policy jsonb, changed numeric)
+    GROUP BY issuer
+  ) AS by_issuer
+$$;
+COMMENT ON FUNCTION _jwt_sync_merge_issuers(jsonb) IS
+  'Internal: the trust file''s entry for each issuer, from the exports of one or more databases.';
+
+CREATE FUNCTION _jwt_sync_format_trust_file(jsonb) RETURNS text
+LANGUAGE sql STABLE
+SET search_path = pg_catalog, pg_temp
+AS $$
+  SELECT contents || chr(10)
+  FROM jsonb_pretty(jsonb_build_object('version', 1, 'issuers', coalesce($1, '{}'))) AS contents
+  WHERE (
+    SELECT count(*) >= 0
+    FROM @extschema@.jwt_inspect_trust_file(convert_to(contents || chr(10), 'UTF8')::bytea)
+  )
+$$;
+COMMENT ON FUNCTION _jwt_sync_format_trust_file(jsonb) IS
+  'Internal: the text of a trust file that has these entries.';
+
+CREATE FUNCTION _jwt_sync_is_trust_file(bytea) RETURNS boolean
+LANGUAGE sql IMMUTABLE
+SET search_path = pg_catalog, pg_temp
+AS $$
+  SELECT encode(btrim(substr(coalesce($1, ''), 1, 100), decode('00090a0d20', 'hex')), 'escape')
+    ~ '^([{][[:space:]]*("issuers"|"version"|"?[[:alpha:]]*$)|$)'
+$$;
+COMMENT ON FUNCTION _jwt_sync_is_trust_file(bytea) IS
+  'Internal: whether a file with this start may be replaced by a new trust file.';
 
 -- The doctor. sql/doctor/ explains its parts.
 DROP FUNCTION
@@ -1585,10 +1938,10 @@ BEGIN
     WHEN node = 'BOOLEXPR' AND first_field = 'and' AND children ~ '[NEZ]' THEN 'E'
     WHEN node = 'BOOLEXPR' AND first_field = 'or' THEN @extschema@._jwt_judge_choice(children)
     WHEN node = 'BOOLEANTEST' AND fields ~ ':booltesttype 0' AND children ~ '[NE]' THEN 'E'
-    WHEN node = 'COALESCEEXPR' AND children = '?Z' THEN 'D'
-    WHEN node = 'COALESCEEXPR' THEN @extschema@._jwt_judge_choice(children)
+    WHEN node IN ('COALESCEEXPR', 'COALESCE') AND children = '?Z' THEN 'D'
+    WHEN node IN ('COALESCEEXPR', 'COALESCE') THEN @extschema@._jwt_judge_choice(children)
 
-    WHEN node = 'ARRAYEXPR' THEN CASE
+    WHEN node IN ('ARRAYEXPR', 'ARRAY') THEN CASE
       WHEN children ~ '^K' THEN 'K'
       WHEN children ~ 'S' THEN 'S'
       WHEN children = '' THEN 'Z'
@@ -1596,8 +1949,9 @@ BEGIN
     END
 
     -- A branch that only the identity can choose gives a stranger nothing.
-    WHEN node = 'CASEWHEN' THEN CASE WHEN children ~ '^[NE]' THEN 'N' ELSE right(children, 1) END
-    WHEN node = 'CASEEXPR' THEN @extschema@._jwt_judge_choice(CASE
+    WHEN node IN ('CASEWHEN', 'WHEN')
+      THEN CASE WHEN children ~ '^[NE]' THEN 'N' ELSE right(children, 1) END
+    WHEN node IN ('CASEEXPR', 'CASE') THEN @extschema@._jwt_judge_choice(CASE
       WHEN fields ~ ':arg <>' THEN children
       WHEN children ~ '^N' THEN right(children, 1)
       ELSE substr(children, 2)
@@ -1724,37 +2078,55 @@ AS $$
     SELECT actor, oid AS schema FROM actors, pg_namespace
     WHERE EXISTS (SELECT FROM unnest(alike) AS role WHERE has_schema_privilege(role, oid, 'USAGE'))
   ),
-  uses AS MATERIALIZED (
-    SELECT relation, is_select, used, relowner AS owner, is_select AND EXISTS (
-      SELECT FROM pg_options_to_table(reloptions)
-      WHERE option_name = 'security_invoker' AND @extschema@._jwt_is_on(option_value)
-    ) AS is_invoker
+  uses (relation, kind, used, owner) AS MATERIALIZED (
+    SELECT relation, CASE
+      WHEN NOT is_select THEN 'rule'
+      WHEN EXISTS (
+        SELECT FROM pg_options_to_table(reloptions)
+        WHERE option_name = 'security_invoker' AND @extschema@._jwt_is_on(option_value)
+      ) THEN 'invoker view'
+      ELSE 'view'
+    END, used, relowner
     FROM @extschema@._jwt_list_rule_uses()
     JOIN pg_class ON oid = relation
     WHERE catalog = 'pg_class'::regclass AND relkind <> 'm' AND relation NOT IN (TABLE public)
+
+    -- A policy may rely on the row-level security of a table in its subquery.
+    UNION
+    SELECT polrelid, 'policy', refobjid, NULL
+    FROM pg_policy
+    JOIN pg_depend ON (classid, objid) = (pg_policy.tableoid, pg_policy.oid)
+    JOIN pg_class ON (pg_class.tableoid, pg_class.oid) = (refclassid, refobjid)
+    WHERE refobjid <> polrelid AND (relrowsecurity OR relkind = 'v')
   ),
   paths (actor, entrance, lender, relation, role, command) AS (
     SELECT actor, relation, NULL::oid, relation, actor, command
     FROM (SELECT actor, unnest(rights) AS grantee FROM actors) AS holders
     JOIN grants USING (grantee)
     -- A policy's subquery needs no USAGE on the schema of the table that it reads.
-    WHERE (actor, relnamespace) IN (TABLE usable_schemas) OR relation IN (
-      SELECT refobjid FROM pg_policy
-      JOIN pg_depend ON (classid, objid) = (pg_policy.tableoid, pg_policy.oid)
-      WHERE refobjid <> polrelid
-    )
+    WHERE (actor, relnamespace) IN (TABLE usable_schemas)
+      OR relation IN (SELECT used FROM uses WHERE kind = 'policy')
 
     UNION
-    SELECT actor, entrance, CASE WHEN NOT is_invoker THEN relation END, used, next_role, command
+    SELECT actor, entrance, next.lender, used, next.role, next.command
     FROM paths
     JOIN uses USING (relation)
-    CROSS JOIN CAST(CASE WHEN is_invoker THEN actor ELSE owner END AS oid) AS next_role
-    WHERE CASE command
-      WHEN 'SELECT' THEN is_select AND relation <> ALL (self_filtering_views)
-      ELSE NOT is_select OR pg_relation_is_updatable(relation, false) <> 0
-    END AND CASE command
-      WHEN 'DELETE' THEN has_table_privilege(next_role, used, command)
-      ELSE has_any_column_privilege(next_role, used, command)
+    CROSS JOIN LATERAL (
+      -- An actor's own way to the table in a subquery is a path already.
+      SELECT lender, role, 'SELECT' WHERE kind = 'policy' AND lender IS NOT NULL
+      UNION ALL
+      SELECT NULL, actor, command WHERE kind = 'invoker view'
+      UNION ALL
+      SELECT relation, owner, command WHERE kind IN ('view', 'rule')
+    ) AS next (lender, role, command)
+    WHERE CASE
+      WHEN kind = 'policy' THEN true
+      WHEN kind = 'rule' THEN paths.command <> 'SELECT'
+      WHEN paths.command = 'SELECT' THEN relation <> ALL (self_filtering_views)
+      ELSE pg_relation_is_updatable(relation, false) <> 0
+    END AND CASE next.command
+      WHEN 'DELETE' THEN has_table_privilege(next.role, used, next.command)
+      ELSE has_any_column_privilege(next.role, used, next.command)
     END
   )
   SELECT DISTINCT entrance, lender, relation, role, command
@@ -2521,7 +2893,8 @@ AS $$
     'updated_at timestamp with time zone NOT NULL DEFAULT now()',
     'checked_at timestamp with time zone',
     'last_error text',
-    'check_after timestamp with time zone'
+    'check_after timestamp with time zone',
+    'keys_as_of timestamp with time zone'
   ])
 
   UNION ALL
@@ -2540,7 +2913,8 @@ AS $$
     index, definition)
   FROM (VALUES
     ('jwt_revocations_jti', '(issuer, jti) WHERE (jti IS NOT NULL)'),
-    ('jwt_revocations_subject_time', '(issuer, subject, revoked_at) WHERE (subject IS NOT NULL)')
+    ('jwt_revocations_subject_time', '(issuer, subject, revoked_at) WHERE (subject IS NOT NULL)'),
+    ('jwt_revocations_until', '(until) WHERE (until < ''infinity''::timestamp with time zone)')
   ) AS expected (name, columns),
     format('%s.%s', schema, name) AS index,
     format('CREATE INDEX %s ON %s.jwt_revocations USING btree %s', name, schema, columns)
@@ -2808,10 +3182,20 @@ BEGIN
     CROSS JOIN aclexplode(privileges)
     WHERE grantee <> owner
       AND (
-        proname IN ('jwt_begin_as', '_jwt_check_name', '_jwt_template_value')
+        proname IN ('jwt_begin_as', '_jwt_check_name', '_jwt_prune_batch', '_jwt_template_value')
         OR proname ~ '^_jwt_(find|is|judge|rate|write)_|^_jwt_list_(?!objects|locks)'
       )
   LOOP
     EXECUTE format('REVOKE ALL ON FUNCTION %s FROM %s', granted.name, granted.role_name);
   END LOOP;
 END $$;
+
+-- jwt_store_reply calls these. A role that was granted 0.3.0's functions by name must not lose it.
+GRANT EXECUTE ON FUNCTION @extschema@._jwt_sync_age(bytea), @extschema@._jwt_sync_date(bytea, text)
+TO PUBLIC;
+
+-- Logins wait from here on, so this comes last. Both tables are locked first, since a revocation
+-- that held jwt_issuers while it waited for the index would deadlock with the new column.
+LOCK TABLE @extschema@.jwt_issuers, @extschema@.jwt_revocations;
+ALTER TABLE @extschema@.jwt_issuers ADD COLUMN keys_as_of timestamptz;
+CREATE INDEX jwt_revocations_until ON @extschema@.jwt_revocations (until) WHERE until < 'infinity';

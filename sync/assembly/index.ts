@@ -1,2 +1,4 @@
+import "./settings";
+
 export { jwtTrustProvider } from "./trust-provider";
 export { visit } from "./visit";

@@ -1,7 +1,22 @@
 import { Jsonb, log, LogLevel, query, raise } from "pgjwt-wasm/sdk";
-import { isPreloaded } from "./key-requests";
-import { awaitFetches, Fetch } from "./fetch";
-import { jwtSchema } from "./schema";
+import { findJwtExtension } from "./extension";
+
+/** Room for the largest reply, with its body in base64. */
+const MAX_REPLY_SIZE = 2 << 20;
+
+@external("host", "is_preloaded")
+declare function isPreloaded(): bool;
+
+@external("host", "download")
+declare function hostDownload(url: ArrayBuffer, size: i32, reply: ArrayBuffer, capacity: i32): i32;
+
+/** Waits for the reply, and gives it as JSON. */
+function fetch(url: string): string {
+  const address = String.UTF8.encode(url);
+  const reply = new ArrayBuffer(MAX_REPLY_SIZE);
+  const size = hostDownload(address, address.byteLength, reply, MAX_REPLY_SIZE);
+  return String.UTF8.decode(reply.slice(0, size));
+}
 
 class Step {
   nextUrl: string | null = null;
@@ -20,7 +35,7 @@ export function jwtTrustProvider(
   policy: Jsonb | null,
   issuer: string | null,
 ): string {
-  const schema = jwtSchema();
+  const schema = findJwtExtension().schema;
   // Checked before any fetch: only a role that may trust issuers may make the server fetch a URL.
   const mayTrust = query("SELECT has_function_privilege($1, 'EXECUTE')")
     .bind(`${schema}.jwt_trust(text, text, jsonb, text)`)
@@ -75,11 +90,10 @@ function discover(schema: string, url: string, stated: string | null, policy: Js
     const nextUrl = step.nextUrl;
     if (nextUrl === null) return step;
 
-    const fetch = new Fetch(nextUrl, false);
-    while (!fetch.hasEnded) awaitFetches(100);
-    const extended = query(`SELECT $1 || jsonb_build_object($2, jsonb_build_object(
-      'status', $3, 'headers', encode($4, 'base64'), 'body', encode($5, 'base64'), 'failure', $6))`);
-    replies = fetch.bindReply(extended.bind(replies).bind(nextUrl)).one<Jsonb>();
-    fetch.close();
+    replies = query("SELECT $1 || jsonb_build_object($2, $3::jsonb)")
+      .bind(replies)
+      .bind(nextUrl)
+      .bind(fetch(nextUrl))
+      .one<Jsonb>();
   }
 }

@@ -1,152 +1,110 @@
-// The worker. The launcher starts a short-lived process, a "visit", for each database in turn. So
-// these globals start afresh for each visit.
+// A visit: a short-lived process in one database, so these globals start afresh each time. It never
+// waits for the network. It stores the replies that the launcher has left in files, and leaves the
+// launcher a schedule.
 
-import { log, LogLevel, prepare, Timestamp, toJsonb } from "pgjwt-wasm/sdk";
-import { answerKeyRequest, hasKeyRequests, isRequested } from "./key-requests";
-import { awaitFetches, Fetch } from "./fetch";
-import { jwtSchema } from "./schema";
+import { log, LogLevel, prepare, toJsonb } from "pgjwt-wasm/sdk";
+import { findJwtExtension, JwtExtension } from "./extension";
 import { exportTrustFile } from "./trust-file";
 
-const MAX_ROUTINE_FETCHES = 64;
-/** Scheduled and requested fetches together. c/fetches.c has room for no more. */
-const MAX_FETCHES = 256;
-/**
- * How long one iteration waits, and so how long a key request or DROP DATABASE can go unnoticed.
- */
-const ITERATION_MS = 50;
+/** A visit does only this much, and asks for another, so that no login waits behind a backlog. */
+const MAX_REPLIES = 100;
+const MAX_PRUNED = 10_000;
 
-class RemoteIssuer {
+const DIGEST = "encode(sha256(convert_to(jwks_uri, 'UTF8')), 'hex')";
+/** A time in the future comes from a clock that was set back. */
+const CHECKED_AT = `CASE WHEN coalesce(checked_at, updated_at) <= clock_timestamp()
+  THEN coalesce(checked_at, updated_at) ELSE '-infinity' END`;
+
+@external("host", "require_worker")
+declare function requireWorker(): void;
+
+@external("host", "write_schedule")
+declare function writeSchedule(text: ArrayBuffer, size: i32): void;
+
+class Outcome {
   issuer: string = "";
-  url: string = "";
-}
-
-class Answer {
-  constructor(
-    readonly issuer: string,
-    readonly startedAt: Timestamp,
-  ) {}
-}
-
-class Served {
-  issuer: string = "";
-  /** Another database's reply can be older than this one's keys, and must not undo them. */
-  hasNewerKeys: bool = false;
-}
-
-class Stored {
+  isTaken: bool = false;
   error: string | null = null;
 }
 
-/** By URL, since many issuers can share one. */
-const fetches = new Map<string, Fetch>();
-let dueUrls: string[] | null = null;
-/** When `dueUrls` was read. */
-let roundStart: Timestamp | null = null;
-/** The trust file is written in an iteration of its own, so that it has only committed keys. */
-let needsExport = true;
-/** Key requests whose fetch has ended. They are answered once the trust file has the keys too. */
-let answers: Answer[] = [];
+let extension: JwtExtension | null = null;
+let isUnfinished = false;
 
 /**
  * Internal: one turn of the worker. It gives true while there is more to do.
  * @sqlWorker({ name: "_jwt_sync_visit", seconds: 15, everyDatabase: true, volatility: "volatile" })
  */
 export function visit(): bool {
-  const hasRequests = hasKeyRequests();
-  // A row or table that someone has locked must not hold up other issuers, or DROP DATABASE.
-  prepare("SELECT set_config('lock_timeout', '1s', true)").run();
-  const schema = jwtSchema();
-  if (needsExport || answers.length > 0) {
-    if (needsExport) exportTrustFile(schema);
-    needsExport = false;
-    answers.forEach((answer) => answerKeyRequest(answer.issuer, answer.startedAt));
-    answers = [];
+  requireWorker();
+  // The keys are committed first, so that the trust file gets no others.
+  if (!extension) {
+    // A table that someone has locked must not keep other databases waiting.
+    prepare(
+      "SELECT set_config('lock_timeout', '100ms', false), set_config('jit', 'off', false)",
+    ).run();
+    extension = findJwtExtension();
+    storeReplies(extension!.schema);
     return true;
   }
-
-  if (hasRequests) beginRequestedFetches(schema);
-  beginDueFetches(schema);
-  const running = fetches.values();
-  if (running.length == 0 || isRoundOver()) {
-    prune(schema);
-    dueUrls = null;
-    needsExport = true;
-    return running.length > 0;
-  }
-  awaitFetches(running.some((fetch) => fetch.hasEnded) ? 0 : ITERATION_MS);
-  for (let index = 0; index < running.length; index++) {
-    if (running[index].hasEnded) storeReply(schema, running[index]);
-  }
-  return true;
+  prune(extension!);
+  const lines = listIssuers(extension!.schema);
+  exportTrustFile(extension!);
+  const schedule = String.UTF8.encode(isUnfinished ? "unfinished\n" + lines : lines);
+  writeSchedule(schedule, schedule.byteLength);
+  return false;
 }
 
-/** Only logs a failure, since an error would end the visit and its running fetches. */
-function prune(schema: string): void {
-  const error = prepare(`SELECT ${schema}.jwt_prune_revocations()`).tryRun().error;
-  if (error) log(LogLevel.Warning, "spent revocations were not pruned", error.message);
-}
+function storeReplies(schema: string): void {
+  const outcomes = prepare(`
+    WITH replies AS MATERIALIZED (
+      SELECT issuer, jwks_uri, reply.*
+      FROM ${schema}.jwt_issuers, jsonb_to_record(
+        pg_read_file('base/pgsql_tmp/pgsql_tmp_pgjwt_wasm_sync.' || ${DIGEST}, 0, 2097152, true)::jsonb
+      ) AS reply (
+        ended_at timestamptz, is_requested boolean, status integer, headers text, body text, failure text
+      )
+      WHERE enabled AND ended_at > greatest(${CHECKED_AT}, now() - interval '60 s') AND ended_at <= now()
+    ),
+    taken AS MATERIALIZED (
+      SELECT issuer FROM ${schema}.jwt_issuers JOIN replies USING (issuer)
+      ORDER BY is_requested DESC, ended_at LIMIT ${MAX_REPLIES}
+      FOR NO KEY UPDATE OF jwt_issuers SKIP LOCKED
+    )
+    SELECT issuer, is_taken, CASE WHEN is_taken THEN (${schema}.jwt_store_reply(
+      issuer, jwks_uri, status, decode(headers, 'base64'), decode(body, 'base64'), failure, 60
+    )).error END
+    FROM (SELECT *, issuer IN (TABLE taken) AS is_taken FROM replies) AS marked`).all<Outcome>();
 
-/**
- * While a provider hangs, logins keep requesting its keys, so this visit might never run out of
- * work. The scheduled work is therefore repeated within the visit, once for each visit_interval.
- */
-function isRoundOver(): bool {
-  const sql =
-    "SELECT now() > $1 + greatest('1 s', current_setting('pgjwt_wasm_sync.visit_interval')::interval)";
-  return prepare(sql).bind(roundStart).one<bool>();
-}
-
-function beginRequestedFetches(schema: string): void {
-  const issuers = prepare(
-    `SELECT * FROM ${schema}.jwt_due_issuers('infinity'::timestamptz)`,
-  ).all<RemoteIssuer>();
-  for (let index = 0; index < issuers.length && fetches.size < MAX_FETCHES; index++) {
-    const url = issuers[index].url;
-    const earlier = fetches.has(url) ? fetches.get(url) : null;
-    if ((earlier && earlier.isShared) || !isRequested(issuers[index].issuer)) continue;
-    // A scheduled fetch may have begun before the provider published the new key, so start again.
-    if (earlier) earlier.close();
-    fetches.set(url, new Fetch(url, true));
+  isUnfinished = outcomes.filter((outcome) => outcome.isTaken).length == MAX_REPLIES;
+  for (let index = 0; index < outcomes.length; index++) {
+    const outcome = outcomes[index];
+    const cause = outcome.isTaken || isUnfinished ? outcome.error : "its row is locked";
+    const issuer = toJsonb(outcome.issuer).toString();
+    if (cause !== null) log(LogLevel.Warning, `kept the old keys of the issuer ${issuer}`, cause);
   }
 }
 
-function beginDueFetches(schema: string): void {
-  if (!dueUrls) {
-    roundStart = prepare("SELECT now()").one<Timestamp>();
-    dueUrls = prepare(
-      `SELECT DISTINCT jwks_uri FROM ${schema}.jwt_due_issuers(now())`,
-    ).all<string>();
-  }
-  while (dueUrls!.length > 0 && fetches.size < MAX_ROUTINE_FETCHES) {
-    const url = dueUrls!.pop();
-    if (!fetches.has(url)) fetches.set(url, new Fetch(url, false));
-  }
+/** Only logs a failure, since an error would end the visit. */
+function prune(extension: JwtExtension): void {
+  const call = extension.isOld ? "jwt_prune_revocations()" : `_jwt_prune_batch(${MAX_PRUNED})`;
+  const pruned = prepare(`SELECT ${extension.schema}.${call}`).tryAll<i64>();
+  if (pruned.error)
+    log(LogLevel.Warning, "spent revocations were not pruned", pruned.error!.message);
+  else if (pruned.value[0] == MAX_PRUNED) isUnfinished = true;
 }
 
-function storeReply(schema: string, fetch: Fetch): void {
-  const served =
-    prepare(`SELECT issuer, coalesce(checked_at, updated_at) BETWEEN $2 AND clock_timestamp()
-    FROM ${schema}.jwt_issuers WHERE enabled AND jwks_uri = $1`)
-      .bind(fetch.url)
-      .bind(fetch.endedAt)
-      .all<Served>();
-  for (let index = 0; index < served.length; index++) {
-    const issuer = served[index].issuer;
-    if (fetch.isShared) answers.push(new Answer(issuer, fetch.startedAt));
-    if (served[index].hasNewerKeys || fetch.hasGivenUp) continue;
-    const store = prepare(
-      `SELECT error FROM ${schema}.jwt_store_reply($1, $2, $3, $4, $5, $6, 60)`,
-    );
-    const stored = fetch.bindReply(store.bind(issuer).bind(fetch.url)).one<Stored>();
-    needsExport = true;
-    if (stored.error !== null) {
-      log(
-        LogLevel.Warning,
-        `kept the old keys of the issuer ${toJsonb(issuer).toString()}`,
-        stored.error!,
-      );
-    }
-  }
-  fetches.delete(fetch.url);
-  fetch.close();
+/** A line for each issuer, as c/schedule.c reads it. What is due is as jwt_due_issuers has it. */
+function listIssuers(schema: string): string {
+  return prepare(`
+    SELECT coalesce(string_agg(concat_ws(' ',
+      encode(timestamptz_send(due_at), 'hex'),
+      encode(timestamptz_send(${CHECKED_AT}), 'hex'),
+      ${DIGEST},
+      encode(convert_to(issuer, 'UTF8'), 'hex'),
+      encode(convert_to(jwks_uri, 'UTF8'), 'hex')
+    ) || chr(10), ''), '')
+    FROM ${schema}.jwt_issuers, coalesce(
+      CASE WHEN checked_at IS NOT NULL THEN check_after END, least(updated_at, now())
+    ) AS due_at
+    WHERE enabled AND jwks_uri IS NOT NULL`).one<string>();
 }

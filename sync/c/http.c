@@ -1,22 +1,38 @@
 /* HTTP requests, through libcurl. The callbacks that libcurl calls must not raise an error. */
 #include "sync.h"
 
-#include "utils/timestamp.h"
+#include "common/base64.h"
+#include "common/hashfn.h"
+#include "miscadmin.h"
+#include "utils/builtins.h"
+#include "utils/json.h"
+#include "utils/memutils.h"
 
 #include <arpa/inet.h>
 #include <curl/curl.h>
 #include <signal.h>
 
-#define TIMEOUT_SECONDS 10L
+#define TIMEOUT_SECONDS 10
+#define MAX_HEADERS_SIZE (64 << 10)
+/* One byte more than the database accepts, so that it notices an oversized body and refuses it. */
+#define MAX_BODY_SIZE ((1 << 20) + 1)
+
+struct HttpRequest {
+  /* NULL once libcurl is done with the request. */
+  CURL *curl;
+  TimestampTz started_at;
+  bool has_ended, has_timed_out, is_freed;
+  long status;
+  /* Empty if the server answered. */
+  char failure[256];
+  uint32 headers_size, body_size;
+  char headers[MAX_HEADERS_SIZE];
+  char body[MAX_BODY_SIZE];
+};
 
 static CURLM *multi;
 static struct curl_slist *request_headers;
-
-static void end_request(HttpRequest *request, const char *failure) {
-  sync_stop_request(request);
-  snprintf(request->reply.failure, sizeof(request->reply.failure), "%s", failure);
-  request->reply.ended_at = GetCurrentTimestamp();
-}
+static List *requests;
 
 /* libcurl gives up the transfer if it gets less than `size` back. */
 static size_t append(char *buffer, uint32 *used, size_t capacity, const char *bytes, size_t size) {
@@ -27,21 +43,41 @@ static size_t append(char *buffer, uint32 *used, size_t capacity, const char *by
 }
 
 static size_t on_header(char *bytes, size_t one, size_t size, void *argument) {
-  Reply *reply = argument;
-  return append(reply->headers, &reply->headers_size, MAX_HEADERS_SIZE, bytes, size);
+  HttpRequest *request = argument;
+  return append(request->headers, &request->headers_size, MAX_HEADERS_SIZE, bytes, size);
 }
 
 static size_t on_body(char *bytes, size_t one, size_t size, void *argument) {
-  Reply *reply = argument;
-  return append(reply->body, &reply->body_size, MAX_BODY_SIZE, bytes, size);
+  HttpRequest *request = argument;
+  return append(request->body, &request->body_size, MAX_BODY_SIZE, bytes, size);
 }
 
-static char *part_of(CURLU *url, CURLUPart part) {
-  char *text = NULL;
-  curl_url_get(url, part, &text, 0);
-  char *copy = pstrdup(text != NULL ? text : "");
-  curl_free(text);
-  return copy;
+typedef struct UrlParts {
+  char scheme[8], host[256], port[8], user[2], password[2];
+} UrlParts;
+
+/* Uses libcurl's parser, so as to check what is fetched. The scheme is empty if it is no URL. */
+static UrlParts parse_url(const char *text) {
+  UrlParts parts = {0};
+  CURLU *url = curl_url();
+  if (url != NULL &&
+      curl_url_set(url, CURLUPART_URL, text, CURLU_NON_SUPPORT_SCHEME) == CURLUE_OK) {
+#define GET(name, field)                                                                           \
+  if (curl_url_get(url, CURLUPART_##name, &part, CURLU_DEFAULT_PORT) == CURLUE_OK) {               \
+    snprintf(parts.field, sizeof(parts.field), "%s", part);                                        \
+    curl_free(part);                                                                               \
+  }
+    char *part;
+    GET(SCHEME, scheme) GET(HOST, host) GET(PORT, port) GET(USER, user) GET(PASSWORD, password);
+  }
+  curl_url_cleanup(url);
+  return parts;
+}
+
+uint64 sync_hash_host(const char *url) {
+  UrlParts parts = parse_url(url);
+  for (char *letter = parts.host; *letter; letter++) *letter = pg_ascii_tolower(*letter);
+  return hash_bytes_extended((unsigned char *)parts.host, strlen(parts.host), atoi(parts.port));
 }
 
 static bool is_loopback(const char *host) {
@@ -50,85 +86,118 @@ static bool is_loopback(const char *host) {
   return pg_strcasecmp(host, "localhost") == 0 || strcmp(host, "[::1]") == 0;
 }
 
-/*
- * Gives NULL, or why the URL is refused. It uses libcurl's parser, so as to check what is fetched.
- */
-static const char *check_address(const HttpRequest *request, const char **proxy) {
-  CURLU *url = curl_url();
-  bool is_url = url != NULL && curl_url_set(url, CURLUPART_URL, request->url,
-                                            CURLU_NON_SUPPORT_SCHEME) == CURLUE_OK;
-  const char *scheme = is_url ? part_of(url, CURLUPART_SCHEME) : "";
-  bool is_local = is_url && is_loopback(part_of(url, CURLUPART_HOST));
-  bool has_user = is_url && (*part_of(url, CURLUPART_USER) || *part_of(url, CURLUPART_PASSWORD));
-  curl_url_cleanup(url);
-  if (!is_url) return "the address is not a URL";
-  if (has_user) return "the URL must not hold a password";
-  if (strcmp(scheme, "https") == 0) return NULL;
-  if (strcmp(scheme, "http") != 0) return "the URL must use HTTPS";
+static const char *setting(const char *name) {
+  return GetConfigOption(name, false, false);
+}
+
+/* Gives NULL, or why the URL is refused. */
+static const char *check_address(const char *url, const char **proxy) {
+  UrlParts parts = parse_url(url);
+  if (!*parts.scheme) return "the address is not a URL";
+  if (*parts.user || *parts.password) return "the URL must not hold a password";
+  if (strcmp(parts.scheme, "https") == 0) return NULL;
+  if (strcmp(parts.scheme, "http") != 0) return "the URL must use HTTPS";
   /*
    * Plain HTTP to loopback must not go through a proxy. For other hosts, HTTP_PROXY is read here
    * because libcurl reads only the lower-case variable.
    */
+  bool is_local = is_loopback(parts.host);
   *proxy = is_local ? "" : getenv("http_proxy") ?: getenv("HTTP_PROXY");
-  if (is_local || request->allows_http) return NULL;
+  if (is_local || strcmp(setting(EXTENSION_NAME ".allow_http"), "on") == 0) return NULL;
   return "the URL must use HTTPS, unless it is a loopback address. On a network that you trust, "
          "set " EXTENSION_NAME ".allow_http";
 }
 
 /* By default libcurl checks certificates and names, follows no redirect and reads no .netrc. */
-static bool configure(CURL *curl, HttpRequest *request, const char *proxy) {
-#define SET(option, value) (curl_easy_setopt(curl, CURLOPT_##option, value) == CURLE_OK)
-#if LIBCURL_VERSION_NUM >= 0x075700
-  /* Without this, a request that timed out would still wait for a name server that hangs. */
-  curl_easy_setopt(curl, CURLOPT_QUICK_EXIT, 1L);
-#endif
-  curl_easy_setopt(curl, CURLOPT_ACCEPT_ENCODING, "");
-  return SET(URL, request->url) && SET(PRIVATE, request) && SET(NOSIGNAL, 1L) &&
-         SET(TIMEOUT, TIMEOUT_SECONDS) && SET(HTTPHEADER, request_headers) &&
-         SET(USERAGENT, EXTENSION_NAME "/" EXTENSION_VERSION) &&
+static bool configure(HttpRequest *request, const char *url, const char *proxy) {
+#define SET(option, value) (curl_easy_setopt(request->curl, CURLOPT_##option, value) == CURLE_OK)
+  const char *ca_file = setting(EXTENSION_NAME ".ca_file");
+  (void)SET(ACCEPT_ENCODING, "");
+  return SET(URL, url) && SET(PRIVATE, request) && SET(NOSIGNAL, 1L) &&
+         SET(HTTPHEADER, request_headers) && SET(USERAGENT, EXTENSION_NAME "/" EXTENSION_VERSION) &&
          SET(SUPPRESS_CONNECT_HEADERS, 1L) && SET(HEADERFUNCTION, on_header) &&
-         SET(HEADERDATA, &request->reply) && SET(WRITEFUNCTION, on_body) &&
-         SET(WRITEDATA, &request->reply) && SET(FORBID_REUSE, 1L) &&
-         (proxy == NULL || SET(PROXY, proxy)) &&
-         (request->ca_file[0] == '\0' || SET(CAINFO, request->ca_file));
+         SET(HEADERDATA, request) && SET(WRITEFUNCTION, on_body) && SET(WRITEDATA, request) &&
+         SET(FORBID_REUSE, 1L) && (proxy == NULL || SET(PROXY, proxy)) &&
+         (!*ca_file || SET(CAINFO, ca_file));
 }
 
-void sync_start_request(HttpRequest *request) {
-  if (multi == NULL && curl_global_init(CURL_GLOBAL_DEFAULT) == CURLE_OK) {
-    request_headers = curl_slist_append(NULL, "Accept: application/jwk-set+json, application/json");
-    multi = curl_multi_init();
-  }
-  memset(&request->reply, 0, offsetof(Reply, headers));
-  request->reply.started_at = GetCurrentTimestamp();
-  const char *proxy = NULL;
-  const char *refusal = check_address(request, &proxy);
-  if (refusal != NULL) return end_request(request, refusal);
-  request->curl = multi != NULL ? curl_easy_init() : NULL;
-  if (request->curl == NULL || !configure(request->curl, request, proxy) ||
-      curl_multi_add_handle(multi, request->curl) != CURLM_OK)
-    end_request(request, "libcurl could not start the request");
+static void end_request(HttpRequest *request, const char *failure) {
+  if (!request->has_ended) snprintf(request->failure, sizeof(request->failure), "%s", failure);
+  request->has_ended = true;
 }
 
-void sync_stop_request(HttpRequest *request) {
+static void detach(HttpRequest *request) {
   if (request->curl == NULL) return;
   curl_multi_remove_handle(multi, request->curl);
   curl_easy_cleanup(request->curl);
   request->curl = NULL;
 }
 
-/* Uses libcurl's generic messages, since its detailed ones can quote a proxy's password. */
-static const char *explain(CURLcode result) {
-  if (result == CURLE_OPERATION_TIMEDOUT)
-    return psprintf("there was no answer within %ld s", TIMEOUT_SECONDS);
-  bool needs_ca = result == CURLE_PEER_FAILED_VERIFICATION || result == CURLE_SSL_CACERT_BADFILE;
-  return psprintf("the request failed: %s%s", curl_easy_strerror(result),
-                  needs_ca ? ". For a private CA, set " EXTENSION_NAME
-                             ".ca_file to the file of its certificate"
-                           : "");
+HttpRequest *sync_start_request(const char *url) {
+  if (multi == NULL && curl_global_init(CURL_GLOBAL_DEFAULT) == CURLE_OK) {
+    request_headers = curl_slist_append(NULL, "Accept: application/jwk-set+json, application/json");
+    multi = curl_multi_init();
+  }
+  MemoryContext caller = MemoryContextSwitchTo(TopMemoryContext);
+  HttpRequest *request = palloc(sizeof(HttpRequest));
+  memset(request, 0, offsetof(HttpRequest, headers));
+  requests = lappend(requests, request);
+  MemoryContextSwitchTo(caller);
+  request->started_at = GetCurrentTimestamp();
+  const char *proxy = NULL, *refusal = check_address(url, &proxy);
+  if (refusal == NULL && multi != NULL && (request->curl = curl_easy_init()) != NULL &&
+      configure(request, url, proxy) && curl_multi_add_handle(multi, request->curl) == CURLM_OK)
+    return request;
+  detach(request);
+  end_request(request, refusal ?: "libcurl could not start the request");
+  return request;
 }
 
-/* Says whether any request has ended. */
-static bool perform(void) {
+/*
+ * To remove a request while it looks up a name, libcurl would wait for the name server, and hold up
+ * all other requests. So such a request stays until the look-up is over, and the time limit is
+ * ours.
+ */
+static void sweep(void) {
+  ListCell *cell;
+  foreach (cell, requests) {
+    HttpRequest *request = lfirst(cell);
+    curl_off_t lookup_time = 0;
+    if (request->has_ended && request->curl != NULL)
+      curl_easy_getinfo(request->curl, CURLINFO_NAMELOOKUP_TIME_T, &lookup_time);
+    if (lookup_time > 0) detach(request);
+    if (!request->is_freed || request->curl != NULL) continue;
+    requests = foreach_delete_current(requests, cell);
+    pfree(request);
+  }
+}
+
+void sync_free_request(HttpRequest *request) {
+  request->has_ended = request->is_freed = true;
+  sweep();
+}
+
+int sync_count_requests(void) {
+  return list_length(requests);
+}
+
+/* Uses libcurl's generic messages, since its detailed ones can quote a proxy's password. */
+static void finish(HttpRequest *request, CURLcode result) {
+  bool needs_ca = result == CURLE_PEER_FAILED_VERIFICATION || result == CURLE_SSL_CACERT_BADFILE;
+  char failure[sizeof(request->failure)] = "";
+  if (result != CURLE_OK && request->body_size < MAX_BODY_SIZE)
+    snprintf(failure, sizeof(failure), "the request failed: %s%s", curl_easy_strerror(result),
+             needs_ca ? ". For a private CA, set " EXTENSION_NAME
+                        ".ca_file to the file of its certificate"
+                      : "");
+  curl_easy_getinfo(request->curl, CURLINFO_RESPONSE_CODE, &request->status);
+  end_request(request, failure);
+  detach(request);
+}
+
+bool sync_drive_requests(void) {
+  if (requests == NIL) return false;
+  curl_multi_poll(multi, NULL, 0, 10, NULL);
   /* libcurl resolves names in threads, and none of them may take one of the server's signals. */
   sigset_t all, usual;
   sigfillset(&all);
@@ -136,25 +205,74 @@ static bool perform(void) {
   int count;
   curl_multi_perform(multi, &count);
   sigprocmask(SIG_SETMASK, &usual, NULL);
-
-  bool has_ended = false;
-  for (CURLMsg *message; (message = curl_multi_info_read(multi, &count)) != NULL;
-       has_ended = true) {
+  for (CURLMsg *message; (message = curl_multi_info_read(multi, &count)) != NULL;) {
     char *owner;
-    long status = 0;
     curl_easy_getinfo(message->easy_handle, CURLINFO_PRIVATE, &owner);
-    curl_easy_getinfo(message->easy_handle, CURLINFO_RESPONSE_CODE, &status);
-    HttpRequest *request = (HttpRequest *)owner;
-    request->reply.status = status;
-    bool has_answer = message->data.result == CURLE_OK || request->reply.body_size == MAX_BODY_SIZE;
-    end_request(request, has_answer ? "" : explain(message->data.result));
+    finish((HttpRequest *)owner, message->data.result);
   }
-  return has_ended;
+
+  bool has_reply = false;
+  for (int i = 0; i < list_length(requests); i++) {
+    HttpRequest *request = list_nth(requests, i);
+    if (!request->has_ended &&
+        sync_has_passed(TIMEOUT_SECONDS * USECS_PER_SEC, request->started_at)) {
+      request->has_timed_out = true;
+      end_request(request, "there was no answer within " CppAsString2(TIMEOUT_SECONDS) " s");
+    }
+    has_reply |= request->has_ended && !request->is_freed;
+  }
+  sweep();
+  return has_reply;
 }
 
-void sync_drive_requests(int milliseconds) {
-  if (multi == NULL) return pg_usleep(1000L * milliseconds);
-  if (perform()) return;
-  curl_multi_poll(multi, NULL, 0, milliseconds, NULL);
-  perform();
+static void append_base64(StringInfo json, const char *name, const char *bytes, uint32 size) {
+  appendStringInfo(json, ", \"%s\": \"", name);
+  enlargeStringInfo(json, pg_b64_enc_len(size));
+  json->len +=
+      pg_b64_encode((const void *)bytes, size, json->data + json->len, pg_b64_enc_len(size));
+  appendStringInfoChar(json, '"');
+}
+
+char *sync_read_reply(const HttpRequest *request, bool is_requested, TimestampTz now,
+                      bool *has_timed_out) {
+  if (!request->has_ended) return NULL;
+  *has_timed_out = request->has_timed_out;
+  StringInfoData json;
+  initStringInfo(&json);
+  appendStringInfo(&json, "{\"ended_at\": \"%s\", \"is_requested\": %s, \"status\": %ld",
+                   timestamptz_to_str(now), is_requested ? "true" : "false", request->status);
+  append_base64(&json, "headers", request->headers, request->headers_size);
+  append_base64(&json, "body", request->body, request->body_size);
+  appendStringInfoString(&json, ", \"failure\": ");
+  escape_json(&json, request->failure);
+  appendStringInfoChar(&json, '}');
+  return json.data;
+}
+
+static char *await_reply(HttpRequest *request) {
+  char *volatile reply;
+  bool has_timed_out;
+  PG_TRY();
+  {
+    do {
+      sync_drive_requests();
+      CHECK_FOR_INTERRUPTS();
+    } while ((reply = sync_read_reply(request, false, 0, &has_timed_out)) == NULL);
+  }
+  PG_CATCH();
+  {
+    sync_free_request(request);
+    PG_RE_THROW();
+  }
+  PG_END_TRY();
+  sync_free_request(request);
+  return reply;
+}
+
+/* For jwt_trust_provider. Copies the reply to `target`, and gives its size. */
+HOST_IMPORT(uint32, download, uint32 url, uint32 url_size, uint32 target, uint32 capacity) {
+  const char *reply = await_reply(sync_start_request(sync_string(url, url_size)));
+  uint32 size = Min(strlen(reply), capacity);
+  memcpy(host_bytes(target, size), reply, size);
+  return size;
 }

@@ -1,149 +1,128 @@
 /*
- * Key requests: a login that meets an unknown kid asks the worker to fetch its issuer's keys.
+ * Key requests: a login that meets an unknown kid asks the launcher to fetch its issuer's keys.
  * Logins reach this file through fetcher/key_fetcher.h.
  */
 #include "sync.h"
 
-#include "access/xact.h"
 #include "common/hashfn.h"
 #include "fetcher/key_fetcher.h"
 #include "mb/pg_wchar.h"
 #include "miscadmin.h"
-#include "storage/ipc.h"
+#include "storage/latch.h"
 #include "storage/shmem.h"
 #include "storage/spin.h"
-#include "utils/memutils.h"
-#include "utils/timestamp.h"
 
-/*
- * The most requests within one KEY_REQUEST_INTERVAL_MS. Other issuers wait for a scheduled fetch.
+/* An issuer's request is in one of the slots that follow its hash. If all are taken, it has none.
  */
-#define MAX_KEY_REQUESTS 128
-
-typedef struct KeyRequest {
-  Oid database;
-  bool is_pending;
-  uint64 issuer;
-  /* While pending, when the login made it. Once answered, when the fetch that answered it began. */
-  TimestampTz time;
-} KeyRequest;
+#define SLOTS 4096
+#define PROBES 16
 
 static struct {
   slock_t lock;
-  KeyRequest requests[MAX_KEY_REQUESTS];
+  Latch *volatile launcher;
+  volatile bool has_news;
+  KeyRequest requests[SLOTS];
 } *shared;
 
-/* The key requests that this transaction has answered. */
-static List *answered;
-
-static uint64 hash_of(const char *utf8, int size) {
+uint64 sync_hash_issuer(const char *utf8, int size) {
   return hash_bytes_extended((const unsigned char *)utf8, size, 0);
 }
 
-static uint64 hash_of_name(const char *issuer) {
-  const char *utf8 = GetDatabaseEncoding() == PG_SQL_ASCII
-                         ? issuer
-                         : pg_server_to_any(issuer, strlen(issuer), PG_UTF8);
-  return hash_of(utf8, strlen(utf8));
+static bool is_free(const KeyRequest *request, TimestampTz now) {
+  /* The second case is that of a clock which was set back. */
+  return now >= request->pause_end || now < request->pause_end - 2 * KEY_REQUEST_PAUSE;
 }
 
-/* Call `find` and `has_expired` with the spinlock held. */
-static KeyRequest *find(Oid database, uint64 issuer) {
-  for (KeyRequest *request = shared->requests; request < shared->requests + MAX_KEY_REQUESTS;
-       request++)
+/* Takes the spinlock, and gives the issuer's request. With `may_add`, a free slot can become it. */
+static KeyRequest *lock_and_find(Oid database, const char *name, bool may_add, TimestampTz now) {
+  if (GetDatabaseEncoding() != PG_SQL_ASCII) name = pg_server_to_any(name, strlen(name), PG_UTF8);
+  uint64 issuer = sync_hash_issuer(name, strlen(name));
+  KeyRequest *spare = NULL;
+  SpinLockAcquire(&shared->lock);
+  for (int i = 0; i < PROBES; i++) {
+    KeyRequest *request = &shared->requests[(issuer + murmurhash32(database) + i) % SLOTS];
     if (request->issuer == issuer && request->database == database) return request;
-  return NULL;
+    if (may_add && is_free(request, now)) spare = request;
+  }
+  if (spare != NULL) *spare = (KeyRequest){.database = database, .issuer = issuer};
+  return spare;
 }
 
-static bool has_expired(const KeyRequest *request, TimestampTz now) {
-  /* The absolute difference, so that a clock that was set back does not block all new requests. */
-  return llabs(now - request->time) >= 1000L * KEY_REQUEST_INTERVAL_MS;
+static void unlock(bool has_news) {
+  SpinLockRelease(&shared->lock);
+  if (!has_news) return;
+  shared->has_news = true;
+  if (shared->launcher != NULL) SetLatch(shared->launcher);
 }
 
 static void request_keys(Oid database, const char *name) {
-  uint64 issuer = hash_of_name(name);
   TimestampTz now = GetCurrentTimestamp();
-  SpinLockAcquire(&shared->lock);
-  KeyRequest *request = find(database, issuer);
-  for (int i = 0; request == NULL && i < MAX_KEY_REQUESTS; i++)
-    if (has_expired(&shared->requests[i], now)) request = &shared->requests[i];
-  bool is_new = request != NULL && has_expired(request, now);
-  if (is_new) *request = (KeyRequest){database, true, issuer, now};
-  SpinLockRelease(&shared->lock);
-  if (is_new) host_wake_worker(database);
-}
-
-static TimestampTz time_if_pending(Oid database, uint64 issuer) {
-  SpinLockAcquire(&shared->lock);
-  const KeyRequest *request = find(database, issuer);
-  TimestampTz time = request != NULL && request->is_pending ? request->time : 0;
-  SpinLockRelease(&shared->lock);
-  return time;
+  KeyRequest *request = lock_and_find(database, name, true, now);
+  bool is_new = request != NULL && is_free(request, now);
+  if (is_new) {
+    request->is_hanging = request->takes_last_reply = false;
+    request->made_at = now;
+    request->pause_end = now + KEY_REQUEST_PAUSE;
+  }
+  unlock(is_new);
 }
 
 static TimestampTz pending_since(Oid database, const char *name) {
-  return time_if_pending(database, hash_of_name(name));
+  const KeyRequest *request = lock_and_find(database, name, false, 0);
+  TimestampTz time = request != NULL && !request->is_hanging ? request->made_at : 0;
+  unlock(false);
+  return time;
 }
 
-/*
- * Answers are published only when the transaction ends, so that a waiting login sees the new keys.
- */
-static void on_transaction_event(XactEvent event, void *argument) {
-  if (event != XACT_EVENT_COMMIT && event != XACT_EVENT_ABORT) return;
-  for (int i = 0; i < list_length(answered); i++) {
-    const KeyRequest *answer = list_nth(answered, i);
+static void note_found_key(Oid database, const char *name) {
+  KeyRequest *request = lock_and_find(database, name, false, 0);
+  bool is_paused = request != NULL && request->made_at == 0 && request->pause_end != 0;
+  if (is_paused) {
+    request->needless_pause_end = request->pause_end;
+    request->pause_end = 0;
+  }
+  unlock(is_paused);
+}
+
+bool sync_has_new_key_requests(void) {
+  shared->launcher = MyLatch;
+  if (!shared->has_news) return false;
+  shared->has_news = false;
+  pg_memory_barrier();
+  return true;
+}
+
+void sync_serve_key_requests(void (*serve)(KeyRequest *request)) {
+  for (KeyRequest *slot = shared->requests; slot < shared->requests + SLOTS; slot++) {
+    if (slot->made_at == 0 && slot->needless_pause_end == 0) continue;
     SpinLockAcquire(&shared->lock);
-    KeyRequest *request = find(answer->database, answer->issuer);
-    if (request != NULL) *request = *answer;
+    KeyRequest request = *slot, before = request;
+    SpinLockRelease(&shared->lock);
+    serve(&request);
+    request.needless_pause_end = 0;
+    SpinLockAcquire(&shared->lock);
+    /* If a login has changed the slot meanwhile, it is served again. */
+    if (slot->made_at == before.made_at && slot->pause_end == before.pause_end) *slot = request;
     SpinLockRelease(&shared->lock);
   }
-  answered = NIL;
 }
 
 static void attach(void) {
   bool is_found;
-  shared = ShmemInitStruct(EXTENSION_NAME " asks", sizeof(*shared), &is_found);
+  shared = ShmemInitStruct(EXTENSION_NAME " key requests", sizeof(*shared), &is_found);
   SpinLockInit(&shared->lock);
 }
 
 void project_on_load(void) {
   static KeyFetcher fetcher = {request_keys, pending_since};
+  static KeyListener listener = {note_found_key};
   if (!process_shared_preload_libraries_in_progress) return;
   host_reserve_shared_memory(sizeof(*shared), attach);
   *find_rendezvous_variable(KEY_FETCHER_NAME) = &fetcher;
+  *find_rendezvous_variable(KEY_LISTENER_NAME) = &listener;
+  sync_plan_visits();
 }
 
-/* The imports of assembly/key-requests.ts. */
 HOST_IMPORT(uint32, is_preloaded) {
   return shared != NULL;
-}
-
-HOST_IMPORT(uint32, has_asks) {
-  sync_require_worker();
-  TimestampTz now = GetCurrentTimestamp();
-  bool has_any = false;
-  SpinLockAcquire(&shared->lock);
-  for (const KeyRequest *request = shared->requests; request < shared->requests + MAX_KEY_REQUESTS;
-       request++)
-    has_any |=
-        request->is_pending && request->database == MyDatabaseId && !has_expired(request, now);
-  SpinLockRelease(&shared->lock);
-  return has_any;
-}
-
-HOST_IMPORT(uint32, is_asked, uint32 issuer, uint32 size) {
-  sync_require_worker();
-  return time_if_pending(MyDatabaseId, hash_of(host_bytes(issuer, size), size)) != 0;
-}
-
-HOST_IMPORT(void, answer_ask, uint32 issuer, uint32 size, uint64 started_at) {
-  static bool is_watching;
-  sync_require_worker();
-  if (!is_watching) RegisterXactCallback(on_transaction_event, NULL);
-  is_watching = true;
-  MemoryContext caller = MemoryContextSwitchTo(TopTransactionContext);
-  KeyRequest *answer = palloc(sizeof(KeyRequest));
-  *answer = (KeyRequest){MyDatabaseId, false, hash_of(host_bytes(issuer, size), size), started_at};
-  answered = lappend(answered, answer);
-  MemoryContextSwitchTo(caller);
 }

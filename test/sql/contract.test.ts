@@ -81,7 +81,7 @@ test("the columns", async ({ db }) => {
   );
   assert.is(
     await columns("jwt_issuers"),
-    `issuer text, keys text, policy jsonb, jwks_uri text, enabled boolean, updated_at ${time}, checked_at ${time}, last_error text, check_after ${time}`,
+    `issuer text, keys text, policy jsonb, jwks_uri text, enabled boolean, updated_at ${time}, checked_at ${time}, last_error text, check_after ${time}, keys_as_of ${time}`,
   );
   assert.is(
     await columns("jwt_revocations"),

@@ -209,6 +209,9 @@ test("views that show a table with their owner's rights", async ({ db }) => {
     `CREATE VIEW hidden AS TABLE notes; CREATE MATERIALIZED VIEW stored AS TABLE hidden; CREATE VIEW public.shown AS TABLE stored; ${OPEN}`,
     `${VIEW} ${OPEN} ${asOwner} ALTER TABLE notes OWNER TO maker`,
     `${VIEW} ${OPEN} ${asOwner} CREATE POLICY all_rows ON notes TO maker USING (true)`,
+    `${VIEW} ${OPEN} ${asOwner} CREATE TABLE members AS SELECT 'alice' AS name;
+      ALTER TABLE members OWNER TO maker, ENABLE ROW LEVEL SECURITY; GRANT SELECT ON members TO app;
+      ALTER POLICY own_rows ON notes USING (owner IN (TABLE members))`,
   ];
   for (const change of leaks) await assertLeakMended(db, change, "view_bypass", "shown");
   for (const change of [

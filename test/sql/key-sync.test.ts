@@ -11,6 +11,7 @@ const test = sqlSuite("rules for fetched keys");
 const URL = "https://auth.example/keys";
 const [first, second] = [keyFor("EdDSA"), keyFor("EdDSA", 1)];
 const KEYS = jwks(second.jwk);
+const DATE = "date: Sun, 06 Nov 1994 08:49:37 GMT";
 const trust = (db, issuer, url) =>
   db.rows(`SELECT jwt_trust($1, $2::text, '{"audience": false}', $3)`, issuer, first.text, url);
 const store = (db, { status = 200, headers = "", body = KEYS, failure = null, url = URL }) =>
@@ -40,6 +41,12 @@ test("Cache-Control sets the next time, within bounds", async ({ db }) => {
     ["x-cache-control: max-age=900\npage: 7", 300],
     ["cache-control: max-age=1", 60],
     ["cache-control: no-store, max-age=900", 60],
+    ["HTTP/1.1 103 Hints\r\nCache-Control: max-age=900\r\n\r\nHTTP/1.1 200 OK\r\n\r\n", 300],
+    [`${DATE}\nexpires: Sun, 06 Nov 1994 09:09:37 GMT\nage: 200, 7`, 1000],
+    [`${DATE}\nexpires: Sun, 06 Nov 1994 09:09:37 GMT\ncache-control: max-age=900`, 900],
+    ["expires: Sun, 99 Feb 9999 99:99:99 GMT", 3600],
+    ...["0", "-1", "Sun, 06 Foo 2994 08:49:37 GMT"].map((time) => [`expires: ${time}`, 60]),
+    [`cache-control: max-age=900\nage: ${"9".repeat(400)}`, 60],
     [`cache-control: max-age=${"9".repeat(400)}`, 3600],
   ];
   for (const [headers, seconds] of cases) {
@@ -47,6 +54,32 @@ test("Cache-Control sets the next time, within bounds", async ({ db }) => {
     assert.equal([await due(db, seconds - 20), await due(db, seconds)], [[], ["i"]]);
   }
   assert.is((await store(db, { status: 503, headers: "cache-control: max-age=900" })).next_in, 60);
+});
+
+test("each failure in a row doubles the pause, up to 15 minutes", async ({ db }) => {
+  const pauses = [];
+  for (const status of [503, 503, 503, 503, 503, 503, 200, 503])
+    pauses.push((await store(db, { status })).next_in);
+  assert.equal(pauses, [60, 120, 240, 480, 900, 900, 300, 60]);
+});
+
+test("a reply that the origin made before the stored one changes no key", async ({ db }) => {
+  const dated = (seconds) => `date: ${new Date(Date.now() - 1000 * seconds).toUTCString()}`;
+  const outcomeOf = async (body, headers) => (await store(db, { body, headers })).outcome;
+  for (const aged of [(seconds) => `age: ${seconds}`, dated, (s) => `${dated(0)}\nage: ${s}`]) {
+    await trust(db, "i", URL);
+    assert.is(await outcomeOf(KEYS, aged(900)), "updated");
+    assert.is(await outcomeOf(first.text, aged(1200)), "failed");
+    assert.is(await outcomeOf(KEYS, aged(1200)), "unchanged");
+    assert.is(await outcomeOf(first.text, aged(1000)), "failed");
+    assert.is(await outcomeOf(first.text, aged(600)), "updated");
+    assert.is(await outcomeOf(first.text, ""), "unchanged");
+    assert.is(await outcomeOf(KEYS, aged(300)), "failed");
+    assert.is(await db.value("SELECT keys FROM jwt_issuers"), first.text);
+  }
+  // A date in the future would otherwise outlast every true one.
+  assert.is(await outcomeOf(KEYS, dated(-9000)), "updated");
+  assert.is(await outcomeOf(first.text, ""), "updated");
 });
 
 test("an issuer is due when it is new, trusted again or given another address, and never when disabled", async ({
@@ -137,7 +170,7 @@ test("a remote issuer's jwks_uri may not be this machine, however it is spelled"
     return db.row("SELECT * FROM _jwt_sync_discover('https://a.example', NULL, $1, '')", replies);
   };
   const local =
-    "localhost LOCALHOST:1 a.localhost 127.1 127.0.0.1:8 0x7f.1 0177.0.0.1 2130706433 0 [::1] [0:0::01] %6cocalhost /localhost ｌocalhost";
+    "localhost LOCALHOST:1 a.localhost 127.1 127.0.0.1:8 0x7f.1 0177.0.0.1 2130706433 0 [::1] [0:0::01] [::] [::ffff:127.0.0.1] [::FFFF:7f00:1] [0:0:0:0:0:ffff:7f00:1] [::1%25lo] localhost. 127.0.0.1. 0.0.0.0 a.example@localhost a.example\\@127.1 %6cocalhost /localhost ｌocalhost";
   for (const host of local.split(" "))
     assert.match(`${(await step(`http://${host}/k`)).error}`, "jwks_uri is refused", host);
   for (const host of [

@@ -6,7 +6,7 @@ import {
   newDatabase,
   sqlSuite,
 } from "../support/database.ts";
-import { assertHealthy } from "../support/doctor.ts";
+import { assertHealthy, CLOSE_PUBLIC } from "../support/doctor.ts";
 import { keyFor } from "../support/keys.ts";
 import {
   assertClosed,
@@ -292,7 +292,7 @@ test("two SERIALIZABLE requests can each revoke, and see only their snapshots", 
 
 test("the extension's schema cannot be renamed, and others can", async () => {
   const db = await newDatabase({
-    setUp: `CREATE SCHEMA "J w"; CREATE EXTENSION pgjwt_wasm SCHEMA "J w"; CREATE SCHEMA other AUTHORIZATION app`,
+    setUp: `CREATE SCHEMA "J w"; CREATE EXTENSION pgjwt_wasm SCHEMA "J w"; CREATE SCHEMA other AUTHORIZATION app; ${CLOSE_PUBLIC}`,
   });
   for (const role of ["origin", "replica"]) {
     await db.rows(`SET session_replication_role = ${role}`);

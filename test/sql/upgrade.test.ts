@@ -65,13 +65,18 @@ test("the update rewrites no table, and a login that waits for it gets the true 
   await old.close();
 });
 
-test("the update from 0.3.0 makes no login wait", async ({ db }) => {
+test("the update from 0.3.0 waits for a request that signs out, with no deadlock", async ({
+  db,
+}) => {
   const old = await storedBy(db.cluster, "0.3.0");
-  await old.rows(`BEGIN; ${UPDATE}`);
-  await old.another(async (app) => {
-    await app.rows("SET lock_timeout = 1");
-    await app.fails("28000", /revoked/, "SELECT jwt_login($1)", tokenFor("mallory"));
-  }, "app");
+  await old.another(async (request) => {
+    await request.rows(`BEGIN; SELECT jwt_login('${tokenFor("bob")}')`);
+    const update = old.rows(UPDATE);
+    await old.another(waitsForLock);
+    await request.rows(`SELECT jwt_revoke('${ISSUER}', subject => 'bob'); COMMIT`);
+    await update;
+  });
+  await old.fails("28000", /revoked/, "SELECT jwt_login($1)", tokenFor("bob"));
   await old.close();
 });
 
@@ -161,7 +166,7 @@ test("an administrator's grants and owners outlast the update, and a dump after 
   await Promise.all([old.close(), restored.close()]);
 });
 
-test("a lease that spans the update from 0.3.0 is undone, and no login waits", async ({ db }) => {
+test("a lease that spans the update from 0.3.0 is undone", async ({ db }) => {
   const old = await storedBy(db.cluster, "0.3.0");
   const had = `SELECT ARRAY(SELECT relname::text FROM pg_class WHERE relnamespace = pg_my_temp_schema()
     UNION ALL SELECT name FROM pg_prepared_statements
@@ -171,12 +176,7 @@ test("a lease that spans the update from 0.3.0 is undone, and no login waits", a
   await old.another(async (app) => {
     await app.rows(make("kept", 1));
     await app.rows(`SELECT jwt_lease('${tokenFor("alice")}'); ${make("leftover", 2)}`);
-    await old.rows(`BEGIN; ${UPDATE}`);
-    await old.another(
-      (other) => other.rows(`SET lock_timeout = '5s'; SELECT jwt_login('${tokenFor("bob")}')`),
-      "app",
-    );
-    await old.rows("COMMIT");
+    await old.rows(UPDATE);
     await app.rows("SELECT jwt_release()");
     assert.equal(await app.value(had), ["kept", "kept", "1"]);
   }, "app");

@@ -33,7 +33,7 @@ class AuthMethod {
   async startCluster({ settings, ...options } = {}) {
     const cluster = await startTokenCluster(await extensionBuild(), {
       lines: this.lines,
-      settings: { jit: "off", ...settings },
+      settings,
       ...options,
     });
     await configure(cluster, "pgjwt_wasm.trust_file", TRUST_FILE);
@@ -115,7 +115,7 @@ export const trustFileOf = ({ cluster }) => join(cluster.dataDirectory, TRUST_FI
 
 export async function exportTrust(db) {
   const store = await TrustStore.open(urlOf(db.cluster, db.database));
-  await new TrustFile(store, trustFileOf(db)).export();
+  await new TrustFile(store.database, trustFileOf(db)).export();
 }
 
 export function store(db, policy = LOGIN_POLICY, keys = issuerKey.text, issuer = ISSUER) {

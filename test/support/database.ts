@@ -22,7 +22,7 @@ export function substituteCluster(cluster, titles) {
 
 export async function startCluster(env = {}, settings = {}) {
   assert.not(substitute, "This test needs a server.");
-  return startThrowawayCluster([await extensionBuild()], { jit: "off", ...settings }, env);
+  return startThrowawayCluster([await extensionBuild()], settings, env);
 }
 
 export const sharedCluster = once(async () => substitute ?? startCluster());

@@ -28,7 +28,7 @@ export async function startSyncCluster(settings = {}, env = {}) {
       ...(SERVER_HAS.PAM ? ["local all visitor pam pamservice=token"] : []),
       "local all all trust",
     ],
-    settings: { jit: "off", ...PRELOAD, ...settings },
+    settings: { ...PRELOAD, ...settings },
     env: { ...NO_PROXIES, ...env },
   });
   return cluster;
@@ -69,6 +69,19 @@ export async function startProvider(site) {
   };
   return provider;
 }
+
+/** Adds issuers that each have an address of their own at the site, the first of them longest overdue. */
+export const addIssuers = (db, site, count, keys, overdue = "1 hour") =>
+  db.rows(
+    `INSERT INTO jwt_issuers (issuer, keys, policy, jwks_uri, checked_at, check_after)
+     SELECT $1 || '/' || n, $3, '{"audience": "app"}', $1 || '/' || n, now() - interval '1 day',
+       now() - $4::interval + n * interval '1 ms'
+     FROM generate_series(1, $2::int) n`,
+    site.url,
+    count,
+    keys,
+    overdue,
+  );
 
 export { errorOf } from "./tenants.ts";
 

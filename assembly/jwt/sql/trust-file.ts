@@ -10,15 +10,11 @@ import {
   Utf8,
 } from "pgjwt-wasm/sdk/unstable";
 import { keySetFor } from "../../keys/cache";
+import { badCall } from "../bad-call";
 import { Policy } from "../policy";
 import { Principal } from "../principal";
 import { Trust, TrustedIssuer } from "../trust";
-import {
-  invalidTrustFile,
-  MAX_TRUST_FILE_SIZE,
-  readTrustFile,
-  TrustFileEntry,
-} from "../trust-file";
+import { MAX_TRUST_FILE_SIZE, readTrustFile, TrustFileEntry } from "../trust-file";
 import { requireUsable, storedText } from "./arguments";
 
 /** Only for use before a database is chosen, when text is not converted from UTF-8. */
@@ -69,7 +65,10 @@ function sortsBefore(left: Bytes, right: Bytes): bool {
 
 function fetchIssuers(contents: Deferred<Bytes>): JsonValue {
   if (contents.byteLength > MAX_TRUST_FILE_SIZE) {
-    invalidTrustFile("It is larger than the limit of 2097152 bytes.");
+    badCall(
+      "the trust file is too large",
+      "It is larger than the limit of 2097152 bytes. It holds the keys of every issuer whose policy has login, so take login from those that do not need it.",
+    );
   }
   return readTrustFile(contents.fetch());
 }

@@ -36,7 +36,7 @@ export async function buildFixture(name, options) {
 
 export async function startCluster(builds, settings = {}) {
   const env = isSanitized ? await sanitizerEnvironment() : {};
-  return startThrowawayCluster(builds, { jit: "off", ...settings }, env);
+  return startThrowawayCluster(builds, settings, env);
 }
 
 let shared;

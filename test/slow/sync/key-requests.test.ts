@@ -37,7 +37,7 @@ test.before.each(async ({ db }) => {
   await settled(db);
 });
 
-/** With the record of a fetch, so that only an ask causes another. */
+/** With the record of a fetch, so that only a key request causes another. */
 async function trusted(db, policy, provider) {
   provider ??= await startProvider();
   await provider.trustIn(db, policy);
@@ -216,20 +216,52 @@ test("a provider that hangs keeps its keys, is given up on, and holds up no othe
   );
 });
 
-test("databases that share a provider that hangs do not each keep a worker for it", async ({
+test("a provider can rotate twice in a row, and a made-up kid still starts the long pause", async ({
   db,
 }) => {
-  const silent = await trusted(db);
-  const others = [await syncDatabase(db.cluster), await syncDatabase(db.cluster)];
-  for (const each of others) await trusted(each, {}, silent);
-  silent.hang();
-  await Promise.all([db, ...others].map((each) => errorOf(each, silent.token(1))));
-  await eventually("two have left", async () => (await workerPids(db)).length === 1);
-  assert.is(silent.fetches.length, 1);
-  for (const each of [db, ...others])
-    assert.is(await each.value("SELECT last_error FROM jwt_issuers"), null);
-  await db.rows("SELECT pg_terminate_backend(unnest($1::int[]))", await workerPids(db));
-  for (const each of others) await each.close();
+  const provider = await trusted(db);
+  for (const number of [1, 2]) {
+    provider.publish(number);
+    assert.is(await errorOf(db, provider.token(number)), null);
+  }
+  // This fetch brings a new key too, but not the one that was asked for.
+  provider.publish(3);
+  for (const number of [8, 9])
+    assert.is(await errorOf(db, provider.token(number)), "no_matching_key");
+  assert.equal([await errorOf(db, provider.token(3)), provider.fetches.length], [null, 3]);
+});
+
+test("a reply from a cache that lags does not bring a withdrawn key back", async ({ db }) => {
+  const provider = await trusted(db);
+  provider.publish(1);
+  assert.is(await errorOf(db, provider.token(1)), null);
+  provider.answer = (reply) => reply.writeHead(200, { age: 600 }).end(provider.keys(0, 1));
+  assert.is(await errorOf(db, provider.token(0)), "no_matching_key");
+  assert.match(await db.value("SELECT last_error FROM jwt_issuers"), "older than the stored keys");
+});
+
+test("locked rows and a backlog to prune do not keep a new key waiting", async ({ db }) => {
+  const [locked, good] = [await trusted(db), await trusted(db)];
+  await db.rows(
+    `INSERT INTO jwt_issuers (issuer, keys, policy, jwks_uri)
+     SELECT 'locked ' || n, keys, policy, jwks_uri FROM jwt_issuers, generate_series(1, 120) n
+     WHERE issuer = $1`,
+    locked.url,
+  );
+  await db.rows(`CREATE TABLE batches (size bigint);
+    CREATE FUNCTION note_batch() RETURNS trigger LANGUAGE plpgsql
+      AS 'BEGIN INSERT INTO public.batches SELECT count(*) FROM gone; RETURN NULL; END';
+    CREATE TRIGGER note AFTER DELETE ON jwt_revocations REFERENCING OLD TABLE AS gone
+      EXECUTE FUNCTION note_batch();
+    INSERT INTO jwt_revocations (issuer, jti, until) SELECT 'i', n, now() FROM generate_series(1, 25000) n`);
+  locked.publish(1);
+  good.publish(1);
+  await db.another(async (holder) => {
+    await holder.rows("BEGIN; SELECT FROM jwt_issuers WHERE issuer LIKE 'locked%' FOR UPDATE");
+    assert.is(await errorOf(db, good.token(1)), null);
+    await eventually("all are pruned", () => db.value("SELECT sum(size) = 25000 FROM batches"));
+  });
+  assert.is(await db.value("SELECT max(size)::int FROM batches"), 10000);
 });
 
 test("a logout token whose key is newer than the snapshot is to be tried again", async ({ db }) => {
@@ -252,7 +284,6 @@ test("a wait can be cancelled, and DROP DATABASE does not wait for a fetch", asy
   await doomed.fails("57014", /timeout/, "SELECT jwt_login($1)", provider.token(1));
   await doomed.close();
   await eventually("it is fetching", () => provider.fetches.length);
-  assert.is((await workerPids(db)).length, 1);
   await db.rows(`DROP DATABASE ${doomed.database}`);
 });
 
@@ -269,7 +300,8 @@ needing(test, "PAM")(
     provider.publish(1);
     assert.is(await subjectOf(provider.token(1)), "ada");
     await PAM.assertRefused(db, provider.token(0), "no_matching_key", /kid/, { user: "visitor" });
-    assert.is(provider.fetches.length, 1);
+    // The first fetch brought its key, so the withdrawn one could cause a second.
+    assert.is(provider.fetches.length, 2);
   },
 );
 

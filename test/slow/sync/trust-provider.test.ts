@@ -191,6 +191,16 @@ test("the server's HTTPS_PROXY is used, but not for HTTP to loopback. With no pr
   await db.close();
 });
 
+test("ALL_PROXY is used where no other proxy is set", async () => {
+  const proxy = await startProxy();
+  const env = { ALL_PROXY: `http://${proxy.address}` };
+  const db = await syncDatabase(await startSyncCluster(RARE_VISITS, env));
+  const { provider } = await privateProvider(db.cluster);
+  await refuses(db, /certificate/, provider.url);
+  assert.is(proxy.tunnels.length, 1);
+  await db.close();
+});
+
 test("the doctor says that the worker is not loaded, and how to load it beside other libraries", async () => {
   const db = await syncDatabase(await startSyncCluster({ shared_preload_libraries: "plpgsql" }));
   const UNLOADED = "SELECT detail FROM jwt_doctor() WHERE problem = 'worker_not_loaded'";

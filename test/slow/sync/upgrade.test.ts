@@ -8,12 +8,18 @@ import {
   stageRecordedScript,
   recordedVersions,
 } from "../../../loader/postgres/upgrade-check.ts";
-import { sqlSuite } from "../../support/database.ts";
+import { eventually, sqlSuite } from "../../support/database.ts";
 import { stageRelease } from "../../support/releases.ts";
-import { RARE_VISITS, startProvider, startSyncCluster, syncDatabase } from "../../support/sync.ts";
+import {
+  errorOf,
+  QUICK_VISITS,
+  startProvider,
+  startSyncCluster,
+  syncDatabase,
+} from "../../support/sync.ts";
 
 const test = sqlSuite("upgrades of pgjwt_wasm_sync", async () =>
-  syncDatabase(await startSyncCluster(RARE_VISITS)),
+  syncDatabase(await startSyncCluster({ ...QUICK_VISITS, "pgjwt_wasm.trust_file": "trust.json" })),
 );
 const schemaOf = (db) => describeSchema((sql) => db.rows(sql));
 
@@ -26,10 +32,18 @@ for (const version of recordedVersions(syncProject)) {
       setUp: `${stageRelease(cluster, version)}; ${stageRecordedScript(cluster, syncProject, version)}`,
     });
     const provider = await startProvider();
-    assert.is(await provider.trustIn(old), provider.url);
-    for (const extension of ["pgjwt_wasm", "pgjwt_wasm_sync"]) {
-      await old.rows(`ALTER EXTENSION ${extension} UPDATE`);
-      assert.is(await provider.trustIn(old), provider.url);
+    const filed = `SELECT bool_or(keys = $1)
+      FROM jwt_inspect_trust_file(pg_read_binary_file('trust.json', 0, 100000, true))`;
+    for (const [step, extension] of [undefined, "pgjwt_wasm", "pgjwt_wasm_sync"].entries()) {
+      if (extension) await old.rows(`ALTER EXTENSION ${extension} UPDATE`);
+      assert.is(await provider.trustIn(old, { login: { roles: ["visitor"] } }), provider.url);
+      provider.publish(step + 1);
+      assert.is(await errorOf(old, provider.token(step + 1)), null);
+      await old.rows("SELECT jwt_revoke($1, 'spent', until => now())", provider.url);
+      await eventually("it has pruned", () =>
+        old.value("SELECT count(*) = 0 FROM jwt_revocations"),
+      );
+      assert.is(await old.value(filed, provider.keys(step + 1)), true);
     }
     assert.equal(schemaDifferences(await schemaOf(old), await schemaOf(db)), []);
     await old.close();

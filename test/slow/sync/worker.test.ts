@@ -115,14 +115,14 @@ test("a failure or a locked row keeps the old keys, is logged, and holds up no o
     await hasKeys(db, good, 1);
     await eventually(
       "both are logged",
-      () => /answered 503/.test(log()) && /lock timeout/.test(log()),
+      () => /answered 503/.test(log()) && /its row is locked/.test(log()),
     );
     await hasKeys(db, failing, 0);
   });
   await hasKeys(db, locked, 1);
 });
 
-test("routine work goes on while a visit waits for a provider that hangs", async ({ db }) => {
+test("routine work goes on while a provider hangs", async ({ db }) => {
   const [silent, good] = [await startProvider(), await startProvider()];
   for (const provider of [silent, good]) await provider.trustIn(db);
   await isChecked(db);
@@ -134,31 +134,41 @@ test("routine work goes on while a visit waits for a provider that hangs", async
   await hasKeys(db, good, 1);
   await visited(db);
   assert.is(await db.value("SELECT count(last_error)::int FROM jwt_issuers"), 0);
-  await db.rows("DELETE FROM jwt_issuers");
-  await db.rows("SELECT pg_terminate_backend(unnest($1::int[]))", await workerPids(db));
 });
 
-test("killing the worker or the launcher in mid-fetch loses nothing", async ({ db }) => {
+test("killing the launcher in mid-fetch, or a visit as it stores, loses nothing", async ({
+  db,
+}) => {
   const provider = await startProvider();
+  const kill = async (type) =>
+    db.rows("SELECT pg_terminate_backend(unnest($1::int[]))", await workerPids(db, type));
   await provider.trustIn(db);
   await isChecked(db);
-  for (const [number, types] of [
-    [1, ["worker"]],
-    [2, ["launcher", "worker"]],
-  ]) {
-    const before = await db.row("SELECT keys, checked_at, last_error FROM jwt_issuers");
-    provider.fetches.length = 0;
-    provider.answer = (reply) => reply.write(provider.keys(number).slice(0, 20));
-    await makeDue(db);
-    await eventually("it is fetching", () => provider.fetches.length);
-    assert.equal(await db.row("SELECT keys, checked_at, last_error FROM jwt_issuers"), before);
-    assert.is(await errorOf(db, provider.token(number - 1)), null);
-    provider.publish(number);
-    for (const type of types)
-      await db.rows("SELECT pg_terminate_backend(unnest($1::int[]))", await workerPids(db, type));
-    await hasKeys(db, provider, number);
-    assert.is(await db.value("SELECT last_error FROM jwt_issuers"), null);
-  }
+  const before = await db.row("SELECT keys, checked_at, last_error FROM jwt_issuers");
+  provider.fetches.length = 0;
+  provider.answer = (reply) => reply.write(provider.keys(1).slice(0, 20));
+  await makeDue(db);
+  await eventually("it is fetching", () => provider.fetches.length);
+  assert.equal(await db.row("SELECT keys, checked_at, last_error FROM jwt_issuers"), before);
+  assert.is(await errorOf(db, provider.token(0)), null);
+  provider.publish(1);
+  await kill("launcher");
+  await hasKeys(db, provider, 1);
+
+  await db.rows(`CREATE SEQUENCE stores;
+    CREATE FUNCTION die_once() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
+      IF nextval('public.stores') = 1 THEN PERFORM pg_terminate_backend(pg_backend_pid()), pg_sleep(60); END IF;
+      RETURN NULL;
+    END $$;
+    CREATE TRIGGER die_once AFTER UPDATE OF keys ON jwt_issuers FOR EACH ROW EXECUTE FUNCTION die_once()`);
+  provider.publish(2);
+  await makeDue(db);
+  await hasKeys(db, provider, 2);
+  assert.equal(await db.row("SELECT last_error, last_value::int FROM jwt_issuers, stores"), {
+    last_error: null,
+    last_value: 2,
+  });
+  await db.rows("DROP FUNCTION die_once CASCADE");
 });
 
 needing(test, "PAM")(
@@ -240,6 +250,30 @@ needing(test, "PAM")(
     );
   },
 );
+
+needing(test, "PAM")(
+  "a trust file that would be too large is kept, with the cause",
+  async ({ db }) => {
+    const [provider, log] = [await startProvider(), watchLog(db)];
+    await provider.trustIn(db, { login: { roles: ["visitor"] } });
+    await visited(db);
+    const before = readFileSync(trustFileOf(db), "utf8");
+    await db.rows(`INSERT INTO jwt_issuers (issuer, keys, policy)
+    SELECT n, rpad(keys, 800000), policy FROM jwt_issuers, generate_series(1, 3) n`);
+    await visited(db);
+    assert.match(log(), /not written: the trust file is too large\n.*take login from/);
+    assert.is(readFileSync(trustFileOf(db), "utf8"), before);
+  },
+);
+
+test("it says so when max_worker_processes leaves it no process", async () => {
+  const settings = { max_worker_processes: "1", max_logical_replication_workers: "0" };
+  const full = await startSyncCluster(settings);
+  await eventually("it warns", () =>
+    /no worker process is free\n.*max_worker_processes/.test(readFileSync(full.logFile, "utf8")),
+  );
+  full.dispose();
+});
 
 test("nobody else can call the worker's function", ({ db }) =>
   db.fails("42501", /only the worker/, "SELECT _jwt_sync_visit()"));

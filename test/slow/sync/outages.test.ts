@@ -1,0 +1,183 @@
+// One provider's outage harms no other customer. benchmarks/outage.ts has the same at full size.
+
+import { chmodSync } from "node:fs";
+import { join } from "node:path";
+import { test } from "uvu";
+import * as assert from "uvu/assert";
+import { TOOL_ROOT } from "../../../loader/project.ts";
+import { temporaryDirectory } from "../../../loader/system/cleanup.ts";
+import { run } from "../../../loader/system/programs.ts";
+import { times } from "../../../sdk/test/support/random.ts";
+import { watchLog } from "../../support/auth-methods.ts";
+import { eventually } from "../../support/database.ts";
+import { startSite } from "../../support/site.ts";
+import {
+  addIssuers,
+  errorOf,
+  QUICK_VISITS,
+  RARE_VISITS,
+  settled,
+  startProvider,
+  startSyncCluster,
+  syncDatabase,
+} from "../../support/sync.ts";
+
+async function withDatabases(count, settings, work, env) {
+  const cluster = await startSyncCluster({ track_functions: "all", ...settings }, env);
+  const databases = [];
+  while (databases.length < count) databases.push(await syncDatabase(cluster));
+  await work(databases);
+  for (const db of databases) await db.close();
+  cluster.dispose();
+}
+
+async function silentSite() {
+  const site = await startSite();
+  site.handle = () => {};
+  return site;
+}
+
+const countWhere = (db, condition, ...values) =>
+  db.value(`SELECT count(*)::int FROM jwt_issuers WHERE ${condition}`, ...values);
+
+/** A visit calls the worker's function twice. */
+const visitsTo = (db) =>
+  db.value(
+    "SELECT coalesce(sum(calls), 0)::int / 2 FROM pg_stat_user_functions WHERE funcname = '_jwt_sync_visit'",
+  );
+
+test("a host that hangs gets 32 fetches, the longest overdue first, and others go on", () =>
+  withDatabases(1, QUICK_VISITS, async ([db]) => {
+    const [silent, healthy] = [await silentSite(), await startProvider()];
+    healthy.site.handle = (_, reply) => reply.end(healthy.keys(1));
+    await db.rows("BEGIN");
+    await addIssuers(db, silent, 300, healthy.keys(0), "2 hours");
+    await addIssuers(db, healthy.site, 150, healthy.keys(0));
+    await db.rows("COMMIT");
+    await eventually(
+      "the healthy ones have their keys",
+      async () => (await countWhere(db, "keys = $1", healthy.keys(1))) === 150,
+    );
+    assert.is(healthy.site.requests.length, 150);
+
+    // The next 32 are those that have waited longest, and not the first again.
+    await eventually("more are tried", () => silent.requests.length >= 64);
+    const numbers = (from) =>
+      silent.requests
+        .slice(from, from + 32)
+        .map((path) => Number(path.slice(1)))
+        .sort((a, b) => a - b);
+    assert.equal(
+      [...numbers(0), ...numbers(32)],
+      times(64, (index) => index + 1),
+    );
+    assert.is(silent.requests.length, 64);
+
+    // A login that waited would get this key.
+    silent.handle = (_, reply) => setTimeout(() => reply.end(healthy.keys(1)), 1000);
+    for (const number of [1, 300]) {
+      const token = healthy.token(1, { iss: `${silent.url}/${number}` });
+      assert.is(await errorOf(db, token), "no_matching_key");
+    }
+  }));
+
+test("databases that share an address cause one fetch, and no visit waits for it", () =>
+  withDatabases(6, { ...RARE_VISITS, log_min_messages: "debug1" }, async (all) => {
+    const [shared, healthy] = [await startProvider(), await startProvider()];
+    for (const db of all) await shared.trustIn(db);
+    await healthy.trustIn(all[0]);
+    for (const db of all)
+      await db.rows("UPDATE jwt_issuers SET checked_at = now(), check_after = 'infinity'");
+    await settled(all[0]);
+    shared.fetches.length = 0;
+    shared.hang();
+    healthy.publish(1);
+    const log = watchLog(all[0]);
+
+    await Promise.all(all.map((db) => errorOf(db, shared.token(1))));
+    await settled(all[0]);
+    assert.is(await errorOf(all[0], healthy.token(1)), null);
+    for (const db of all)
+      await eventually("it has the failure", () => countWhere(db, "last_error LIKE '%no answer%'"));
+    assert.is(shared.fetches.length, 1);
+    await settled(all[0]);
+    // One visit to find the issuer, and one to store the failure.
+    assert.is(await visitsTo(all[5]), 2);
+
+    let [running, most] = [0, 0];
+    for (const [, event] of log().matchAll(/(starting|unregistering) background worker/g))
+      most = Math.max(most, (running += event === "starting" ? 1 : -1));
+    assert.is(most, 3);
+
+    // A login that waited would get this key.
+    shared.answer = (reply) => setTimeout(() => reply.end(shared.keys(1)), 1000);
+    await eventually("it fetches again", async () => {
+      assert.is(await errorOf(all[1], shared.token(1)), "no_matching_key");
+      return shared.fetches.length === 2;
+    });
+    await eventually("the key has come", async () => !(await errorOf(all[1], shared.token(1))));
+  }));
+
+test("a scheduled fetch serves every database, and idle ones are rarely visited", () =>
+  withDatabases(12, { ...QUICK_VISITS, autovacuum: "off" }, async ([busy, ...idle]) => {
+    const provider = await startProvider();
+    for (const db of [busy, ...idle]) await provider.trustIn(db);
+    for (const db of [busy, ...idle])
+      await eventually("it has fetched", () => countWhere(db, "checked_at IS NOT NULL"));
+
+    provider.fetches.length = 0;
+    provider.publish(1);
+    await busy.rows("UPDATE jwt_issuers SET check_after = now()");
+    for (const db of idle)
+      await eventually("it has the keys", () => countWhere(db, "keys = $1", provider.keys(1)));
+    assert.is(provider.fetches.length, 1);
+
+    const count = async () => Promise.all([busy, ...idle].map(visitsTo));
+    const before = await count();
+    await eventually("20 rounds have passed", async () => {
+      await busy.rows("SELECT txid_current()");
+      return (await visitsTo(busy)) >= before[0] + 20;
+    });
+    const [rounds, ...visits] = (await count()).map((each, index) => each - before[index]);
+    assert.ok(Math.max(...visits) <= rounds / 2, `${visits} in ${rounds} rounds`);
+  }));
+
+test("an idle database is visited when its keys fall due", () =>
+  withDatabases(1, RARE_VISITS, async ([db]) => {
+    const [provider, other] = [await startProvider(), await startProvider()];
+    for (const each of [provider, other]) await each.trustIn(db);
+    await db.rows("UPDATE jwt_issuers SET checked_at = now(), check_after = now() + '3 s'");
+    provider.publish(1);
+    // This causes the one visit that the schedule comes from.
+    await errorOf(db, other.token(1));
+    await eventually("it has the keys", () => countWhere(db, "keys = $1", provider.keys(1)));
+  }));
+
+test("a name server that hangs holds up no other fetch, and no cancel", async () => {
+  // LD_PRELOAD takes no path with a space in it.
+  const folder = temporaryDirectory("/tmp/pgjwt-wasm-resolver-").path;
+  const library = join(folder, "resolver.so");
+  await run("cc", [
+    "-shared",
+    "-fPIC",
+    "-o",
+    library,
+    join(TOOL_ROOT, "test/support/hanging-resolver.c"),
+  ]);
+  chmodSync(folder, 0o755);
+  const work = async ([db]) => {
+    assert.match(await db.value("SELECT pg_read_file('/proc/self/maps')"), library);
+    const provider = await startProvider();
+    await addIssuers(db, { url: "https://hangs.test" }, 1, provider.keys(0));
+    await db.rows("SET statement_timeout = '300ms'");
+    await db.fails("57014", /timeout/, `SELECT jwt_trust_provider('https://hangs.test', '{}')`);
+    await db.rows("RESET statement_timeout");
+    await eventually("it gives up", () => countWhere(db, "last_error LIKE '%no answer%'"));
+    await provider.trustIn(db);
+    provider.publish(1);
+    assert.is(await errorOf(db, provider.token(1)), null);
+  };
+  await withDatabases(1, QUICK_VISITS, work, { LD_PRELOAD: library });
+});
+
+test.run();
