@@ -30,6 +30,8 @@ import { signing, SIGNING_CASES } from "./signing.ts";
 import * as verification from "./verification.ts";
 
 const SET_UP = `
+  -- A query of thousands of calls costs enough to be compiled, and that would hide their time.
+  ALTER DATABASE postgres SET jit = off;
   CREATE EXTENSION pgjwt_wasm;
   CREATE EXTENSION trivial;
   CREATE FUNCTION native_verify(token text, public_key text, algorithm text)
@@ -60,7 +62,6 @@ async function startBench(rounds: number, env: NodeJS.ProcessEnv): Promise<Bench
     [built, await build(trivial, installation), ...native],
     {
       shared_buffers: "512MB",
-      jit: "off",
       autovacuum: "off",
       max_parallel_workers_per_gather: "0",
       max_wal_size: "4GB",

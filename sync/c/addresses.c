@@ -30,22 +30,29 @@ Address *sync_find_address(const char *digest, const char *url) {
   return address;
 }
 
-static int count_fetches_at(uint64 host) {
+static int count_fetches_at(uint64 host, TimestampTz started_before) {
   int count = 0;
-  for (int i = 0; i < list_length(fetching); i++)
-    count += ((Address *)list_nth(fetching, i))->host == host;
+  for (int i = 0; i < list_length(fetching); i++) {
+    const Address *address = list_nth(fetching, i);
+    count += address->host == host && address->started_at < started_before;
+  }
   return count;
 }
 
-/* One address that hangs says little about the others of a large provider. Many of them do. */
+/*
+ * One address that hangs says little about the others of a large provider, and eight of them do.
+ * After a timeout at the host, the fetches that have only just started there count too.
+ */
 bool sync_is_hanging(const Address *address) {
-  return address->has_timed_out ||
-         (address->has_host_timed_out && count_fetches_at(address->host) >= 8);
+  TimestampTz since =
+      address->has_host_timed_out ? DT_NOEND : GetCurrentTimestamp() - USECS_PER_SEC;
+  return address->has_timed_out || count_fetches_at(address->host, since) >= 8;
 }
 
 static void collect_reply(Address *address, const char *path) {
   TimestampTz now = GetCurrentTimestamp();
-  char *reply = sync_read_reply(address->request, address->was_requested, now, &address->has_timed_out);
+  char *reply =
+      sync_read_reply(address->request, address->was_requested, now, &address->has_timed_out);
   if (reply == NULL) return;
   sync_write_file(path, reply, strlen(reply), false);
   pfree(reply);
@@ -92,7 +99,8 @@ static bool may_start(const Address *address) {
               : address->is_requested                               ? MAX_FETCHES
                                                                     : MAX_SCHEDULED_FETCHES;
   return address->request == NULL && sync_count_requests() < limit &&
-         count_fetches_at(address->host) < MAX_FETCHES_PER_HOST / (address->has_timed_out ? 2 : 1) &&
+         count_fetches_at(address->host, DT_NOEND) <
+             MAX_FETCHES_PER_HOST / (address->has_timed_out ? 2 : 1) &&
          sync_has_passed(USECS_PER_SEC,
                          address->is_requested ? address->requested_at : address->started_at);
 }

@@ -39,8 +39,9 @@ static volatile bool *was_written;
 /* A transaction that rolls back may have held a lock that kept a visit from storing a reply. */
 static void on_transaction_event(XactEvent event, void *argument) {
   bool has_ended = event == XACT_EVENT_COMMIT || event == XACT_EVENT_ABORT;
-  bool needs_visit = sync_is_worker() ? event == XACT_EVENT_ABORT
-                                      : has_ended && TransactionIdIsValid(GetTopTransactionIdIfAny());
+  bool needs_visit = sync_is_worker()
+                         ? event == XACT_EVENT_ABORT
+                         : has_ended && TransactionIdIsValid(GetTopTransactionIdIfAny());
   if (needs_visit && !was_written[MyDatabaseId % WRITE_FLAGS])
     was_written[MyDatabaseId % WRITE_FLAGS] = true;
 }
@@ -136,8 +137,8 @@ static bool has_reply_to_store(const Issuer *issuer) {
 }
 
 /*
- * A scheduled fetch goes to every database that has its address, so that they all fall due together.
- * Any stranger can cause a requested fetch, so that goes only where it is needed.
+ * A scheduled fetch goes to every database that has its address, so that they all fall due
+ * together. Any stranger can cause a requested fetch, so that goes only where it is needed.
  */
 static void plan_issuer(Database *database, const Issuer *issuer, TimestampTz now) {
   Address *address = issuer->address;
@@ -172,7 +173,8 @@ static void serve_key_request(KeyRequest *request) {
   if (request->made_at == 0) return;
   request->is_hanging = sync_is_hanging(address);
   /* A reply that brought another database its key is likely to bring this one's too. */
-  if (has_reply_to_store(issuer) && request->made_at < address->requested_at + KEY_REQUEST_PAUSE)
+  if ((has_reply_to_store(issuer) || issuer->checked_at >= request->made_at) &&
+      request->made_at < address->requested_at + KEY_REQUEST_PAUSE)
     request->takes_last_reply = true;
   if (request->made_at >= address->pause_end && !request->takes_last_reply) {
     address->is_requested = true;

@@ -184,6 +184,19 @@ test("a remote issuer's jwks_uri may not be this machine, however it is spelled"
     assert.is((await step(`https://${host}/k?a=%20@`)).next_url, `https://${host}/k?a=%20@`);
 });
 
+test("pruning takes a batch by index, and reads no row if none is spent", async ({ db }) => {
+  await db.rows(`INSERT INTO jwt_revocations (issuer, jti, until)
+    SELECT 'i', n, now() + make_interval(days => n - 30) FROM generate_series(1, 2000) n`);
+  const read = `SELECT (seq_tup_read + idx_tup_fetch)::int FROM pg_stat_xact_user_tables
+    WHERE relname = 'jwt_revocations'`;
+  await db.rows("BEGIN");
+  const before = await db.value(read);
+  for (const count of [20, 10, 0])
+    assert.is(await db.value("SELECT _jwt_prune_batch(20)::int"), count);
+  assert.ok((await db.value(read)) - before <= 60);
+  await db.rows("ROLLBACK");
+});
+
 test("the doctor says when no sync has ever run", async ({ db }) => {
   const stale = () => db.column("SELECT detail FROM jwt_doctor() WHERE problem = 'stale_keys'");
   assert.match((await stale())[0], /No sync.*pgjwt_wasm_sync/);

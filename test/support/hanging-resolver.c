@@ -1,4 +1,5 @@
-/* For LD_PRELOAD: a name server that never answers for hangs.test. Nothing is sent for that name. */
+/* For LD_PRELOAD: a name server that never answers for hangs.test. Nothing is sent for that name.
+ */
 #define _GNU_SOURCE
 #include <dlfcn.h>
 #include <netdb.h>

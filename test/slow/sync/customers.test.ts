@@ -213,7 +213,7 @@ test("the worker keeps a template's keys current, and fetches no address from a 
   // The next scheduled fetch is minutes away, so only the token can have caused this one.
   await eventually("the key has come", async () => !(await errorOf(db, provider.tokenOf("b", 1))));
   assert.is(await errorOf(db, provider.tokenOf("acme")), "no_matching_key");
-  assert.equal(provider.site.requests, ["/keys"]);
+  assert.equal(provider.site.requests, ["/keys", "/keys"]);
 
   db.notices.length = 0;
   await db.rows(
