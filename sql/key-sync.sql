@@ -54,7 +54,7 @@ AS $$
 $$;
 COMMENT ON FUNCTION _jwt_sync_age(bytea) IS 'Internal: the seconds that a reply spent in caches.';
 
--- The upper bound is how long a key that its issuer has withdrawn can stay trusted.
+-- While fetches succeed, the upper bound is how long a withdrawn key can stay trusted.
 CREATE FUNCTION _jwt_sync_interval(headers bytea) RETURNS integer
 LANGUAGE sql STABLE
 SET search_path = pg_catalog, pg_temp
@@ -140,20 +140,18 @@ DECLARE
     now() - make_interval(secs => @extschema@._jwt_sync_age(headers)::float8)
   ));
   held_as_of timestamptz;
-  last_pause interval;
+  failed_at timestamptz;
   fetched text;
   detail text;
   recordable text[];
 BEGIN
   BEGIN
-    SELECT held.* INTO held_as_of, last_pause
-    FROM (SELECT NULL::timestamptz, NULL::timestamptz, NULL::timestamptz, NULL::text)
-      AS absent (keys_as_of, checked_at, check_after, last_error),
+    SELECT held.* INTO held_as_of, failed_at
+    FROM (SELECT NULL::timestamptz, NULL::timestamptz, NULL::text)
+      AS absent (keys_as_of, checked_at, last_error),
     LATERAL (
       SELECT keys_as_of,
-        CASE WHEN last_error IS NOT NULL AND isfinite(check_after) AND isfinite(checked_at)
-          THEN check_after - checked_at
-        END
+        CASE WHEN last_error IS NOT NULL AND isfinite(checked_at) THEN checked_at END
       FROM @extschema@.jwt_issuers AS stored WHERE stored.issuer = $1 AND stored.jwks_uri = $2
     ) AS held;
 
@@ -178,8 +176,9 @@ BEGIN
   error := left(regexp_replace(rtrim(error, '.') COLLATE "C", '[^ -~]', '?', 'g'), 500);
   next_in := greatest(min_interval, 1, CASE
     WHEN error IS NULL THEN @extschema@._jwt_sync_interval(headers)
-    -- Each failure in a row doubles the pause.
-    ELSE least(2 * coalesce(extract(epoch FROM last_pause), 0), 15 * min_interval::bigint, 900)
+    -- It is twice the time since the last failure, so fetches that tokens cause do not lengthen it.
+    ELSE least(
+      2 * coalesce(extract(epoch FROM now() - failed_at), 0), 15 * min_interval::bigint, 900)
   END);
 
   -- Keys matter more than the record, so a role that cannot keep one still syncs.

@@ -227,7 +227,10 @@ BEGIN
     checked_at = NULL,
     last_error = NULL,
     check_after = NULL,
-    keys_as_of = NULL;
+    -- New keys may be the answer to a leak, so no older reply may undo them.
+    keys_as_of = CASE jwt_issuers.keys
+      WHEN jwt_trust.keys THEN jwt_issuers.keys_as_of ELSE date_trunc('second', now())
+    END;
 
   IF jwks_uri IS NULL AND earlier.jwks_uri IS NOT NULL THEN
     RAISE WARNING 'the issuer''s keys will no longer be fetched, because no jwks_uri was given'

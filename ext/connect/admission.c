@@ -62,7 +62,7 @@ static Oid wanted_database(void) {
 static JwtAdmission check_by_file(const Credentials *credentials) {
   JwtAdmission admission = read_and_admit(credentials);
   Oid database = jwt_lacks_key && !admission.issuer_name.isnull ? wanted_database() : InvalidOid;
-  if (jwt_has_key_fetcher(database)) {
+  for (int i = 0; i < MAX_KEY_WAITS && jwt_lacks_key && jwt_has_key_fetcher(database); i++) {
     Datum issuer = admission.issuer_name.value;
     jwt_await_keys(database, issuer, &first_wait);
     admission = read_and_admit(credentials);

@@ -14,7 +14,8 @@ typedef struct TokenCheck {
   Issuer *issuer;
   List *lookups;
   TimestampTz first_wait;
-  bool has_refreshed, has_waited;
+  bool has_refreshed;
+  int waits;
 } TokenCheck;
 
 bool jwt_lacks_key;
@@ -77,15 +78,15 @@ static bool have_keys_changed(TokenCheck *check, const Issuer *old) {
 }
 
 /*
- * If the token's kid was unknown, looks once past the statement's snapshot, and then waits once for
- * a fetch. Says whether the keys have changed, so that the check is worth repeating.
+ * If the token's kid was unknown, looks once past the statement's snapshot, and then waits for a
+ * fetch. Says whether the keys have changed, so that the check is worth repeating.
  */
 static bool has_new_keys(TokenCheck *check) {
   const Issuer *old = check->issuer;
-  if (unlikely(check->has_waited) && !jwt_lacks_key && old != NULL)
+  if (unlikely(check->waits > 0) && !jwt_lacks_key && old != NULL)
     jwt_note_found_key(MyDatabaseId, old->name);
-  if (likely(!jwt_lacks_key) || check->has_waited || old == NULL || !old->has_jwks_uri ||
-      !jwt_has_key_fetcher(MyDatabaseId))
+  if (likely(!jwt_lacks_key) || check->waits == MAX_KEY_WAITS || old == NULL ||
+      !old->has_jwks_uri || !jwt_has_key_fetcher(MyDatabaseId))
     return false;
   jwt_lacks_key = false;
   if (!check->has_refreshed) {
@@ -93,7 +94,7 @@ static bool has_new_keys(TokenCheck *check) {
     if (have_keys_changed(check, old)) return true;
   }
   jwt_await_keys(MyDatabaseId, old->name, &check->first_wait);
-  check->has_waited = true;
+  check->waits++;
   return have_keys_changed(check, old);
 }
 

@@ -84,6 +84,8 @@ const char *jwt_find_request_role_fault(const char *name);
 void jwt_prepare_role_check(void);
 
 /* new_keys.c */
+/* The first wait may bring only the reply that another database got, from before the new key. */
+#define MAX_KEY_WAITS 2
 bool jwt_has_key_fetcher(Oid database);
 /*
  * If there is a fetcher, requests a fetch of the issuer's keys, and waits for it. `first_wait`

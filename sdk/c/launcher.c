@@ -21,7 +21,7 @@
 #include "utils/memutils.h"
 #include "utils/timestamp.h"
 
-/* A visit stops counting towards the limit when it has run for LONG_VISIT_MS. */
+/* With no planner, a visit stops counting towards the limit when it has run for LONG_VISIT_MS. */
 #define MAX_VISITS 3
 #define LONG_VISIT_MS 15000
 /* How soon to try again when a visit could not be started. */
@@ -131,7 +131,7 @@ static bool has_room(void) {
   for (int i = 0; i < list_length(visits); i++)
     count += !TimestampDifferenceExceeds(((Visit *)list_nth(visits, i))->began_at,
                                          GetCurrentTimestamp(), LONG_VISIT_MS);
-  return count < MAX_VISITS;
+  return (host_visit_planner ? list_length(visits) : count) < MAX_VISITS;
 }
 
 static void warn_of_no_slot(void) {

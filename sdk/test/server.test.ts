@@ -215,4 +215,19 @@ test("a worker runs where and as whom it is told, and outlasts its errors", asyn
   cluster.dispose();
 });
 
+test("a worker for every database visits idle ones too, each time in a new process", async () => {
+  const built = await buildFixture("server");
+  const settings = { ...preloadSettings(built), "fixture_server.make_round_interval": "100ms" };
+  const cluster = await startCluster([built], settings);
+  const setUp = "CREATE TABLE rounds (call int); CREATE EXTENSION fixture_server";
+  const all = [];
+  while (all.length < 4) all.push(await newDatabase({ cluster, setUp }));
+  for (const db of all) {
+    await eventually("it has had three visits", () => db.value("SELECT count(*) >= 6 FROM rounds"));
+    assert.equal(await db.column("TABLE rounds LIMIT 6"), [1, 2, 1, 2, 1, 2]);
+    await db.close();
+  }
+  cluster.dispose();
+});
+
 test.run();

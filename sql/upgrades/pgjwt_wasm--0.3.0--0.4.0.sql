@@ -180,7 +180,10 @@ BEGIN
     checked_at = NULL,
     last_error = NULL,
     check_after = NULL,
-    keys_as_of = NULL;
+    -- New keys may be the answer to a leak, so no older reply may undo them.
+    keys_as_of = CASE jwt_issuers.keys
+      WHEN jwt_trust.keys THEN jwt_issuers.keys_as_of ELSE date_trunc('second', now())
+    END;
 
   IF jwks_uri IS NULL AND earlier.jwks_uri IS NOT NULL THEN
     RAISE WARNING 'the issuer''s keys will no longer be fetched, because no jwks_uri was given'
@@ -1073,20 +1076,18 @@ DECLARE
     now() - make_interval(secs => @extschema@._jwt_sync_age(headers)::float8)
   ));
   held_as_of timestamptz;
-  last_pause interval;
+  failed_at timestamptz;
   fetched text;
   detail text;
   recordable text[];
 BEGIN
   BEGIN
-    SELECT held.* INTO held_as_of, last_pause
-    FROM (SELECT NULL::timestamptz, NULL::timestamptz, NULL::timestamptz, NULL::text)
-      AS absent (keys_as_of, checked_at, check_after, last_error),
+    SELECT held.* INTO held_as_of, failed_at
+    FROM (SELECT NULL::timestamptz, NULL::timestamptz, NULL::text)
+      AS absent (keys_as_of, checked_at, last_error),
     LATERAL (
       SELECT keys_as_of,
-        CASE WHEN last_error IS NOT NULL AND isfinite(check_after) AND isfinite(checked_at)
-          THEN check_after - checked_at
-        END
+        CASE WHEN last_error IS NOT NULL AND isfinite(checked_at) THEN checked_at END
       FROM @extschema@.jwt_issuers AS stored WHERE stored.issuer = $1 AND stored.jwks_uri = $2
     ) AS held;
 
@@ -1111,8 +1112,9 @@ BEGIN
   error := left(regexp_replace(rtrim(error, '.') COLLATE "C", '[^ -~]', '?', 'g'), 500);
   next_in := greatest(min_interval, 1, CASE
     WHEN error IS NULL THEN @extschema@._jwt_sync_interval(headers)
-    -- Each failure in a row doubles the pause.
-    ELSE least(2 * coalesce(extract(epoch FROM last_pause), 0), 15 * min_interval::bigint, 900)
+    -- It is twice the time since the last failure, so fetches that tokens cause do not lengthen it.
+    ELSE least(
+      2 * coalesce(extract(epoch FROM now() - failed_at), 0), 15 * min_interval::bigint, 900)
   END);
 
   -- Keys matter more than the record, so a role that cannot keep one still syncs.

@@ -11,6 +11,7 @@ const MAX_REPLIES = 100;
 const MAX_PRUNED = 10_000;
 
 const DIGEST = "encode(sha256(convert_to(jwks_uri, 'UTF8')), 'hex')";
+const HEX_NAME = "encode(convert_to(issuer, 'UTF8'), 'hex')";
 /** A time in the future comes from a clock that was set back. */
 const CHECKED_AT = `CASE WHEN coalesce(checked_at, updated_at) <= clock_timestamp()
   THEN coalesce(checked_at, updated_at) ELSE '-infinity' END`;
@@ -20,6 +21,9 @@ declare function requireWorker(): void;
 
 @external("host", "write_schedule")
 declare function writeSchedule(text: ArrayBuffer, size: i32): void;
+
+@external("host", "list_requested")
+declare function listRequested(hashes: StaticArray<i64>, capacity: i32): i32;
 
 class Outcome {
   issuer: string = "";
@@ -38,10 +42,9 @@ export function visit(): bool {
   requireWorker();
   // The keys are committed first, so that the trust file gets no others.
   if (!extension) {
-    // A table that someone has locked must not keep other databases waiting.
-    prepare(
-      "SELECT set_config('lock_timeout', '100ms', false), set_config('jit', 'off', false)",
-    ).run();
+    // Neither a table that someone has locked nor a missing standby may keep other databases waiting.
+    prepare(`SELECT set_config('lock_timeout', '100ms', false), set_config('jit', 'off', false),
+      set_config('synchronous_commit', 'local', false)`).run();
     extension = findJwtExtension();
     storeReplies(extension!.schema);
     return true;
@@ -54,26 +57,32 @@ export function visit(): bool {
   return false;
 }
 
+/** The issuers that logins are waiting for come first. */
 function storeReplies(schema: string): void {
+  const hashes = new StaticArray<i64>(MAX_REPLIES);
+  const requested = `{${hashes.slice<i64[]>(0, listRequested(hashes, MAX_REPLIES)).join()}}`;
   const outcomes = prepare(`
     WITH replies AS MATERIALIZED (
       SELECT issuer, jwks_uri, reply.*
       FROM ${schema}.jwt_issuers, jsonb_to_record(
         pg_read_file('base/pgsql_tmp/pgsql_tmp_pgjwt_wasm_sync.' || ${DIGEST}, 0, 2097152, true)::jsonb
       ) AS reply (
-        ended_at timestamptz, is_requested boolean, status integer, headers text, body text, failure text
+        ended_at timestamptz, status integer, headers text, body text, failure text
       )
       WHERE enabled AND ended_at > greatest(${CHECKED_AT}, now() - interval '60 s') AND ended_at <= now()
     ),
     taken AS MATERIALIZED (
       SELECT issuer FROM ${schema}.jwt_issuers JOIN replies USING (issuer)
-      ORDER BY is_requested DESC, ended_at LIMIT ${MAX_REPLIES}
+      ORDER BY hashtextextended(${HEX_NAME} COLLATE "C", 0) = ANY ($1::bigint[]) DESC, ended_at
+      LIMIT ${MAX_REPLIES}
       FOR NO KEY UPDATE OF jwt_issuers SKIP LOCKED
     )
     SELECT issuer, is_taken, CASE WHEN is_taken THEN (${schema}.jwt_store_reply(
       issuer, jwks_uri, status, decode(headers, 'base64'), decode(body, 'base64'), failure, 60
     )).error END
-    FROM (SELECT *, issuer IN (TABLE taken) AS is_taken FROM replies) AS marked`).all<Outcome>();
+    FROM (SELECT *, issuer IN (TABLE taken) AS is_taken FROM replies) AS marked`)
+    .bind(requested)
+    .all<Outcome>();
 
   isUnfinished = outcomes.filter((outcome) => outcome.isTaken).length == MAX_REPLIES;
   for (let index = 0; index < outcomes.length; index++) {
@@ -100,7 +109,7 @@ function listIssuers(schema: string): string {
       encode(timestamptz_send(due_at), 'hex'),
       encode(timestamptz_send(${CHECKED_AT}), 'hex'),
       ${DIGEST},
-      encode(convert_to(issuer, 'UTF8'), 'hex'),
+      ${HEX_NAME},
       encode(convert_to(jwks_uri, 'UTF8'), 'hex')
     ) || chr(10), ''), '')
     FROM ${schema}.jwt_issuers, coalesce(

@@ -51,8 +51,7 @@ bool sync_is_hanging(const Address *address) {
 
 static void collect_reply(Address *address, const char *path) {
   TimestampTz now = GetCurrentTimestamp();
-  char *reply =
-      sync_read_reply(address->request, address->was_requested, now, &address->has_timed_out);
+  char *reply = sync_read_reply(address->request, now, &address->has_timed_out);
   if (reply == NULL) return;
   sync_write_file(path, reply, strlen(reply), false);
   pfree(reply);
@@ -69,6 +68,7 @@ static void collect_reply(Address *address, const char *path) {
 
 /* Also forgets old replies, and the addresses that no issuer has any more. */
 void sync_collect_replies(void) {
+  TimestampTz now = GetCurrentTimestamp();
   ListCell *cell;
   foreach (cell, addresses) {
     Address *address = lfirst(cell);
@@ -76,6 +76,8 @@ void sync_collect_replies(void) {
     strcat(strcpy(path, MAIL_PREFIX), address->digest);
     address->wanted_since = DT_NOEND;
     address->is_requested = false;
+    /* The clock has been set back. */
+    if (address->requested_at > now) address->requested_at = address->pause_end = 0;
     if (address->request != NULL) collect_reply(address, path);
     if (address->has_reply && sync_has_passed(REPLY_LIFETIME, address->ended_at)) {
       address->has_reply = false;

@@ -233,14 +233,13 @@ static void append_base64(StringInfo json, const char *name, const char *bytes, 
   appendStringInfoChar(json, '"');
 }
 
-char *sync_read_reply(const HttpRequest *request, bool is_requested, TimestampTz now,
-                      bool *has_timed_out) {
+char *sync_read_reply(const HttpRequest *request, TimestampTz now, bool *has_timed_out) {
   if (!request->has_ended) return NULL;
   *has_timed_out = request->has_timed_out;
   StringInfoData json;
   initStringInfo(&json);
-  appendStringInfo(&json, "{\"ended_at\": \"%s\", \"is_requested\": %s, \"status\": %ld",
-                   timestamptz_to_str(now), is_requested ? "true" : "false", request->status);
+  appendStringInfo(&json, "{\"ended_at\": \"%s\", \"status\": %ld", timestamptz_to_str(now),
+                   request->status);
   append_base64(&json, "headers", request->headers, request->headers_size);
   append_base64(&json, "body", request->body, request->body_size);
   appendStringInfoString(&json, ", \"failure\": ");
@@ -257,7 +256,7 @@ static char *await_reply(HttpRequest *request) {
     do {
       sync_drive_requests();
       CHECK_FOR_INTERRUPTS();
-    } while ((reply = sync_read_reply(request, false, 0, &has_timed_out)) == NULL);
+    } while ((reply = sync_read_reply(request, 0, &has_timed_out)) == NULL);
   }
   PG_CATCH();
   {

@@ -11,6 +11,7 @@
 #include "storage/latch.h"
 #include "storage/shmem.h"
 #include "storage/spin.h"
+#include "utils/builtins.h"
 
 /* An issuer's request is in one of the slots that follow its hash. If all are taken, it has none.
  */
@@ -24,8 +25,8 @@ static struct {
   KeyRequest requests[SLOTS];
 } *shared;
 
-uint64 sync_hash_issuer(const char *utf8, int size) {
-  return hash_bytes_extended((const unsigned char *)utf8, size, 0);
+uint64 sync_hash_issuer(const char *hex) {
+  return hash_bytes_extended((const unsigned char *)hex, strlen(hex), 0);
 }
 
 static bool is_free(const KeyRequest *request, TimestampTz now) {
@@ -36,7 +37,10 @@ static bool is_free(const KeyRequest *request, TimestampTz now) {
 /* Takes the spinlock, and gives the issuer's request. With `may_add`, a free slot can become it. */
 static KeyRequest *lock_and_find(Oid database, const char *name, bool may_add, TimestampTz now) {
   if (GetDatabaseEncoding() != PG_SQL_ASCII) name = pg_server_to_any(name, strlen(name), PG_UTF8);
-  uint64 issuer = sync_hash_issuer(name, strlen(name));
+  char *hex = palloc0(2 * strlen(name) + 1);
+  hex_encode(name, strlen(name), hex);
+  uint64 issuer = sync_hash_issuer(hex);
+  pfree(hex);
   KeyRequest *spare = NULL;
   SpinLockAcquire(&shared->lock);
   for (int i = 0; i < PROBES; i++) {
@@ -78,7 +82,7 @@ static void note_found_key(Oid database, const char *name) {
   KeyRequest *request = lock_and_find(database, name, false, 0);
   bool is_paused = request != NULL && request->made_at == 0 && request->pause_end != 0;
   if (is_paused) {
-    request->needless_pause_end = request->pause_end;
+    request->found_in_pause = request->pause_end;
     request->pause_end = 0;
   }
   unlock(is_paused);
@@ -94,12 +98,12 @@ bool sync_has_new_key_requests(void) {
 
 void sync_serve_key_requests(void (*serve)(KeyRequest *request)) {
   for (KeyRequest *slot = shared->requests; slot < shared->requests + SLOTS; slot++) {
-    if (slot->made_at == 0 && slot->needless_pause_end == 0) continue;
+    if (slot->made_at == 0 && slot->found_in_pause == 0) continue;
     SpinLockAcquire(&shared->lock);
     KeyRequest request = *slot, before = request;
     SpinLockRelease(&shared->lock);
     serve(&request);
-    request.needless_pause_end = 0;
+    request.found_in_pause = 0;
     SpinLockAcquire(&shared->lock);
     /* If a login has changed the slot meanwhile, it is served again. */
     if (slot->made_at == before.made_at && slot->pause_end == before.pause_end) *slot = request;
@@ -121,6 +125,17 @@ void project_on_load(void) {
   *find_rendezvous_variable(KEY_FETCHER_NAME) = &fetcher;
   *find_rendezvous_variable(KEY_LISTENER_NAME) = &listener;
   sync_plan_visits();
+}
+
+/* Copies the hashes of this database's requested issuers to `target`, and gives their count. */
+HOST_IMPORT(uint32, list_requested, uint32 target, uint32 capacity) {
+  uint32 count = 0;
+  for (int i = 0; shared != NULL && i < SLOTS && count < capacity; i++) {
+    const KeyRequest *request = &shared->requests[i];
+    if (request->database == MyDatabaseId && request->made_at != 0 && !request->is_hanging)
+      memcpy(host_bytes(target + 8 * count++, 8), &request->issuer, 8);
+  }
+  return count;
 }
 
 HOST_IMPORT(uint32, is_preloaded) {

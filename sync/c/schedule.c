@@ -16,6 +16,10 @@
 /* Each round also visits this many idle databases, for what changed with no write of theirs. */
 #define IDLE_VISITS 3
 #define WRITE_FLAGS 4096
+/* A visit that fails is tried again each second, this often, and then once in each round. */
+#define RETRIES 5
+/* As in ext/session/new_keys.c. */
+#define LOGIN_WAIT (2 * USECS_PER_SEC)
 
 typedef struct Issuer {
   uint64 name;
@@ -26,8 +30,10 @@ typedef struct Issuer {
 
 typedef struct Database {
   Oid oid;
-  /* When the last visit that has ended began. */
+  /* When the last visit that has ended began, unless it is to be tried again. */
   TimestampTz visited_at;
+  TimestampTz failed_at;
+  int failures;
   List *issuers;
 } Database;
 
@@ -64,8 +70,9 @@ static void forget_issuers(Database *database) {
 
 /* Sees to it that a visit begins after `time`, and says whether one has also ended. */
 static bool is_visited_since(Database *database, TimestampTz time, bool is_urgent) {
-  if (database->visited_at >= time || time > GetCurrentTimestamp()) return true;
-  host_queue_visit(database->oid, time, is_urgent);
+  if (database->visited_at >= time) return true;
+  if (time <= GetCurrentTimestamp() && sync_has_passed(USECS_PER_SEC, database->failed_at))
+    host_queue_visit(database->oid, time, is_urgent);
   return false;
 }
 
@@ -91,7 +98,8 @@ static void begin_round(List *oids) {
       pfree(database);
       databases = foreach_delete_current(databases, cell);
     } else if (written[database->oid % WRITE_FLAGS] || database->visited_at == 0 ||
-               known_reload != PgReloadTime || foreach_current_index(cell) < IDLE_VISITS)
+               database->visited_at > GetCurrentTimestamp() || known_reload != PgReloadTime ||
+               foreach_current_index(cell) < IDLE_VISITS)
       host_queue_visit(database->oid, GetCurrentTimestamp(), false);
   }
   known_reload = PgReloadTime;
@@ -103,7 +111,7 @@ static Issuer *read_issuer(char *line) {
   issuer->due_at = strtoull(strsep(&line, " "), NULL, 16);
   issuer->checked_at = strtoull(strsep(&line, " "), NULL, 16);
   char *digest = strsep(&line, " "), *name = strsep(&line, " "), *url = strsep(&line, "\n");
-  issuer->name = sync_hash_issuer(name, hex_decode(name, strlen(name), name));
+  issuer->name = sync_hash_issuer(name);
   url[hex_decode(url, strlen(url), url)] = '\0';
   issuer->address = sync_find_address(digest, url);
   issuer->address->issuer_count++;
@@ -115,11 +123,16 @@ static void end_visit(Oid oid, TimestampTz began_at) {
   char path[MAXPGPATH], *line = NULL;
   snprintf(path, sizeof(path), MAIL_PREFIX "%u", oid);
   FILE *schedule = fopen(path, "r");
-  /* The visit failed, or the extension has been dropped. The next round finds out which. */
-  if (schedule == NULL && database->issuers != NIL) was_written[oid % WRITE_FLAGS] = true;
-  forget_issuers(database);
-  database->visited_at = began_at;
   has_visit_ended = true;
+  /* With no schedule, the visit has failed or the database lacks the extension. */
+  if (schedule == NULL && database->issuers != NIL) {
+    database->failed_at = GetCurrentTimestamp();
+    was_written[oid % WRITE_FLAGS] = true;
+    if (++database->failures <= RETRIES) return;
+  }
+  forget_issuers(database);
+  database->failures = 0;
+  database->visited_at = began_at <= GetCurrentTimestamp() ? began_at : 0;
   if (schedule == NULL) return;
   for (size_t size = 0; getline(&line, &size, schedule) > 0;) {
     if (strcmp(line, "unfinished\n") == 0)
@@ -154,34 +167,49 @@ static void answer(KeyRequest *request, TimestampTz pause_end) {
   request->pause_end = pause_end;
 }
 
+/* A row that was locked is tried again each tick, for as long as the login waits. */
+static bool is_stored(Database *database, const Issuer *issuer, const KeyRequest *request) {
+  if (!has_reply_to_store(issuer)) return true;
+  TimestampTz since = Max(issuer->address->ended_at, request->made_at);
+  if (!is_visited_since(database, since, !request->is_hanging)) return false;
+  if (sync_has_passed(LOGIN_WAIT, request->made_at)) return true;
+  is_visited_since(database, database->visited_at + 1000L * TICK_MS, true);
+  return false;
+}
+
+/*
+ * A request waits for each of these in turn, unless it is there already:
+ *
+ * 1. A schedule that has the issuer.
+ * 2. A requested fetch that begins after the request, or in whose pause the request was made.
+ * 3. A visit that stores the reply.
+ */
 static void serve_key_request(KeyRequest *request) {
+  TimestampTz now = GetCurrentTimestamp();
   Database *database = find_database(request->database);
   const Issuer *issuer = NULL;
   for (int i = 0; issuer == NULL && i < list_length(database->issuers); i++)
     if (((Issuer *)list_nth(database->issuers, i))->name == request->issuer)
       issuer = list_nth(database->issuers, i);
-  /* The issuer may be newer than the schedule. */
+  if (request->made_at > now) request->made_at = now;
   if (issuer == NULL) {
     if (is_visited_since(database, request->made_at, true)) answer(request, request->pause_end);
     return;
   }
 
   Address *address = issuer->address;
-  if ((request->needless_pause_end != 0 && request->needless_pause_end == address->pause_end) ||
-      address->requested_at > GetCurrentTimestamp())
-    address->pause_end = request->made_at != 0 ? request->made_at : GetCurrentTimestamp();
+  if (request->found_in_pause != 0 && request->found_in_pause == address->pause_end)
+    address->pause_end = request->made_at != 0 ? request->made_at : now;
   if (request->made_at == 0) return;
   request->is_hanging = sync_is_hanging(address);
-  /* A reply that brought another database its key is likely to bring this one's too. */
+  /* Another database's login may have ended the pause, with a reply that is new to this one. */
   if ((has_reply_to_store(issuer) || issuer->checked_at >= request->made_at) &&
       request->made_at < address->requested_at + KEY_REQUEST_PAUSE)
     request->takes_last_reply = true;
   if (request->made_at >= address->pause_end && !request->takes_last_reply) {
     address->is_requested = true;
     address->wanted_since = Min(address->wanted_since, request->made_at);
-  } else if (address->ended_at >= address->requested_at &&
-             (!has_reply_to_store(issuer) ||
-              is_visited_since(database, address->ended_at, !request->is_hanging)))
+  } else if (address->ended_at >= address->requested_at && is_stored(database, issuer, request))
     answer(request, address->pause_end);
 }
 
@@ -195,6 +223,8 @@ static long work(void) {
     planned_at = GetCurrentTimestamp();
     for (int i = 0; i < list_length(databases); i++) {
       Database *database = list_nth(databases, i);
+      /* The clock has been set back, so the schedule's times mean nothing. */
+      if (database->visited_at > planned_at) database->visited_at = 0;
       for (int j = 0; j < list_length(database->issuers); j++)
         plan_issuer(database, list_nth(database->issuers, j), planned_at);
     }

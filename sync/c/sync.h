@@ -38,8 +38,7 @@ typedef struct HttpRequest HttpRequest;
 
 HttpRequest *sync_start_request(const char *url);
 /* Gives NULL until the request has ended, and then the reply, as JSON. */
-char *sync_read_reply(const HttpRequest *request, bool is_requested, TimestampTz now,
-                      bool *has_timed_out);
+char *sync_read_reply(const HttpRequest *request, TimestampTz now, bool *has_timed_out);
 void sync_free_request(HttpRequest *request);
 /* Advances all requests, for up to 10 ms. Says whether any has ended. */
 bool sync_drive_requests(void);
@@ -75,18 +74,19 @@ typedef struct KeyRequest {
   Oid database;
   /* Logins do not wait for an address that hangs. */
   bool is_hanging;
-  /* The last requested fetch answers it, though that fetch's pause was cut short. */
+  /* It needs no new fetch, since its database has yet to store the last one's reply. */
   bool takes_last_reply;
   uint64 issuer;
   /* 0 once it is answered. */
   TimestampTz made_at;
   /* Until then, logins make no new request for this issuer. */
   TimestampTz pause_end;
-  /* What pause_end was when a login found the key that it had asked for. Otherwise 0. */
-  TimestampTz needless_pause_end;
+  /* If a login has just found the key that it asked for, the end of the pause to cut short. */
+  TimestampTz found_in_pause;
 } KeyRequest;
 
-uint64 sync_hash_issuer(const char *utf8, int size);
+/* Takes the name's UTF-8 in hex, and gives what SQL's hashtextextended would. */
+uint64 sync_hash_issuer(const char *hex);
 /* Says whether a login has made a request or found its key since the last call. */
 bool sync_has_new_key_requests(void);
 /* `serve` gets each request that needs attention, and may change it. */

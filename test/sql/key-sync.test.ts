@@ -58,16 +58,23 @@ test("Cache-Control sets the next time, within bounds", async ({ db }) => {
 
 test("each failure in a row doubles the pause, up to 15 minutes", async ({ db }) => {
   const pauses = [];
-  for (const status of [503, 503, 503, 503, 503, 503, 200, 503])
+  await db.rows("BEGIN");
+  for (const status of [503, 503, 503, 503, 503, 503, 200, 503]) {
     pauses.push((await store(db, { status })).next_in);
+    await db.rows("UPDATE jwt_issuers SET checked_at = now() - (check_after - now())");
+  }
   assert.equal(pauses, [60, 120, 240, 480, 900, 900, 300, 60]);
+  // Tokens with unknown keys cause such fetches, before their time.
+  await store(db, { status: 503 });
+  for (let count = 0; count < 3; count++) assert.is((await store(db, { status: 503 })).next_in, 60);
+  await db.rows("ROLLBACK");
 });
 
 test("a reply that the origin made before the stored one changes no key", async ({ db }) => {
   const dated = (seconds) => `date: ${new Date(Date.now() - 1000 * seconds).toUTCString()}`;
   const outcomeOf = async (body, headers) => (await store(db, { body, headers })).outcome;
   for (const aged of [(seconds) => `age: ${seconds}`, dated, (s) => `${dated(0)}\nage: ${s}`]) {
-    await trust(db, "i", URL);
+    await db.rows("UPDATE jwt_issuers SET keys_as_of = NULL");
     assert.is(await outcomeOf(KEYS, aged(900)), "updated");
     assert.is(await outcomeOf(first.text, aged(1200)), "failed");
     assert.is(await outcomeOf(KEYS, aged(1200)), "unchanged");
@@ -76,6 +83,12 @@ test("a reply that the origin made before the stored one changes no key", async 
     assert.is(await outcomeOf(first.text, ""), "unchanged");
     assert.is(await outcomeOf(KEYS, aged(300)), "failed");
     assert.is(await db.value("SELECT keys FROM jwt_issuers"), first.text);
+  }
+  // Trusting the issuer again, with the same keys or with others, opens no way back.
+  for (const setUp of ["SELECT", `UPDATE jwt_issuers SET keys = '${KEYS}', keys_as_of = NULL`]) {
+    await db.rows(setUp);
+    await trust(db, "i", URL);
+    assert.is(await outcomeOf(KEYS, "age: 60"), "failed");
   }
   // A date in the future would otherwise outlast every true one.
   assert.is(await outcomeOf(KEYS, dated(-9000)), "updated");

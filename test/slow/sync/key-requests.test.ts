@@ -10,7 +10,7 @@ import {
   Session,
   sqlSuite,
 } from "../../support/database.ts";
-import { PAM } from "../../support/auth-methods.ts";
+import { PAM, watchLog } from "../../support/auth-methods.ts";
 import { needing } from "../../support/features.ts";
 import { keyFor } from "../../support/keys.ts";
 import { oidcProvider } from "../../support/oidc.ts";
@@ -229,6 +229,50 @@ test("a provider can rotate twice in a row, and a made-up kid still starts the l
   for (const number of [8, 9])
     assert.is(await errorOf(db, provider.token(number)), "no_matching_key");
   assert.equal([await errorOf(db, provider.token(3)), provider.fetches.length], [null, 3]);
+});
+
+test("a database that missed the first rotation gets the second's key", async ({ db }) => {
+  const other = await syncDatabase(db.cluster);
+  const provider = await trusted(other, {}, await trusted(db));
+  provider.publish(1);
+  assert.is(await errorOf(db, provider.token(1)), null);
+  provider.publish(2);
+  assert.is(await errorOf(other, provider.token(2)), null);
+  await other.close();
+});
+
+test("among many issuers of one address, a login's own comes first", async ({ db }) => {
+  const provider = await trusted(db);
+  await db.rows(`INSERT INTO jwt_issuers (issuer, keys, policy, jwks_uri, checked_at, check_after)
+    SELECT n, keys, policy, jwks_uri, checked_at, check_after FROM jwt_issuers, generate_series(1, 600) n`);
+  provider.publish(1);
+  for (const iss of ["599", "300", "77"])
+    assert.is(await errorOf(db, provider.token(1, { iss })), null);
+  await eventually("all have it", () =>
+    db.value("SELECT bool_and(keys = $1) FROM jwt_issuers", provider.keys(1)),
+  );
+});
+
+test("a row or the table is locked for a moment, and the key still comes", async ({ db }) => {
+  for (const [lock, complaint] of [
+    ["SELECT FROM jwt_issuers FOR UPDATE", /its row is locked/],
+    ["LOCK jwt_issuers IN EXCLUSIVE MODE", /lock timeout/],
+  ]) {
+    const [provider, other] = [await trusted(db), await trusted(db)];
+    await errorOf(db, other.token(9));
+    const log = watchLog(db);
+    provider.publish(1);
+    await db.another(async (holder) => {
+      await holder.rows(`BEGIN; ${lock}`);
+      const login = errorOf(db, provider.token(1));
+      await eventually("a visit has met the lock", () => complaint.test(log()));
+      await holder.rows("ROLLBACK");
+      await login;
+    });
+    // No round comes in this suite, so only another try of that visit can store the key.
+    await eventually("it is stored", async () => !(await errorOf(db, provider.token(1))));
+    assert.is(provider.fetches.length, 1);
+  }
 });
 
 test("a reply from a cache that lags does not bring a withdrawn key back", async ({ db }) => {

@@ -1,6 +1,6 @@
 // One provider's outage harms no other customer. benchmarks/outage.ts has the same at full size.
 
-import { chmodSync } from "node:fs";
+import { chmodSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "uvu";
 import * as assert from "uvu/assert";
@@ -46,6 +46,19 @@ const visitsTo = (db) =>
     "SELECT coalesce(sum(calls), 0)::int / 2 FROM pg_stat_user_functions WHERE funcname = '_jwt_sync_visit'",
   );
 
+/** With the record of a fetch, so that none is due. */
+async function trustAsFetched(db, provider) {
+  await db.rows("BEGIN");
+  await provider.trustIn(db);
+  await db.rows("UPDATE jwt_issuers SET checked_at = now(), check_after = 'infinity'; COMMIT");
+}
+
+/** Only a visit prunes. */
+async function awaitVisit(db) {
+  await db.rows("INSERT INTO jwt_revocations (issuer, jti, until) VALUES ('i', 'spent', now())");
+  await eventually("it is pruned", () => db.value("SELECT count(*) = 0 FROM jwt_revocations"));
+}
+
 test("a host that hangs gets 32 fetches, the longest overdue first, and others go on", () =>
   withDatabases(1, QUICK_VISITS, async ([db]) => {
     const [silent, healthy] = [await silentSite(), await startProvider()];
@@ -84,10 +97,8 @@ test("a host that hangs gets 32 fetches, the longest overdue first, and others g
 test("databases that share an address cause one fetch, and no visit waits for it", () =>
   withDatabases(6, { ...RARE_VISITS, log_min_messages: "debug1" }, async (all) => {
     const [shared, healthy] = [await startProvider(), await startProvider()];
-    for (const db of all) await shared.trustIn(db);
-    await healthy.trustIn(all[0]);
-    for (const db of all)
-      await db.rows("UPDATE jwt_issuers SET checked_at = now(), check_after = 'infinity'");
+    for (const db of all) await trustAsFetched(db, shared);
+    await trustAsFetched(all[0], healthy);
     await settled(all[0]);
     shared.fetches.length = 0;
     shared.hang();
@@ -121,9 +132,10 @@ test("databases that share an address cause one fetch, and no visit waits for it
 test("a scheduled fetch serves every database, and idle ones are rarely visited", () =>
   withDatabases(12, { ...QUICK_VISITS, autovacuum: "off" }, async ([busy, ...idle]) => {
     const provider = await startProvider();
-    for (const db of [busy, ...idle]) await provider.trustIn(db);
-    for (const db of [busy, ...idle])
-      await eventually("it has fetched", () => countWhere(db, "checked_at IS NOT NULL"));
+    for (const db of [busy, ...idle]) {
+      await trustAsFetched(db, provider);
+      await awaitVisit(db);
+    }
 
     provider.fetches.length = 0;
     provider.publish(1);
@@ -153,20 +165,27 @@ test("an idle database is visited when its keys fall due", () =>
     await eventually("it has the keys", () => countWhere(db, "keys = $1", provider.keys(1)));
   }));
 
-test("a name server that hangs holds up no other fetch, and no cancel", async () => {
+async function onFaultyMachine(count, work) {
   // LD_PRELOAD takes no path with a space in it.
-  const folder = temporaryDirectory("/tmp/pgjwt-wasm-resolver-").path;
-  const library = join(folder, "resolver.so");
+  const folder = temporaryDirectory("/tmp/pgjwt-wasm-faults-").path;
+  const [library, flag] = [join(folder, "faults.so"), join(folder, "clock")];
   await run("cc", [
     "-shared",
     "-fPIC",
     "-o",
     library,
-    join(TOOL_ROOT, "test/support/hanging-resolver.c"),
+    join(TOOL_ROOT, "test/support/system-faults.c"),
   ]);
   chmodSync(folder, 0o755);
-  const work = async ([db]) => {
-    assert.match(await db.value("SELECT pg_read_file('/proc/self/maps')"), library);
+  const checked = async (all) => {
+    assert.match(await all[0].value("SELECT pg_read_file('/proc/self/maps')"), library);
+    await work(all, () => writeFileSync(flag, ""));
+  };
+  await withDatabases(count, QUICK_VISITS, checked, { LD_PRELOAD: library, CLOCK_FLAG: flag });
+}
+
+test("a name server that hangs holds up no other fetch, and no cancel", () =>
+  onFaultyMachine(1, async ([db]) => {
     const provider = await startProvider();
     await addIssuers(db, { url: "https://hangs.test" }, 1, provider.keys(0));
     await db.rows("SET statement_timeout = '300ms'");
@@ -176,8 +195,20 @@ test("a name server that hangs holds up no other fetch, and no cancel", async ()
     await provider.trustIn(db);
     provider.publish(1);
     assert.is(await errorOf(db, provider.token(1)), null);
-  };
-  await withDatabases(1, QUICK_VISITS, work, { LD_PRELOAD: library });
-});
+  }));
+
+test("every database gets a new key after the clock is set back", () =>
+  onFaultyMachine(6, async (all, setClockBack) => {
+    const provider = await startProvider();
+    for (const db of all) {
+      await trustAsFetched(db, provider);
+      await awaitVisit(db);
+    }
+    await errorOf(all[0], provider.token(9));
+    setClockBack();
+    provider.publish(1);
+    for (const db of all)
+      await eventually("it passes", async () => !(await errorOf(db, provider.token(1))));
+  }));
 
 test.run();
