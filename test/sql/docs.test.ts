@@ -5,7 +5,7 @@ import { dirname, join } from "node:path";
 import { test } from "uvu";
 import * as assert from "uvu/assert";
 import { listFiles } from "../../loader/system/files.ts";
-import { newDatabase, project } from "../support/database.ts";
+import { newDatabase, once, project, startCluster } from "../support/database.ts";
 import { assertHealthy, CLOSE_PUBLIC } from "../support/doctor.ts";
 import { needing } from "../support/features.ts";
 import { jwks, keyFor } from "../support/keys.ts";
@@ -27,12 +27,15 @@ const EXAMPLE = {
   token: key.token({ iss: "https://auth.example/", aud: "notes", sub: "ada", scope: "read" }),
 };
 
+/** The doctor would examine the roles that other suites leave in the shared cluster. */
+const ownCluster = once(() => startCluster());
+
 const sqlBlocksIn = (markdown) =>
   blocksIn(markdown).flatMap(({ language, code }) => (language === "sql" ? code : []));
 const sqlIn = (markdown) => sqlBlocksIn(markdown).join("");
 
 test("each of the README's steps works on a new connection", async () => {
-  const db = await newDatabase({ setUp: "" });
+  const db = await newDatabase({ cluster: await ownCluster(), setUp: "" });
   for (const sql of sqlBlocksIn(readPage("README.md"))) await runSql(db, sql);
   // The last step stops trusting the sample's key.
   await db.rows(`SELECT jwt.jwt_trust('own', $1::text, '{"audience": false}')`, EXAMPLE.keys);
@@ -47,7 +50,7 @@ for (const page of pages.filter((name) => sqlIn(readPage(name)) && !WITH_OWN_TES
   test(page, async () => {
     const sql = sqlIn(readPage(page));
     const setUp = `${sql === RECOMMENDED_INSTALL ? "" : RECOMMENDED_INSTALL} ${CLOSE_PUBLIC}`;
-    const db = await newDatabase({ setUp });
+    const db = await newDatabase({ cluster: await ownCluster(), setUp });
     await runSql(db, sql, EXAMPLE);
     await assertHealthy(db);
     if (sql.includes("ALTER SYSTEM")) {

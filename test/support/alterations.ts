@@ -73,6 +73,9 @@ export const HIDING_CHANGES = [
     /not a plain table/,
   ],
   ["ALTER TABLE jwt_issuers DROP COLUMN jwks_uri", /column jwks_uri/],
-  ["ALTER TABLE jwt_revocations ALTER until TYPE timestamp", /column until/],
+  [
+    "DROP INDEX jwt_revocations_until; ALTER TABLE jwt_revocations ALTER until TYPE timestamp",
+    /column until/,
+  ],
   [rename("jti", "x") + rename("subject", "jti") + rename("x", "subject"), /column jti/],
 ];

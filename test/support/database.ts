@@ -26,6 +26,8 @@ export async function startCluster(env = {}, settings = {}) {
 }
 
 export const sharedCluster = once(async () => substitute ?? startCluster());
+/** Roles belong to a whole cluster. A suite that uses this one adds none but `app`. */
+export const clusterWithFewRoles = once(async () => substitute ?? startCluster());
 
 /**
  * Values of PGJWT_WASM_CPU that between them run every kernel. The empty one leaves the choice to

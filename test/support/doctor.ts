@@ -1,12 +1,14 @@
 // A sound database, and changes to it that jwt_doctor() must find.
 
 import * as assert from "uvu/assert";
+import { clusterWithFewRoles } from "./database.ts";
 import { tenantDatabase } from "./tenants.ts";
 
 export const CLOSE_PUBLIC = "REVOKE CREATE ON SCHEMA public FROM PUBLIC;";
 
-export const patient = () =>
+export const patient = async () =>
   tenantDatabase({
+    cluster: await clusterWithFewRoles(),
     setUp: `CREATE SCHEMA "My Auth"; CREATE EXTENSION pgjwt_wasm SCHEMA "My Auth";
       GRANT USAGE ON SCHEMA "My Auth" TO PUBLIC; SET search_path = "My Auth", public;
       ${CLOSE_PUBLIC}`,
@@ -26,8 +28,8 @@ export async function assertHealthy(db) {
 export const mendOf = ({ detail }) => /run: (.*)$/is.exec(detail)[1];
 
 export async function withChange(db, change, work) {
-  await db.rows(`BEGIN; ${change}`);
   try {
+    await db.rows(`BEGIN; ${change}`);
     await work(await findings(db));
   } finally {
     await db.rows("ROLLBACK");

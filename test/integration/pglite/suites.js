@@ -7,7 +7,7 @@ export const SUITES = [
     "sql",
     `identity identity-caches identity-functions trust-store login-limits grants doctor contract
     verify json databases requests request-roles lists signing-out templates mapped-identity trust-warnings
-    begin-as`,
+    begin-as doctor-conditions`,
   ),
 ];
 
