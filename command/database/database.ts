@@ -81,7 +81,7 @@ export class Database {
     });
     try {
       await client.query(`BEGIN ISOLATION LEVEL READ COMMITTED;
-        SET LOCAL search_path = pg_catalog, pg_temp; SET LOCAL DateStyle = ISO;
+        SET LOCAL search_path = pg_catalog, pg_temp; SET LOCAL DateStyle = ISO; SET LOCAL jit = off;
         SET LOCAL lock_timeout = '${this.lockSeconds}s'; SET LOCAL statement_timeout = '${seconds}s';
         SET LOCAL idle_in_transaction_session_timeout = '${seconds}s'`);
       const result = await work(async (sql, values) => (await client.query(sql, values)).rows);

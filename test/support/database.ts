@@ -22,7 +22,8 @@ export function substituteCluster(cluster, titles) {
 
 export async function startCluster(env = {}, settings = {}) {
   assert.not(substitute, "This test needs a server.");
-  return startThrowawayCluster([await extensionBuild()], settings, env);
+  const built = await extensionBuild();
+  return startThrowawayCluster([built], { ...sql.usableJit(built.installation), ...settings }, env);
 }
 
 export const sharedCluster = once(async () => substitute ?? startCluster());

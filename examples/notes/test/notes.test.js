@@ -188,6 +188,8 @@ test("behind an HTTPS proxy it works too, with cookies that no other subdomain c
   assert.match(page.url(), "id_token_hint=");
   assert.equal(await page.context().cookies(url), []);
   server.kill();
+  // The example's RLS policies are for one issuer.
+  await asSuperuser(`SELECT jwt.jwt_distrust('${issuer}')`);
 });
 
 test("the doctor finds nothing, and nothing has failed or printed a token", async () => {

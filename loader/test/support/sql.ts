@@ -21,6 +21,9 @@ export async function eventually(what, condition) {
 
 export const installation = once(() => selectInstallation());
 
+/** Tests leave jit at its default, but the copy of PostgreSQL 13 cannot load its LLVM. */
+export const usableJit = ({ major }) => (major === 13 ? { jit: "off" } : {});
+
 export const IN_WORKERS = `SET parallel_setup_cost = 0; SET parallel_tuple_cost = 0;
   SET min_parallel_table_scan_size = 0; SET parallel_leader_participation = off`;
 

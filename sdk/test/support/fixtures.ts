@@ -10,6 +10,7 @@ import {
   installation,
   Session,
   sessionSuite,
+  usableJit,
 } from "../../../loader/test/support/sql.ts";
 import { SANITIZED, sanitizerEnvironment } from "./sanitizer.ts";
 
@@ -36,7 +37,7 @@ export async function buildFixture(name, options) {
 
 export async function startCluster(builds, settings = {}) {
   const env = isSanitized ? await sanitizerEnvironment() : {};
-  return startThrowawayCluster(builds, settings, env);
+  return startThrowawayCluster(builds, { ...usableJit(builds[0].installation), ...settings }, env);
 }
 
 let shared;
