@@ -1,4 +1,5 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
+import { Database } from "./database/database.ts";
 import { DEFAULT_TIMEOUT } from "./database/database.ts";
 import type { DownloadOptions } from "./keys/download.ts";
 import { OtherIssuer, readSource } from "./keys/sources.ts";
@@ -60,9 +61,7 @@ export function addKeysCommands(program: Command): void {
   command("export", "write the issuers whose policies have login to the server's trust file")
     .argument("<file>", "as in pgjwt_wasm.trust_file", fileName)
     .action(async (file: string, { databaseUrl }: DatabaseFlags) => {
-      console.log(
-        (await new TrustFile((await TrustStore.open(databaseUrl)).database, file).export()).summary,
-      );
+      console.log((await new TrustFile(await Database.open(databaseUrl), file).export()).summary);
     });
   command("sync", "fetch every stored jwks_uri again")
     .option("--watch", "keep running, and fetch each as often as its Cache-Control asks")

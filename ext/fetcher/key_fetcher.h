@@ -9,6 +9,9 @@
 #define KEY_FETCHER_NAME "pgjwt_wasm key fetcher 1"
 #define KEY_FETCHER_EXTENSION "pgjwt_wasm_sync"
 
+/* How long a login waits for its issuer's keys. */
+#define KEY_WAIT_MS 2000
+
 typedef struct KeyFetcher {
   /* Requests a fetch of the issuer's keys, unless one was requested too recently. */
   void (*request_keys)(Oid database, const char *issuer);

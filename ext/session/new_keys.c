@@ -11,7 +11,6 @@
 #include "storage/latch.h"
 #include "utils/timestamp.h"
 
-#define MAX_WAIT_MS 2000
 #define POLL_MS 5
 
 bool jwt_has_key_fetcher(Oid database) {
@@ -31,7 +30,7 @@ void jwt_await_keys(Oid database, Datum issuer, TimestampTz *first_wait) {
    */
   for (TimestampTz requested_at; (requested_at = fetcher->pending_since(database, name)) != 0;) {
     if (TimestampDifferenceExceeds(Min(requested_at, *first_wait), GetCurrentTimestamp(),
-                                   MAX_WAIT_MS - POLL_MS))
+                                   KEY_WAIT_MS - POLL_MS))
       break;
     (void)WaitLatch(MyLatch, WL_LATCH_SET | WL_TIMEOUT | WL_EXIT_ON_PM_DEATH, POLL_MS,
                     PG_WAIT_EXTENSION);

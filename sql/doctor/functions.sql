@@ -15,7 +15,7 @@ AS $$
 $$;
 COMMENT ON FUNCTION _jwt_list_words(text) IS 'Internal: the words of some SQL, in lower case.';
 
--- That leaves out a schema, and also the start of a quoted name with spaces in it.
+-- Matching by the last word leaves out a schema, and also the start of a name with spaces.
 CREATE FUNCTION _jwt_find_last_word(name text) RETURNS text
 LANGUAGE sql IMMUTABLE
 SET search_path = pg_catalog, pg_temp

@@ -88,8 +88,9 @@ function storeReplies(schema: string): void {
   for (let index = 0; index < outcomes.length; index++) {
     const outcome = outcomes[index];
     const cause = outcome.isTaken || isUnfinished ? outcome.error : "its row is locked";
+    if (cause === null) continue;
     const issuer = toJsonb(outcome.issuer).toString();
-    if (cause !== null) log(LogLevel.Warning, `kept the old keys of the issuer ${issuer}`, cause);
+    log(LogLevel.Warning, `kept the old keys of the issuer ${issuer}`, cause);
   }
 }
 

@@ -5,6 +5,7 @@
 #include "sync.h"
 
 #include "access/xact.h"
+#include "fetcher/key_fetcher.h"
 #include "miscadmin.h"
 #include "storage/shmem.h"
 #include "utils/builtins.h"
@@ -18,8 +19,6 @@
 #define WRITE_FLAGS 4096
 /* A visit that fails is tried again each second, this often, and then once in each round. */
 #define RETRIES 5
-/* As in ext/session/new_keys.c. */
-#define LOGIN_WAIT (2 * USECS_PER_SEC)
 
 typedef struct Issuer {
   uint64 name;
@@ -172,7 +171,7 @@ static bool is_stored(Database *database, const Issuer *issuer, const KeyRequest
   if (!has_reply_to_store(issuer)) return true;
   TimestampTz since = Max(issuer->address->ended_at, request->made_at);
   if (!is_visited_since(database, since, !request->is_hanging)) return false;
-  if (sync_has_passed(LOGIN_WAIT, request->made_at)) return true;
+  if (sync_has_passed(1000L * KEY_WAIT_MS, request->made_at)) return true;
   is_visited_since(database, database->visited_at + 1000L * TICK_MS, true);
   return false;
 }
