@@ -2,6 +2,7 @@
 #define _GNU_SOURCE
 #include <dlfcn.h>
 #include <netdb.h>
+#include <stdbool.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/time.h>
@@ -21,4 +22,11 @@ int gettimeofday(struct timeval *restrict time, void *restrict zone) {
   int result = real(time, zone);
   if (access(getenv("CLOCK_FLAG") ?: "", F_OK) == 0) time->tv_sec -= 3600;
   return result;
+}
+
+/* The disk has no room for a reply of over 100 kB. */
+ssize_t write(int file, const void *bytes, size_t size) {
+  __typeof__(write) *real = dlsym(RTLD_NEXT, "write");
+  bool is_large_reply = size > 100000 && memcmp(bytes, "{\"ended_at\"", 11) == 0;
+  return real(file, bytes, is_large_reply ? 100000 : size);
 }

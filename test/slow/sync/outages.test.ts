@@ -4,12 +4,15 @@ import { chmodSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "uvu";
 import * as assert from "uvu/assert";
+import { KeySync } from "../../../command/keys/sync.ts";
+import { TrustStore } from "../../../command/keys/trust-store.ts";
 import { TOOL_ROOT } from "../../../loader/project.ts";
 import { temporaryDirectory } from "../../../loader/system/cleanup.ts";
 import { run } from "../../../loader/system/programs.ts";
 import { times } from "../../../sdk/test/support/random.ts";
-import { watchLog } from "../../support/auth-methods.ts";
-import { eventually } from "../../support/database.ts";
+import { urlOf } from "../../shared/token-connections.ts";
+import { configure, watchLog } from "../../support/auth-methods.ts";
+import { eventually, newDatabase } from "../../support/database.ts";
 import { startSite } from "../../support/site.ts";
 import {
   addIssuers,
@@ -33,7 +36,8 @@ async function withDatabases(count, settings, work, env) {
 
 async function silentSite() {
   const site = await startSite();
-  site.handle = () => {};
+  site.held = [];
+  site.handle = (_, reply) => site.held.push(reply);
   return site;
 }
 
@@ -165,6 +169,38 @@ test("an idle database is visited when its keys fall due", () =>
     await eventually("it has the keys", () => countWhere(db, "keys = $1", provider.keys(1)));
   }));
 
+test("a missing synchronous standby does not keep a new key waiting", () =>
+  withDatabases(1, RARE_VISITS, async ([db]) => {
+    const provider = await startProvider();
+    await trustAsFetched(db, provider);
+    await configure(db.cluster, "synchronous_standby_names", "absent");
+    provider.publish(1);
+    await eventually("it passes", async () => !(await errorOf(db, provider.token(1))));
+  }));
+
+test("the command gives a host that hangs 32 fetches, and syncs the others meanwhile", async () => {
+  const db = await newDatabase();
+  const [silent, healthy] = [await silentSite(), await startProvider()];
+  await addIssuers(db, silent, 70, healthy.keys(0));
+  // Its name sorts last, and the command goes by name.
+  await db.rows(
+    `SELECT jwt_trust('z', $1::text, '{"audience": "app"}', $2)`,
+    healthy.keys(0),
+    `${healthy.url}/keys`,
+  );
+  healthy.publish(1);
+  const store = await TrustStore.open(urlOf(db.cluster, db.database));
+  const syncing = new KeySync(store.rules, { timeout: 120, minInterval: 60 }).once();
+  await eventually("it has the keys", () => countWhere(db, "keys = $1", healthy.keys(1)));
+  await eventually("the host is full", () => silent.requests.length >= 32);
+  assert.is(silent.requests.length, 32);
+  await db.rows("DELETE FROM jwt_issuers");
+  silent.handle = (_, reply) => reply.end(healthy.keys(0));
+  for (const reply of silent.held) silent.handle(null, reply);
+  await syncing;
+  await db.close();
+});
+
 async function onFaultyMachine(count, work) {
   // LD_PRELOAD takes no path with a space in it.
   const folder = temporaryDirectory("/tmp/pgjwt-wasm-faults-").path;
@@ -209,6 +245,16 @@ test("every database gets a new key after the clock is set back", () =>
     provider.publish(1);
     for (const db of all)
       await eventually("it passes", async () => !(await errorOf(db, provider.token(1))));
+  }));
+
+test("a short write is logged as a full disk, and the old keys stay", () =>
+  onFaultyMachine(1, async ([db]) => {
+    const [provider, log] = [await startProvider(), watchLog(db)];
+    await trustAsFetched(db, provider);
+    provider.answer = (reply) => reply.end(provider.keys(1).padEnd(200_000));
+    assert.is(await errorOf(db, provider.token(1)), "no_matching_key");
+    await eventually("it warns", () => /could not write file .*No space left/.test(log()));
+    assert.is(await errorOf(db, provider.token(0)), null);
   }));
 
 test.run();
