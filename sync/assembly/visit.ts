@@ -60,7 +60,7 @@ export function visit(): bool {
 /** The issuers that logins are waiting for come first. */
 function storeReplies(schema: string): void {
   const hashes = new StaticArray<i64>(MAX_REPLIES);
-  const requested = `{${hashes.slice<i64[]>(0, listRequested(hashes, MAX_REPLIES)).join()}}`;
+  const requested = hashes.slice<i64[]>(0, listRequested(hashes, MAX_REPLIES));
   const outcomes = prepare(`
     WITH replies AS MATERIALIZED (
       SELECT issuer, jwks_uri, reply.*
@@ -73,7 +73,7 @@ function storeReplies(schema: string): void {
     ),
     taken AS MATERIALIZED (
       SELECT issuer FROM ${schema}.jwt_issuers JOIN replies USING (issuer)
-      ORDER BY hashtextextended(${HEX_NAME} COLLATE "C", 0) = ANY ($1::bigint[]) DESC, ended_at
+      ORDER BY hashtextextended(${HEX_NAME} COLLATE "C", 0) = ANY ($1) DESC, ended_at
       LIMIT ${MAX_REPLIES}
       FOR NO KEY UPDATE OF jwt_issuers SKIP LOCKED
     )

@@ -246,11 +246,15 @@ test("among many issuers of one address, a login's own comes first", async ({ db
   await db.rows(`INSERT INTO jwt_issuers (issuer, keys, policy, jwks_uri, checked_at, check_after)
     SELECT n, keys, policy, jwks_uri, checked_at, check_after FROM jwt_issuers, generate_series(1, 600) n`);
   provider.publish(1);
-  for (const iss of ["599", "300", "77"])
-    assert.is(await errorOf(db, provider.token(1, { iss })), null);
+  assert.is(await errorOf(db, provider.token(1, { iss: "599" })), null);
   await eventually("all have it", () =>
     db.value("SELECT bool_and(keys = $1) FROM jwt_issuers", provider.keys(1)),
   );
+  // Each visit stores 100, all with one time.
+  const firstStored = await db.column(
+    "SELECT issuer FROM jwt_issuers ORDER BY checked_at FETCH FIRST ROW WITH TIES",
+  );
+  assert.equal([firstStored.length, firstStored.includes("599")], [100, true]);
 });
 
 test("a row or the table is locked for a moment, and the key still comes", async ({ db }) => {
