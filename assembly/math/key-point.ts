@@ -1,10 +1,18 @@
-// A public key's point, and the policy for when it gets a table. A table costs about 20 signature
-// checks to fill, and makes each later one about four times faster.
+// A public key's point, and the policy for when it gets a table. In units of a check with no table:
+//
+//   State  Table            From use  Filling it  Each check
+//   Cold   None             1                     1
+//   Warm   Small: 2-5 KiB   2         0.7         0.45
+//   Hot    Large: 280 KiB   100       20          0.3
 
 import { Bytes } from "pgjwt-wasm/sdk/unstable";
-import { findTableVartime, HotTable, leastRecentlyUsedTable } from "./hot-tables";
-import { multiplyByLadderVartime } from "./ladder";
-import { allocatePoint, PointList } from "./point-list";
+import {
+  fillSmallTableVartime,
+  multiplyByLadderVartime,
+  multiplyBySmallTableVartime,
+  SMALL_TABLE_LENGTH,
+} from "./ladder";
+import { allocatePoint, PointList, sizeOfPoint } from "./point-list";
 import {
   addFromGeneratorVartime,
   addFromTableVartime,
@@ -12,15 +20,24 @@ import {
   GeneratorTable,
 } from "./point-table";
 import { GroupOrder, Scalar } from "./scalar";
+import {
+  findLargeTableVartime,
+  findSharedSlot,
+  Slot,
+  tableClock,
+  takeSlotUnusedSince,
+} from "./table-slots";
 
-/** A key gets a table after this many uses, so a short-lived connection never fills one. */
+/** By then a large table would have saved about what it costs. */
 const USES_UNTIL_HOT = 100;
-/** Once every table is taken, refills in a group are this many slow uses apart: 4% of the work. */
-const USES_BETWEEN_EVICTIONS = 512;
+
+export const enum Heat {
+  Cold,
+  Warm,
+  Hot,
+}
 
 export class Group {
-  slowUsesSinceFill: i64 = 0;
-
   constructor(
     readonly order: GroupOrder,
     readonly generator: GeneratorTable,
@@ -29,9 +46,17 @@ export class Group {
 
 /** `P` is the form of point that sums are kept in, and `T` that of a table's entries. */
 export class KeyPoint<P, T> {
-  private table: HotTable | null = null;
+  /** These three hold only while the slot has this generation. */
+  private slot: Slot | null = null;
+  private table: PointList<T> = changetype<PointList<T>>(0);
+  private heatOfTable: Heat = Heat.Cold;
   private generation: u64 = 0;
-  private slowUses: i32 = 0;
+
+  /** Those that were not hot. They are counted in runs of USES_UNTIL_HOT. */
+  private uses: u64 = 0;
+  /** On the tables' clock. */
+  private lastUse: u64 = 0;
+  private startOfRun: u64 = 0;
 
   /** `point` must have a Z of 1. */
   constructor(
@@ -39,35 +64,46 @@ export class KeyPoint<P, T> {
     readonly point: P,
   ) {}
 
-  get isHot(): bool {
-    const table = this.table;
-    return table != null && table.generation == this.generation;
-  }
-
-  makeHotVartime(): void {
-    const table = leastRecentlyUsedTable();
-    table.disown();
-    fillTableVartime<P, T>(changetype<PointList<T>>(table.entries), this.point, this.group.order);
-    table.assign(this.group.order, this.coordinates);
-    this.adopt(table);
-    this.group.slowUsesSinceFill = 0;
+  get heat(): Heat {
+    const slot = this.slot;
+    return slot != null && slot.generation == this.generation ? this.heatOfTable : Heat.Cold;
   }
 
   /** Gives a * the generator + b * this. */
   combineVartime(a: Scalar, b: Scalar): P {
     const order = this.group.order;
     const sum = allocatePoint<P>();
-    if (!this.isHot) this.countSlowUseVartime();
-    if (this.isHot) {
-      const table = this.table!;
-      table.noteUse();
+    if (this.heat != Heat.Hot) this.countUseVartime();
+    const heat = this.heat;
+    if (heat != Heat.Cold) this.slot!.noteUse();
+    if (heat == Heat.Hot) {
       sum.setIdentity();
-      addFromTableVartime<P, T>(sum, changetype<PointList<T>>(table.entries), b, order);
+      addFromTableVartime<P, T>(sum, this.table, b, order);
+    } else if (heat == Heat.Warm) {
+      multiplyBySmallTableVartime<P, T>(sum, this.table, b, order);
     } else {
       multiplyByLadderVartime<P, T>(sum, this.point, b, order);
     }
     addFromGeneratorVartime<P, T>(sum, this.group.generator, a, order);
+    this.lastUse = tableClock();
     return sum;
+  }
+
+  /** Does nothing if that would take a slot that has been used since this key last was. */
+  tryToWarmVartime(): void {
+    const size = SMALL_TABLE_LENGTH * sizeOfPoint<T>();
+    const slot = findSharedSlot(size, this.lastUse);
+    if (!slot) return;
+    const table = slot.allocate(size);
+    fillSmallTableVartime<P, T>(changetype<PointList<T>>(table), this.point, this.group.order);
+    this.adopt(slot, table, Heat.Warm);
+  }
+
+  makeHotVartime(slot: Slot): void {
+    const order = this.group.order;
+    fillTableVartime<P, T>(changetype<PointList<T>>(slot.entries), this.point, order);
+    slot.assign(order, this.coordinates);
+    this.adopt(slot, slot.entries, Heat.Hot);
   }
 
   /** Every form of point starts with X and Y. */
@@ -76,21 +112,21 @@ export class KeyPoint<P, T> {
     return new Bytes(start, <i32>(changetype<usize>(this.point.Z) - start));
   }
 
-  private adopt(table: HotTable): void {
-    table.noteUse();
-    this.table = table;
-    this.generation = table.generation;
-    this.slowUses = 0;
+  private adopt(slot: Slot, table: usize, heat: Heat): void {
+    this.slot = slot;
+    this.generation = slot.generation;
+    this.table = changetype<PointList<T>>(table);
+    this.heatOfTable = heat;
   }
 
-  private countSlowUseVartime(): void {
-    const group = this.group;
-    const found = findTableVartime(group.order, this.coordinates);
-    if (found) return this.adopt(found);
-    group.slowUsesSinceFill++;
-    this.slowUses = min(this.slowUses + 1, USES_UNTIL_HOT);
-    if (this.slowUses < USES_UNTIL_HOT) return;
-    const isFree = leastRecentlyUsedTable().lastUse == 0;
-    if (isFree || group.slowUsesSinceFill >= USES_BETWEEN_EVICTIONS) this.makeHotVartime();
+  private countUseVartime(): void {
+    const found = findLargeTableVartime(this.group.order, this.coordinates);
+    if (found) return this.adopt(found, found.entries, Heat.Hot);
+    if (this.uses % USES_UNTIL_HOT == 0) this.startOfRun = tableClock();
+    if (++this.uses % USES_UNTIL_HOT == 0) {
+      const slot = takeSlotUnusedSince(this.startOfRun);
+      if (slot) return this.makeHotVartime(slot);
+    }
+    if (this.uses > 1 && this.heat == Heat.Cold) this.tryToWarmVartime();
   }
 }

@@ -3,7 +3,6 @@
 
 import { Bytes, BytesBuilder } from "pgjwt-wasm/sdk/unstable";
 import { Shake, ShakeName } from "../hash/shake";
-import { findTableVartime, HotTable, leastRecentlyUsedTable } from "../math/hot-tables";
 import {
   Polynomial,
   Polynomials,
@@ -13,6 +12,7 @@ import {
   transform,
   untransform,
 } from "../math/polynomial";
+import { findLargeTableVartime, Slot, tableClock, takeSlotUnusedSince } from "../math/table-slots";
 import { Algorithm } from "./algorithms";
 import {
   isShorterThan,
@@ -105,21 +105,20 @@ export class MlDsaVerifier extends Verifier {
     if (isFirstUse) {
       this.keyHash.write(0, shake256().update(this.encoded).squeeze().slice(0, DIGEST_SIZE));
     }
-    const found = findTableVartime(this.algorithm, this.keyHash);
+    const found = findLargeTableVartime(this.algorithm, this.keyHash);
     const count = 1 + this.parameters.k * (this.parameters.l + 1);
     if (!found && isFirstUse) return this.expandInto(Polynomials.allocate(count));
-    const table = found ? found : this.fillTable();
-    table.noteUse();
-    return changetype<Polynomials>(table.entries);
+    const slot = found ? found : this.fillTable();
+    slot.noteUse();
+    return changetype<Polynomials>(slot.entries);
   }
 
-  /** The largest key takes 130 KiB, which is under half of a table. */
-  private fillTable(): HotTable {
-    const table = leastRecentlyUsedTable();
-    table.disown();
-    this.expandInto(changetype<Polynomials>(table.entries));
-    table.assign(this.algorithm, this.keyHash);
-    return table;
+  /** The largest key takes 130 KiB, which is under half of a slot. */
+  private fillTable(): Slot {
+    const slot = takeSlotUnusedSince(tableClock())!;
+    this.expandInto(changetype<Polynomials>(slot.entries));
+    slot.assign(this.algorithm, this.keyHash);
+    return slot;
   }
 
   /** The roots come first. Then each row of A is followed by that of -t1 * 2^d, all as Spectra. */

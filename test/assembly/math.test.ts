@@ -56,12 +56,14 @@ test("a column is summed at any address", async () => {
   for (const address of [8, 1088, 1096, 1 << 26]) assert.is(call("columnAt", address), 29n);
 });
 
+const [COLD, WARM, HOT] = [0, 1, 2];
+
 Object.entries({ p256, p384, p521, ed25519 }).forEach(([name, { Point }], index) => {
   const { n } = Point.CURVE();
   const isEdwards = name === "ed25519";
   const encode = (point) =>
     isEdwards ? point.toBytes() : point.is0() ? null : point.toBytes(false).slice(1);
-  const assertCombines = ({ bytes }, a, secret, b, isHot) => {
+  const assertCombines = ({ bytes }, a, secret, b, heat) => {
     const expected = encode(Point.BASE.multiplyUnsafe((a + b * secret) % n));
     const sum = bytes(
       "combine",
@@ -69,7 +71,7 @@ Object.entries({ p256, p384, p521, ed25519 }).forEach(([name, { Point }], index)
       toBytes(a),
       encode(Point.BASE.multiply(secret)),
       toBytes(b),
-      isHot,
+      heat,
     );
     assert.equal(sum, expected && Buffer.from(expected));
   };
@@ -86,23 +88,33 @@ Object.entries({ p256, p384, p521, ed25519 }).forEach(([name, { Point }], index)
     assert.throws(() => bytes("divideScalars", index, toBytes(1n), toBytes(0n)), /no inverse/);
   });
 
-  test(`${name}: the ladder and a key's table agree with noble`, async () => {
+  test(`${name}: the ladder and a key's two tables agree with noble`, async () => {
     for (let round = 0; round < 6; round++) {
-      // A table is found again by its point, so the ladder needs an instance that has none.
+      // A large table is found again by its point, so the ladder needs an instance that has none.
       const fresh = await newGuest();
-      for (const isHot of [false, false, false, false, false, false, true, true, true]) {
+      for (const heat of times(15, (at) => (at < 12 ? [COLD, WARM][at % 2] : HOT))) {
         // Small multiples of the generator, and related scalars, make sums meet doubling and infinity.
         const secret = random.pick([1n, 2n, n - 1n, random.modulo(n - 1n) + 1n]);
         const b = random.modulo(n);
         const a = random.pick([random.modulo(n), b, (b * secret) % n, (b * (n - secret)) % n]);
-        assertCombines(fresh, a, secret, b, isHot);
+        assertCombines(fresh, a, secret, b, heat);
       }
     }
   });
 
+  test(`${name}: a small table is right at the ends and the seams of its parts`, async () => {
+    const fresh = await newGuest();
+    const bits = n.toString(2).length;
+    const part = (bits >> 2) + 1;
+    const seams = [1, 2, 3].flatMap((at) => times(12, (near) => at * part - 6 + near));
+    for (const bit of [0, ...seams, bits - 2].map(BigInt))
+      for (const b of [1n << bit, (2n << bit) - 1n]) assertCombines(fresh, 0n, 7n, b, WARM);
+    for (const b of [0n, n - 1n]) assertCombines(fresh, 0n, 7n, b, WARM);
+  });
+
   test(`${name}: a key's table does not reach into the next`, async () => {
     const fresh = await newGuest();
-    for (const secret of [3n, 4n, 5n, 3n, 4n]) assertCombines(fresh, 0n, secret, n / 3n, true);
+    for (const secret of [3n, 4n, 5n, 3n, 4n]) assertCombines(fresh, 0n, secret, n / 3n, HOT);
   });
 
   test(`${name}: every entry of the generator's table agrees with noble`, async () => {
@@ -113,9 +125,9 @@ Object.entries({ p256, p384, p521, ed25519 }).forEach(([name, { Point }], index)
     const lastDigit = n >> (width * rows);
     for (let digit = 1n; digit <= 1n << (width - 1n); digit++) {
       const top = (digit < lastDigit ? digit : 0n) << (width * rows);
-      assertCombines(instance, digit * inEveryRow + top, 1n, 0n, false);
+      assertCombines(instance, digit * inEveryRow + top, 1n, 0n, COLD);
     }
-    assertCombines(instance, n - 1n, 1n, 0n, false);
+    assertCombines(instance, n - 1n, 1n, 0n, COLD);
   });
 });
 
@@ -124,30 +136,6 @@ test("no y is recovered for an x that is not below p", async () => {
   const { p, b } = p256.Point.CURVE();
   assert.is(toBigInt(bytes("recoverY", toBytes(0n))) ** 2n % p, b);
   assert.is(bytes("recoverY", toBytes(p)), null);
-});
-
-const keysFrom = (first, count) =>
-  Buffer.concat(
-    times(count, (index) => ed25519.Point.BASE.multiply(BigInt(first + index)).toBytes()),
-  );
-
-test("a key gets a table only once it is hot, and evictions are rationed", async () => {
-  const filled = async (count, uses) =>
-    (await newGuest()).call("timesTurnedHot", keysFrom(1, count), uses);
-  assert.is(await filled(1, 99), 0);
-  assert.is(await filled(1, 100), 1);
-  const free = await filled(50, 100);
-  const evictions = (await filled(50, 300)) - free;
-  assert.ok(evictions > 0 && evictions <= (50 * 200) / 512, `${evictions} evictions`);
-});
-
-test("after the key cache is emptied, a key finds its table again, and new keys get the rest", async () => {
-  const { call } = await newGuest();
-  assert.is(call("timesTurnedHot", keysFrom(1, 24), 100), 24);
-  call("overflowKeyCache");
-  assert.is(call("timesTurnedHot", keysFrom(1, 4), 1), 4);
-  assert.is(call("timesTurnedHot", keysFrom(100, 20), 100), 20);
-  assert.is(call("timesTurnedHot", keysFrom(1, 24), 1), 4);
 });
 
 test.run();

@@ -132,7 +132,7 @@ test("the table of each kind of key leaves its neighbours whole", ({ db }) =>
     const keys = kinds.flatMap((alg) => times(2, (which) => keyFor(alg, which)));
     const countValid = `SELECT count(*)::int FROM generate_series(1, $3) i,
       jwt_validate($1, $2::text, '{}', now() + i * interval '1 microsecond') WHERE valid`;
-    for (const uses of [110, 1])
+    for (const uses of [2, 1, 110, 1])
       for (const key of keys)
         assert.is(await session.value(countValid, key.token(), key.text, uses), uses, key.alg);
   }));

@@ -25,7 +25,7 @@ const SUITES = [
   [/edwards|extended|field|scalar|signature\/ed25519/, "jwt/ed25519"],
   [/jacobian|field|scalar|signature\/ecdsa/, "jwt/ecdsa"],
   [/montgomery|signature\/rsa/, "jwt/rsa"],
-  [/hot-tables|key-point|point-table/, "jwt/key-selection"],
+  [/table-slots|key-point|point-table/, "assembly/key-tables jwt/key-selection"],
 ];
 
 const suitesFor = (file) =>

@@ -3,8 +3,10 @@
 import * as assert from "uvu/assert";
 import { clusterLimitedTo, CPU_LIMITS, newDatabase, once } from "./database.ts";
 
-/** A curve key gets its table on the 100th use, and an ML-DSA key on the second. */
+/** A curve key gets a small table on its second use, and a large one on the 100th. */
 const USES = 105;
+
+let caseCount = 0;
 
 const databases = once(async () => {
   const all = [];
@@ -28,15 +30,16 @@ async function assertVerdict(db, { name, alg, jwk, message, signature, valid }, 
 /** Each case is `{ name, alg, jwk, message, signature, valid }`. */
 export async function assertOnPaths(db, cases, withHotCurveKeys = true) {
   assert.ok(cases.length > 0);
-  for (const each of cases) {
-    await assertVerdict(db, each, 1);
-    if (each.alg.startsWith("ML")) await assertVerdict(db, each, 2);
+  for (const { jwk, ...rest } of cases) {
+    // The connection has not seen this document, so the key's first use has no table.
+    const each = { ...rest, jwk: { ...jwk, case: ++caseCount } };
+    await assertVerdict(db, each, /^(E|ML)/.test(each.alg) ? 3 : 1);
     if (each.alg.startsWith("E") && withHotCurveKeys)
       await db.another((fresh) => assertVerdict(fresh, each, USES));
   }
 }
 
-/** The curves' arithmetic is the same machine code on every processor, so one tries their tables. */
+/** The curves' arithmetic is the same machine code on every processor, so one tries their large tables. */
 export async function assertOnEveryPath(cases) {
   await Promise.all((await databases()).map((db, index) => assertOnPaths(db, cases, index === 0)));
 }
