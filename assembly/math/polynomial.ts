@@ -24,6 +24,11 @@ class Coefficients {
   setCoefficient(index: i32, value: i64): void {
     store<i64>(changetype<usize>(this) + 8 * index, value);
   }
+
+  @inline
+  from(index: i32): Coefficients {
+    return changetype<Coefficients>(changetype<usize>(this) + 8 * index);
+  }
 }
 
 /** Each coefficient is below Q in magnitude. */
@@ -61,49 +66,95 @@ export class Polynomials {
   }
 }
 
+/** Two layers of algorithm 41, so that each coefficient is read and written once for both. */
+@inline
+function transformTwoLayers(w: Polynomial, roots: Roots, blocks: i32, quarter: i32): void {
+  for (let block = 0; block < blocks; block++) {
+    const root = roots[blocks + block];
+    const lowRoot = roots[2 * (blocks + block)];
+    const highRoot = roots[2 * (blocks + block) + 1];
+    for (let j = 0; j < quarter; j++) {
+      const at = w.from(4 * quarter * block + j);
+      const turned3 = (root * at[3 * quarter]) % Q;
+      const turned2 = (root * at[2 * quarter]) % Q;
+      const w1 = at[quarter];
+      const w0 = at[0];
+      const low = (lowRoot * (w1 + turned3)) % Q;
+      const high = (highRoot * (w1 - turned3)) % Q;
+      at[0] = w0 + turned2 + low;
+      at[quarter] = w0 + turned2 - low;
+      at[2 * quarter] = w0 - turned2 + high;
+      at[3 * quarter] = w0 - turned2 - high;
+    }
+  }
+}
+
 /** Algorithm 41, in place. Each of its eight layers adds less than Q to a magnitude. */
 @noinline
 export function transform(w: Polynomial, roots: Roots): Spectrum {
-  for (let half = DEGREE / 2, m = 1; half > 0; half >>= 1) {
-    for (let start = 0; start < DEGREE; start += 2 * half) {
-      const root = roots[m++];
-      for (let j = start; j < start + half; j++) {
-        const kept = w[j];
-        const turned = (root * w[j + half]) % Q;
-        w[j] = kept + turned;
-        w[j + half] = kept - turned;
-      }
-    }
-  }
+  transformTwoLayers(w, roots, 1, 64);
+  transformTwoLayers(w, roots, 4, 16);
+  transformTwoLayers(w, roots, 16, 4);
+  transformTwoLayers(w, roots, 64, 1);
   return changetype<Spectrum>(w);
 }
 
 /** out = the sum of `count` products of Spectra, 8 at most. Its values are below Q in magnitude. */
 @noinline
 export function sumProducts(out: Spectrum, a: Polynomials, b: Polynomials, count: i32): void {
-  for (let j = 0; j < DEGREE; j++) {
-    let sum: i64 = 0;
+  // Four neighbours share their bounds checks.
+  for (let j = 0; j < DEGREE; j += 4) {
+    let sum0: i64 = 0;
+    let sum1: i64 = 0;
+    let sum2: i64 = 0;
+    let sum3: i64 = 0;
     for (let index = 0; index < count; index++) {
-      sum += a.at<Spectrum>(index)[j] * b.at<Spectrum>(index)[j];
+      const left = a.at<Spectrum>(index).from(j);
+      const right = b.at<Spectrum>(index).from(j);
+      sum3 += left[3] * right[3];
+      sum2 += left[2] * right[2];
+      sum1 += left[1] * right[1];
+      sum0 += left[0] * right[0];
     }
-    out[j] = sum % Q;
+    const sums = out.from(j);
+    sums[3] = sum3 % Q;
+    sums[2] = sum2 % Q;
+    sums[1] = sum1 % Q;
+    sums[0] = sum0 % Q;
+  }
+}
+
+/** Two layers of algorithm 42. */
+@inline
+function untransformTwoLayers(w: Spectrum, roots: Roots, blocks: i32, quarter: i32): void {
+  for (let block = 0; block < blocks; block++) {
+    const m = 2 * blocks - 1 - block;
+    const lowRoot = roots[2 * m + 1];
+    const highRoot = roots[2 * m];
+    const root = roots[m];
+    for (let j = 0; j < quarter; j++) {
+      const at = w.from(4 * quarter * block + j);
+      const w3 = at[3 * quarter];
+      const w2 = at[2 * quarter];
+      const w1 = at[quarter];
+      const w0 = at[0];
+      const low = (lowRoot * (w1 - w0)) % Q;
+      const high = (highRoot * (w3 - w2)) % Q;
+      at[0] = w0 + w1 + w2 + w3;
+      at[quarter] = low + high;
+      at[2 * quarter] = (root * (w2 + w3 - w0 - w1)) % Q;
+      at[3 * quarter] = (root * (high - low)) % Q;
+    }
   }
 }
 
 /** Algorithm 42, in place, for what `sumProducts` gives. The coefficients are in [0, Q). */
 @noinline
 export function untransform(w: Spectrum, roots: Roots): Polynomial {
-  for (let half = 1, m = DEGREE; half < DEGREE; half <<= 1) {
-    for (let start = 0; start < DEGREE; start += 2 * half) {
-      const root = roots[--m];
-      for (let j = start; j < start + half; j++) {
-        const low = w[j];
-        const high = w[j + half];
-        w[j] = low + high;
-        w[j + half] = (root * (high - low)) % Q;
-      }
-    }
-  }
+  untransformTwoLayers(w, roots, 64, 1);
+  untransformTwoLayers(w, roots, 16, 4);
+  untransformTwoLayers(w, roots, 4, 16);
+  untransformTwoLayers(w, roots, 1, 64);
   for (let j = 0; j < DEGREE; j++) w[j] = (w[j] * INVERSE_OF_DEGREE + LIFT) % Q;
   return changetype<Polynomial>(w);
 }

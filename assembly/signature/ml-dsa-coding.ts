@@ -96,11 +96,11 @@ export function readHints(encoded: Bytes, omega: i32): Bytes[] | null {
 
 /** Algorithms 36 and 40, for r in [0, Q). `steps` is a constant, so that nothing is divided. */
 @inline
-function highBits(r: i32, isHinted: bool, steps: i32): i32 {
-  const step = <i32>(Q - 1) / steps;
+function highBits(r: u32, isHinted: bool, steps: u32): u32 {
+  const step = <u32>(Q - 1) / steps;
   const nearest = (r + step / 2 - 1) / step;
-  const move = isHinted ? (r > nearest * step ? 1 : steps - 1) : 0;
-  return (nearest + move) % steps;
+  if (!isHinted) return nearest == steps ? 0 : nearest;
+  return (nearest + (r > nearest * step ? 1 : steps - 1)) % steps;
 }
 
 /** Algorithm 28, for one row of w1. It takes over `w`, whose coefficients are in [0, Q). */
@@ -110,7 +110,7 @@ export function packHighBits(w: Polynomial, hints: Bytes, steps: i32): Bytes {
   const packed = Bytes.allocate(packedSize(bits));
   let pending: i64 = 0;
   for (let j = 0, filled = 0, at = packed.start; j < DEGREE; j++) {
-    const r = <i32>(w[j] & ~HINTED);
+    const r = <u32>(w[j] & ~HINTED);
     const isHinted = w[j] != r;
     pending |=
       (<i64>(steps == 16 ? highBits(r, isHinted, 16) : highBits(r, isHinted, 44))) << filled;

@@ -3,7 +3,7 @@ import * as jose from "jose";
 import * as assert from "uvu/assert";
 import { identifierOf, ML_DSA, spkiPemOf } from "../shared/ml-dsa-keys.ts";
 import { seeded, times } from "../../sdk/test/support/random.ts";
-import { craftSignature, PARAMETERS } from "../support/crafted-ml-dsa.ts";
+import { candidatesOf, craftSignature, PARAMETERS, Q } from "../support/crafted-ml-dsa.ts";
 import { assertRefused, assertValid, sqlSuite } from "../support/database.ts";
 import { certificate, der, integer, sequence } from "../support/der.ts";
 import { assertOnEveryPath } from "../support/every-path.ts";
@@ -98,6 +98,20 @@ for (const [alg, { k, l, zBits, beta, omega }] of Object.entries(PARAMETERS)) {
     ]);
   });
 }
+
+test("in sampling the matrix, Q itself is left out and the number before it is kept", () => {
+  const message = Buffer.from("a message");
+  // About one seed in 33,000 gives each in the matrix's first entry.
+  const seeds = { [Q]: 156971, [Q - 1]: 16089 };
+  const cases = Object.entries(seeds).map(([boundary, number]) => {
+    const seed = Buffer.alloc(32);
+    seed.writeUInt32LE(number);
+    assert.ok(candidatesOf(seed, 0, 0).slice(0, 250).includes(Number(boundary)));
+    const signed = craftSignature("ML-DSA-44", seed, message, { value: 7, at: [0, 0], hints: [] });
+    return checkedCase(boundary, "ML-DSA-44", signed, message, true);
+  });
+  return assertOnEveryPath(cases);
+});
 
 test("a key works in each form, and has RFC 9964's thumbprint", async ({ db }) => {
   for (const key of KEYS) {

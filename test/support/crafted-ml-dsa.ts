@@ -5,7 +5,7 @@ import { shake128, shake256 } from "@noble/hashes/sha3.js";
 import { times } from "../../sdk/test/support/random.ts";
 import { base64url } from "./keys.ts";
 
-const Q = 8380417;
+export const Q = 8380417;
 /** FIPS 204, table 1. */
 export const PARAMETERS = {
   "ML-DSA-44": { k: 4, l: 4, zBits: 18, gamma2: (Q - 1) / 88, beta: 78, omega: 80, lambda: 128 },
@@ -21,10 +21,15 @@ const ROOT_EXPONENTS = times(256, (index) => {
   return 2 * parseInt([...bits].reverse().join(""), 2) + 1;
 });
 
+/** The numbers that algorithm 30 reads for an entry of A. It keeps the first 256 that are below Q. */
+export function candidatesOf(seed, row, column) {
+  const stream = Buffer.from(shake128(Buffer.from([...seed, column, row]), { dkLen: 900 }));
+  return times(300, (at) => stream.readUIntLE(3 * at, 3) & 0x7fffff);
+}
+
 /** An entry of A, times `factor` X^`degree`, by its coefficients. */
 function entryTimes(seed, row, column, factor, degree) {
-  const stream = Buffer.from(shake128(Buffer.from([...seed, column, row]), { dkLen: 900 }));
-  const values = times(300, (at) => stream.readUIntLE(3 * at, 3) & 0x7fffff).filter((v) => v < Q);
+  const values = candidatesOf(seed, row, column).filter((value) => value < Q);
   return times(256, (j) => {
     const sum = ROOT_EXPONENTS.reduce(
       (total, exponent, at) => modQ(total + values[at] * POWERS[(exponent * (degree - j)) & 511]),
