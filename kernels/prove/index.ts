@@ -8,7 +8,6 @@ import { completeObligations } from "./complete.ts";
 import { conversionObligations } from "./conversions.ts";
 import { edwardsObligations } from "./edwards.ts";
 import { fieldObligations } from "./fields.ts";
-import { WasmModule } from "./module.ts";
 import { montgomeryObligations } from "./montgomery.ts";
 import type { Obligation } from "./obligation.ts";
 import { scalarObligations } from "./scalars.ts";
@@ -16,13 +15,13 @@ import { transformObligations } from "./transforms.ts";
 import { weierstrassObligations } from "./weierstrass.ts";
 
 /** The very bytes that the build translates to C. */
-export async function shippedModule(): Promise<WasmModule> {
-  return WasmModule.read(Buffer.from((await sourceTree(loadProject(TOOL_ROOT)))["module.wasm"]));
+export async function shippedBytes(): Promise<Buffer> {
+  return Buffer.from((await sourceTree(loadProject(TOOL_ROOT)))["module.wasm"]);
 }
 
 /** The curves' orders, the usual RSA sizes, their primes and their neighbours, and the largest. */
 const SAMPLED_COUNTS = [5, 7, 9, 18, 27, 35, 36, 53, 70, 105, MONTGOMERY.looped.maxLimbCount];
-/** The diagrams of longer numbers are deeper than Node's stack. */
+/** The diagrams of longer numbers take too long. */
 const MAX_COMPARED_BITS = 2080;
 /** The primes of a 3072-bit key. */
 const MAX_SAMPLED_BITS = 1600;

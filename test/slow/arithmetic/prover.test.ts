@@ -5,14 +5,14 @@ import * as assert from "uvu/assert";
 import { P256 } from "../../../kernels/contracts.ts";
 import { ProofFailure } from "../../../kernels/prove/failure.ts";
 import { proveProduct } from "../../../kernels/prove/fields.ts";
-import { obligations, shippedModule } from "../../../kernels/prove/index.ts";
+import { obligations, shippedBytes } from "../../../kernels/prove/index.ts";
 import { Interpreter } from "../../../kernels/prove/interpreter.ts";
 import { Machine } from "../../../kernels/prove/machine.ts";
-import { instructionsOf } from "../../../kernels/prove/module.ts";
+import { instructionsOf, WasmModule } from "../../../kernels/prove/module.ts";
 import { once } from "../../support/database.ts";
 import { seeded } from "../../../sdk/test/support/random.ts";
 
-const loaded = once(shippedModule);
+const loaded = once(async () => WasmModule.read(await shippedBytes()));
 const isProofFailure = (pattern) => (error) =>
   error instanceof ProofFailure && pattern.test(error.message);
 const FAULTS_OF_EACH_KIND = 4;
