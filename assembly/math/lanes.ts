@@ -23,6 +23,9 @@ export declare function lanesFirst(vector: Vector): i64;
 @external("host", "lanes_shift")
 export declare function lanesShift(vector: Vector, next: Vector): void;
 
+@external("host", "lanes_add")
+export declare function lanesAdd(sum: Vector, other: Vector): void;
+
 /** sum += the low 52 bits of a * b, of which only the low 52 bits count */
 @external("host", "lanes_add_low_product")
 export declare function lanesAddLowProduct(sum: Vector, a: Vector, b: Vector): void;

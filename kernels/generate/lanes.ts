@@ -9,29 +9,70 @@ import { prelude } from "./columns.ts";
 
 const { limbBits, limbCounts } = MONTGOMERY.lanes;
 const LANES = 8;
+const REGISTERS = 32;
 const MASK = (1n << BigInt(limbBits)) - 1n;
 const OPERANDS = "out: Natural, a: Natural, b: Natural, n: Natural, negatedInverse: i64";
 
+/** Gives the register that holds one vector of a number. */
+type Registers = (vector: number) => number;
+
 function kernel(limbCount: number): Code {
   const vectors = range(0, limbCount / LANES);
-  const [sum, a, n] = [0, 1, 2].map((group) => (index: number) => group * vectors.length + index);
-  const [limbOfB, limbOfM] = [3 * vectors.length, 3 * vectors.length + 1];
+  const [limbOfB, limbOfM] = [0, 1];
+  const [sum, a, n, shiftedA, shiftedN] = range(0, 5).map(
+    (group): Registers =>
+      (vector) =>
+        2 + group * vectors.length + vector,
+  );
+  const addend = 2 + 5 * vectors.length;
+  const canLookAhead = addend < REGISTERS;
   const address = (name: string, index: number): string =>
     `changetype<usize>(${name}) + ${8 * LANES * index}`;
+  const load = (to: Registers, name: string): Code =>
+    vectors.map((v) => `lanesLoad(${to(v)}, ${address(name, v)});`);
+  const shift = (number: Registers): Code =>
+    vectors.map((v) => `lanesShift(${number(v)}, ${v + 1 < vectors.length ? number(v + 1) : -1});`);
   const addHalves = (half: string): Code => [
     vectors.map((v) => `lanesAdd${half}Product(${sum(v)}, ${a(v)}, ${limbOfB});`),
     vectors.map((v) => `lanesAdd${half}Product(${sum(v)}, ${n(v)}, ${limbOfM});`),
   ];
+  const plainStep: Code = [
+    addHalves("Low"),
+    shift(sum),
+    `wideAdd(Sum.Running, lanesFirst(${sum(0)}));`,
+    addHalves("High"),
+  ];
+  // With copies of a and n that are shifted by one limb, the sum can be shifted first. The scalar sum
+  // works out its own share of this step's products, so the next m waits for none of the vectors'.
+  const stepAhead: Code = [
+    shift(sum),
+    `const share = ((a1 * limb) & ${MASK}) + ((n1 * m) & ${MASK});`,
+    `wideAdd(Sum.Running, lanesFirst(${sum(0)}) + share);`,
+    vectors.map((v) => [
+      `lanesFill(${addend}, 0);`,
+      `lanesAddLowProduct(${addend}, ${shiftedA(v)}, ${limbOfB});`,
+      `lanesAddHighProduct(${addend}, ${a(v)}, ${limbOfB});`,
+      `lanesAddLowProduct(${addend}, ${shiftedN(v)}, ${limbOfM});`,
+      `lanesAddHighProduct(${addend}, ${n(v)}, ${limbOfM});`,
+      `lanesAdd(${sum(v)}, ${addend});`,
+    ]),
+  ];
+  const prepareToLookAhead: Code = [
+    load(shiftedA, "a"),
+    load(shiftedN, "n"),
+    [shiftedA, shiftedN].map(shift),
+    `const a1 = a[1];`,
+    `const n1 = n[1];`,
+  ];
   return [
     "",
     `export function multiplyInLanes${limbCount}(${OPERANDS}): void {`,
-    vectors.map((v) => [
-      `lanesFill(${sum(v)}, 0);`,
-      `lanesLoad(${a(v)}, ${address("a", v)});`,
-      `lanesLoad(${n(v)}, ${address("n", v)});`,
-    ]),
+    vectors.map((v) => `lanesFill(${sum(v)}, 0);`),
+    load(a, "a"),
+    load(n, "n"),
     `const a0 = a[0];`,
     `const n0 = n[0];`,
+    canLookAhead && prepareToLookAhead,
     `wideClear(Sum.Running);`,
     `for (let i = 0; i < ${limbCount}; i++) {`,
     `const limb = b[i];`,
@@ -41,10 +82,7 @@ function kernel(limbCount: number): Code {
     `lanesFill(${limbOfM}, m);`,
     `wideMultiplyAdd(Sum.Running, m, n0);`,
     `wideShift(Sum.Running, ${limbBits});`,
-    addHalves("Low"),
-    vectors.map((v) => `lanesShift(${sum(v)}, ${v + 1 < vectors.length ? sum(v + 1) : -1});`),
-    `wideAdd(Sum.Running, lanesFirst(${sum(0)}));`,
-    addHalves("High"),
+    canLookAhead ? stepAhead : plainStep,
     `}`,
     vectors.map((v) => `lanesStore(${sum(v)}, ${address("out", v)});`),
     `let carried = wideLow(Sum.Running);`,
@@ -60,7 +98,7 @@ function kernel(limbCount: number): Code {
 export function generateLanes(): string {
   return render(
     prelude(
-      `import { lanesAddHighProduct, lanesAddLowProduct, lanesFill, lanesFirst, lanesLoad, lanesShift, lanesStore } from "../math/lanes";`,
+      `import { lanesAdd, lanesAddHighProduct, lanesAddLowProduct, lanesFill, lanesFirst, lanesLoad, lanesShift, lanesStore } from "../math/lanes";`,
     ),
     `export const LANE_BITS = ${limbBits};`,
     limbCounts.map(kernel),

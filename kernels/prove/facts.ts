@@ -24,7 +24,7 @@ export function variableOf({ polynomial: { terms } }: Value): Monomial | undefin
 export class Facts {
   private readonly intervals: Interval[] = [];
   private readonly splits: Split[] = [];
-  private readonly splitsByValue = new Map<Value, Split[]>();
+  private readonly splitsByValue = new Map<Value | string, Split[]>();
   private readonly splitsByRemainder = new Map<number, Split>();
   /** Two variables whose product is -1 modulo 2^bits. */
   private negatedInverses?: { product: Monomial; bits: bigint };
@@ -71,7 +71,11 @@ export class Facts {
 
   /** value = remainder + 2^bits * quotient, with the remainder in [0, 2^bits). */
   split(value: Value, bits: bigint, mayBeExact = false): Split {
-    const earlier = this.splitsByValue.get(value) ?? [];
+    // All parts of one product must come from one split, however often the product is computed.
+    // Values with the same polynomial are the same integer, and a single term is quick to spell.
+    const { terms } = value.polynomial;
+    const key = terms.size === 1 ? [...terms][0].join(" times ") : value;
+    const earlier = this.splitsByValue.get(key) ?? [];
     const same = earlier.find((each) => each.bits === bits);
     if (same) return same;
 
@@ -82,7 +86,7 @@ export class Facts {
     const quotient = this.variable({ low: low >> bits, high: high >> bits });
     const split = { whole, bits, remainder, quotient };
     this.splits.push(split);
-    this.splitsByValue.set(value, [...earlier, split]);
+    this.splitsByValue.set(key, [...earlier, split]);
     if (!isExact) this.splitsByRemainder.set(variableOf(remainder)![0], split);
     return split;
   }

@@ -7,6 +7,8 @@ import { add, constant, multiply, type Value } from "./value.ts";
 
 export type Import = (...operands: never[]) => Value | void;
 
+type Half = "remainder" | "quotient";
+
 const SUM_COUNT = 4;
 const VECTOR_COUNT = 32;
 const LANE_COUNT = 8;
@@ -52,23 +54,19 @@ export function laneImports(facts: Facts, memory: Memory): Record<string, Import
     );
   };
 
-  // Both halves of one product must come from one split.
-  const products = new Map<Value, Map<Value, Value>>();
-  const productOf = (a: Value, b: Value): Value => {
+  const halfOfProduct = (half: Half, a: Value, b: Value): Value => {
     const limit = { low: 0n, high: (1n << LANE_FACTOR_BITS) - 1n };
     demand(facts.isWithin(a, limit) && facts.isWithin(b, limit), "a factor may have over 52 bits");
-    const byRight = products.get(a) ?? products.set(a, new Map()).get(a)!;
-    return byRight.get(b) ?? byRight.set(b, multiply(a, b)).get(b)!;
+    const product = multiply(a, b);
+    return product.polynomial.isZero ? product : facts.split(product, LANE_FACTOR_BITS)[half];
   };
-  const addHalf = (half: "remainder" | "quotient") => (sum: number, a: number, b: number) => {
-    const halves = get(a).map(
-      (each, lane) => facts.split(productOf(each, get(b)[lane]), LANE_FACTOR_BITS)[half],
-    );
+  const addTo = (sum: number, addend: (lane: number) => Value): void =>
     set(
       sum,
-      get(sum).map((each, lane) => add(each, halves[lane])),
+      get(sum).map((each, lane) => add(each, addend(lane))),
     );
-  };
+  const addHalf = (half: Half) => (sum: number, a: number, b: number) =>
+    addTo(sum, (lane) => halfOfProduct(half, get(a)[lane], get(b)[lane]));
   return {
     lanes_fill: (vector: number, value: Value) => set(vector, Array<Value>(LANE_COUNT).fill(value)),
     lanes_load: (vector: number, address: number) =>
@@ -77,6 +75,7 @@ export function laneImports(facts: Facts, memory: Memory): Record<string, Import
     lanes_first: (vector: number) => get(vector)[0],
     lanes_shift: (vector: number, next: number) =>
       set(vector, [...get(vector).slice(1), next === -1 ? constant(0n) : get(next)[0]]),
+    lanes_add: (sum: number, other: number) => addTo(sum, (lane) => get(other)[lane]),
     lanes_add_low_product: addHalf("remainder"),
     lanes_add_high_product: addHalf("quotient"),
   };

@@ -20,6 +20,7 @@ export function emulatedLanes(memory) {
     lanes_shift(vector, next) {
       vectors[vector].copyWithin(0, 1)[7] = next === -1 ? 0n : vectors[next][0];
     },
+    lanes_add: (sum, other) => vectors[other].forEach((lane, at) => (vectors[sum][at] += lane)),
     lanes_add_low_product: addHalf(low),
     lanes_add_high_product: addHalf((product) => product >> 52n),
   };
