@@ -9,12 +9,10 @@ const LISTED_ROWS = 1_000_000;
 const TENANTS = 10_000;
 const LIST_QUERIES = 100;
 
-/** A condition that names no column is tested once, so the boolean functions stand beside one. */
+/** A condition that names no column is tested once, so the boolean function stands beside one. */
 const FILTERS: [condition: string, call: string][] = [
   ["owner =", "jwt_subject()"],
-  ["tenant =", "jwt_claim('tenant')"],
   ["team =", "jwt_claim_uuid('team')"],
-  ["owner = 'user-7' OR", "jwt_has_scope('admin')"],
   ["owner = 'user-7' OR", "jwt_has_claim('admin', 'roles')"],
 ];
 
@@ -86,7 +84,7 @@ export async function auditTrigger(bench: Bench): Promise<Row[]> {
   return rows;
 }
 
-export async function listPolicy(bench: Bench): Promise<Row[]> {
+export async function listPolicy(bench: Bench): Promise<Row> {
   const { client, issueFor } = await notesDatabase(bench, "lists", 0);
   await client.query(`CREATE TABLE items AS
       SELECT md5((n % ${TENANTS})::text)::uuid AS tenant, n FROM generate_series(1, ${LISTED_ROWS}) n;
@@ -101,7 +99,6 @@ export async function listPolicy(bench: Bench): Promise<Row[]> {
   const select = (list: string): string =>
     `SELECT count(n) FROM items WHERE tenant = ANY (${list})`;
   const [ours, literal] = [select("jwt_claim_uuids('tenants')"), select(`'{${tenants.join()}}'`)];
-  await client.query(`PREPARE ours AS ${ours}; PREPARE literal AS ${literal}`);
   const timed = (sql: string) => async () => {
     let total = 0;
     for (let count = 0; count < LIST_QUERIES; count++) {
@@ -109,16 +106,8 @@ export async function listPolicy(bench: Bench): Promise<Row[]> {
     }
     return total / LIST_QUERIES;
   };
-  const compare = async (kind: string, first: string, second: string): Promise<Row> => ({
-    work: `${kind} for 500 of a million rows, by jwt_claim_uuids / by a literal array`,
-    unit: "µs/query",
-    target: 1.2,
-    ...(await alternate(3 * bench.rounds, timed(first), timed(second))),
-  });
-  const rows = [
-    await compare("Query", ours, literal),
-    await compare("Prepared query", "EXECUTE ours", "EXECUTE literal"),
-  ];
+  const result = await alternate(3 * bench.rounds, timed(ours), timed(literal));
   await client.end();
-  return rows;
+  const work = "Query for 500 of a million rows, by jwt_claim_uuids / by a literal array";
+  return { work, unit: "µs/query", target: 1.2, ...result };
 }

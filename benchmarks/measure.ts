@@ -1,3 +1,4 @@
+import { readFileSync } from "node:fs";
 import type pg from "pg";
 import type { Build } from "../loader/compile/build.ts";
 import type { Cluster } from "../loader/postgres/cluster.ts";
@@ -14,17 +15,13 @@ export interface Bench {
 export interface Row {
   work: string;
   unit: string;
+  /** The two times of the round whose ratio is the median. */
   ours: number;
   reference: number;
-  /** The median of each round's own ratio, which a slow spell on the machine moves least. */
   ratio: number;
-  /** The lowest and the highest of those ratios. */
-  range: [number, number];
+  /** Half of the rounds' ratios lie between these. */
+  quartiles: [number, number];
   target?: number;
-}
-
-export function median(values: number[]): number {
-  return values.toSorted((a, b) => a - b)[values.length >> 1];
 }
 
 export type Measurement = () => Promise<number>;
@@ -34,32 +31,43 @@ export async function alternate(
   rounds: number,
   ours: Measurement,
   reference: Measurement,
-): Promise<Pick<Row, "ours" | "reference" | "ratio" | "range">> {
+): Promise<Pick<Row, "ours" | "reference" | "ratio" | "quartiles">> {
   const pairs: number[][] = [];
   for (let round = 0; round <= rounds; round++) {
     const pair =
       round % 2 ? [await ours(), await reference()] : [await reference(), await ours()].reverse();
     if (round > 0) pairs.push(pair);
   }
-  const ratios = pairs.map(([first, second]) => first / second);
+  pairs.sort((a, b) => a[0] / a[1] - b[0] / b[1]);
+  const pairAt = (share: number): number[] => pairs[Math.round(share * (pairs.length - 1))];
+  const ratioAt = (share: number): number => pairAt(share)[0] / pairAt(share)[1];
   return {
-    ours: median(pairs.map(([first]) => first)),
-    reference: median(pairs.map(([, second]) => second)),
-    ratio: median(ratios),
-    range: [Math.min(...ratios), Math.max(...ratios)],
+    ours: pairAt(0.5)[0],
+    reference: pairAt(0.5)[1],
+    ratio: ratioAt(0.5),
+    quartiles: [ratioAt(0.25), ratioAt(0.75)],
   };
 }
 
-/** Microseconds that a query takes. Its one value must be `expected`. */
+export const backendFile = (client: pg.Client, name: string): string =>
+  readFileSync(`/proc/${(client as pg.Client & { processID: number }).processID}/${name}`, "utf8");
+
+/** In microseconds, with the kernel's share. The count is current only while the backend sleeps. */
+function processorTime(client: pg.Client): number {
+  while (/\) R /.test(backendFile(client, "stat")));
+  return parseInt(backendFile(client, "schedstat")) / 1000;
+}
+
+/** Microseconds of the backend's processor time that a query takes. Its one value must be `expected`. */
 export async function timeQuery(
   client: pg.Client,
   sql: string,
   values: unknown[],
   expected: number,
 ): Promise<number> {
-  const start = performance.now();
+  const start = processorTime(client);
   const { rows } = await client.query({ text: sql, values, rowMode: "array" });
-  const elapsed = (performance.now() - start) * 1000;
+  const elapsed = processorTime(client) - start;
   if (Number(rows[0][0]) !== expected)
     throw new Error(`${sql} gave ${rows[0][0]}, not ${expected}`);
   return elapsed;

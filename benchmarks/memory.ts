@@ -1,31 +1,44 @@
-// A connection's private memory, beyond that of one that has only run a plain query.
+// A connection's own dirty memory, beyond that of one that has only run a plain query.
 
-import { readFileSync } from "node:fs";
 import type pg from "pg";
-import { type Bench, countValid, onNewConnection, timeQuery, tokenTable } from "./measure.ts";
+import {
+  backendFile,
+  type Bench,
+  countValid,
+  onNewConnection,
+  timeQuery,
+  tokenTable,
+} from "./measure.ts";
+import { figure, verdict } from "./report.ts";
 import { createSigner, issue, times } from "../test/shared/tokens.ts";
 
-export interface MemoryRow {
-  work: string;
-  megabytes: number;
-  target?: number;
-}
+const row = (work: string, megabytes: number, target?: number): string[] => [
+  work,
+  figure(megabytes),
+  verdict(megabytes, target),
+];
 
-async function privateMegabytes(client: pg.Client): Promise<number> {
-  const { rows } = await client.query<{ pid: number }>("SELECT pg_backend_pid() AS pid");
-  // Shared buffers that no other process has touched count as private too, and are left out.
-  const mappings = readFileSync(`/proc/${rows[0].pid}/smaps`, "utf8").split(/^(?=[\da-f]+-)/m);
-  const sizes = mappings
-    .filter((mapping) => /^\S+ ...p/.test(mapping))
-    .flatMap((mapping) => [...mapping.matchAll(/^Private_\w+:\s+(\d+)/gm)]);
-  return sizes.reduce((sum, [, kilobytes]) => sum + Number(kilobytes) * 1024, 0) / 1e6;
+/**
+ * Shared buffers that no other process has touched count as private too, and so do the pages of a
+ * library that was just installed and is not yet on the disk. Neither kind is anonymous.
+ */
+function dirtyMegabytes(client: pg.Client): number {
+  const kilobytes = backendFile(client, "smaps").matchAll(
+    /^Private_Dirty: +(\d+)[^]*?^Anonymous: +(\d+)/gm,
+  );
+  return (
+    ([...kilobytes].reduce((sum, [, dirty, anonymous]) => sum + Math.min(+dirty, +anonymous), 0) *
+      1024) /
+    1e6
+  );
 }
 
 function growth(bench: Bench, work: (client: pg.Client) => Promise<void>): Promise<number> {
   return onNewConnection(bench, async (client) => {
-    const idle = await privateMegabytes(client);
+    await client.query("SELECT pg_backend_pid()");
+    const idle = dirtyMegabytes(client);
     await work(client);
-    return (await privateMegabytes(client)) - idle;
+    return dirtyMegabytes(client) - idle;
   });
 }
 
@@ -34,15 +47,17 @@ async function verifyMany(
   client: pg.Client,
   alg: string,
   keys: number,
+  uses = 120,
 ): Promise<void> {
   const signers = times(keys, () => createSigner(alg));
-  const table = await tokenTable(bench, signers, 120 * keys);
+  const table = await tokenTable(bench, signers, uses * keys);
   const sql = countValid("jwt_verify(token, coalesce(key, $1), $2)", table);
-  await timeQuery(client, sql, [signers[0].key, alg], 120 * keys);
+  await timeQuery(client, sql, [signers[0].key, alg], uses * keys);
 }
 
-export async function connectionMemory(bench: Bench): Promise<MemoryRow[]> {
+export async function connectionMemory(bench: Bench): Promise<string[][]> {
   const oneKey = await growth(bench, (client) => verifyMany(bench, client, "EdDSA", 1));
+  const manyKeys = await growth(bench, (client) => verifyMany(bench, client, "EdDSA", 1000, 2));
   const worst = await growth(bench, async (client) => {
     await verifyMany(bench, client, "EdDSA", 30);
     for (const alg of ["ES256", "ES384", "ES512", "ML-DSA-87"])
@@ -53,17 +68,14 @@ export async function connectionMemory(bench: Bench): Promise<MemoryRow[]> {
     await timeQuery(client, padded, [createSigner("RS256").jwk], 520);
   });
   return [
-    { work: "One hot key", megabytes: oneKey, target: 3 },
-    {
-      work: "Every table filled, and 520 key documents of up to 1 MiB",
-      megabytes: worst,
-      target: 16,
-    },
+    row("One hot key", oneKey, 3),
+    row("1,000 EdDSA keys, each with a small table", manyKeys),
+    row("Every table filled, and 520 key documents of up to 1 MiB", worst, 16),
   ];
 }
 
 /** Half of the tokens are good, and the rest are bad in one of five ways. */
-export function memoryOverTime(bench: Bench): Promise<MemoryRow[]> {
+export function memoryOverTime(bench: Bench): Promise<string[][]> {
   const signers = ["RS256", "ES256", "EdDSA", "HS256"].map((alg) => createSigner(alg));
   const keys = JSON.stringify(signers.map(({ jwk }) => jwk));
   const tokens = times(1000, (index) => {
@@ -81,13 +93,13 @@ export function memoryOverTime(bench: Bench): Promise<MemoryRow[]> {
   const sql = `SELECT count(*) FROM generate_series(1, 500) i, unnest($1::text[]) token
                WHERE (jwt_validate(token, $2::text, '{}', now() + i * interval '1 microsecond')).valid`;
   return onNewConnection(bench, async (client) => {
-    const idle = await privateMegabytes(client);
-    const rows: MemoryRow[] = [];
+    await client.query("SELECT pg_backend_pid()");
+    const idle = dirtyMegabytes(client);
+    const rows: string[][] = [];
     for (let halves = 1; halves <= 10; halves++) {
       await timeQuery(client, sql, [tokens, keys], 250_000);
       const work = `After ${halves / 2} million good and bad tokens, on four keys`;
-      if (halves === 2 || halves === 10)
-        rows.push({ work, megabytes: (await privateMegabytes(client)) - idle });
+      if (halves === 2 || halves === 10) rows.push(row(work, dirtyMegabytes(client) - idle));
     }
     return rows;
   });

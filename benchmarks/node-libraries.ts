@@ -4,15 +4,13 @@ import { createPublicKey } from "node:crypto";
 import { createVerifier } from "fast-jwt";
 import { jwtVerify } from "jose";
 import { alternate } from "./measure.ts";
+import { figure } from "./report.ts";
 import { createSigner, issue, times } from "../test/shared/tokens.ts";
 
 const COUNT = 500;
 
 /** Microseconds for a token, one at a time, with each key imported once and no result cache. */
-export async function nodeLibraries(
-  alg: string,
-  rounds: number,
-): Promise<[jose: number, fastJwt: number]> {
+async function perToken(alg: string, rounds: number): Promise<string[]> {
   const signer = createSigner(alg);
   const tokens = times(COUNT, () => issue(signer).token);
   const fastJwt = createVerifier({ key: signer.nativeKey, cache: false });
@@ -27,5 +25,11 @@ export async function nodeLibraries(
     measure((token) => jwtVerify(token, key)),
     measure(fastJwt),
   );
-  return [ours, reference];
+  return [alg, figure(ours), figure(reference)];
+}
+
+export async function nodeLibraries(rounds: number): Promise<string[][]> {
+  const rows: string[][] = [];
+  for (const alg of ["RS256", "EdDSA", "ES256", "HS256"]) rows.push(await perToken(alg, rounds));
+  return rows;
 }

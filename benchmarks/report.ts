@@ -13,7 +13,7 @@ export function printTable(title: string, head: string[], rows: string[][]): voi
   const line = (cells: string[]): string =>
     `| ${cells.map((cell, column) => cell.padEnd(widths[column])).join(" | ")} |`;
   const rule = widths.map((width) => "-".repeat(width));
-  console.log(`\n### ${title}\n\n${[head, rule, ...rows].map(line).join("\n")}`);
+  console.log(`\n### ${title}\n\n${[head, rule, ...rows].map(line).join("\n")}\n`);
 }
 
 export function verdict(value: number, target?: number): string {
@@ -23,22 +23,22 @@ export function verdict(value: number, target?: number): string {
 export function printRows(title: string, reference: string, rows: Row[]): void {
   printTable(
     title,
-    ["Work", "Ours", reference, "Unit", "Ratio", "Range", "Target"],
+    ["Work", "Ours", reference, "Unit", "Ratio", "Quartiles", "Target"],
     rows.map((row) => [
       row.work,
       figure(row.ours),
       figure(row.reference),
       row.unit,
       row.ratio.toFixed(2),
-      row.range.map((end) => end.toFixed(2)).join("–"),
+      row.quartiles.map((end) => end.toFixed(2)).join("–"),
       verdict(row.ratio, row.target),
     ]),
   );
 }
 
-/** One bar for each ratio, against a line at the baseline's time. */
+/** One bar for each ratio, against a line at the reference's time. */
 export function drawChart(rows: Row[]): string {
-  const [left, top, rowHeight, width] = [290, 56, 26, 760];
+  const [left, top, rowHeight, width] = [400, 56, 26, 820];
   const scale = (width - left - 60) / Math.max(1, ...rows.map(({ ratio }) => ratio));
   const bottom = top + rows.length * rowHeight;
   const bars = rows.map(({ work, ratio }, index) => {
@@ -51,9 +51,9 @@ export function drawChart(rows: Row[]): string {
   const baseline = Math.round(left + scale);
   return `<svg xmlns="http://www.w3.org/2000/svg" width="${width}" height="${bottom + 30}" font-family="sans-serif" font-size="13">
 <rect width="100%" height="100%" fill="#fff"/>
-<text x="16" y="28" font-size="15" font-weight="bold">jwt_verify's time over the native baseline's (shorter is faster)</text>
+<text x="16" y="28" font-size="15" font-weight="bold">Our time over the reference's (shorter is faster)</text>
 <path d="M${baseline} ${top - 8}V${bottom}" stroke="#999" stroke-dasharray="4 3"/>
-<text x="${baseline}" y="${bottom + 16}" text-anchor="middle" fill="#555">baseline</text>
+<text x="${baseline}" y="${bottom + 16}" text-anchor="middle" fill="#555">reference</text>
 ${bars.join("\n")}
 </svg>
 `;

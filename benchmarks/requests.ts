@@ -59,7 +59,7 @@ function preparations(name: string, side: Side): Exchange[] {
   return [prepare(name, `SELECT ${side.login}`), prepare(`${name} read`, read)];
 }
 
-export async function requests(bench: Bench): Promise<Row[]> {
+export async function requests(bench: Bench): Promise<{ headline: Row[]; others: Row[] }> {
   const { client, issueFor } = await notesDatabase(bench, DATABASE, 100 * USERS);
   await client.query("CREATE INDEX ON notes (owner, id)");
   await client.query(ROLES);
@@ -93,10 +93,6 @@ export async function requests(bench: Bench): Promise<Row[]> {
 
   const returning = (): (() => number) => () => randomInt(USERS);
   const seen = await compare(sides, returning);
-  const unseen = await compare(sides, () => {
-    let index = USERS;
-    return () => index++ % samples.length;
-  });
   await client.query("UPDATE jwt_issuers SET policy = policy || $1", [{ request: ROLE_RULE }]);
   await client.query("VACUUM jwt_issuers");
   const roleSides = [
@@ -104,6 +100,10 @@ export async function requests(bench: Bench): Promise<Row[]> {
     await encode("forgeable role", FORGEABLE_WITH_ROLE),
   ];
   const withRole = await compare(roleSides, returning);
+  const unseen = await compare(roleSides, () => {
+    let index = USERS;
+    return () => index++ % samples.length;
+  });
   // Two connections can differ by more than strictness does, so each round opens its own.
   const [requestsWithRole] = roleSides;
   const onNewConnection =
@@ -138,22 +138,20 @@ export async function requests(bench: Bench): Promise<Row[]> {
   replayer.close();
   await client.end();
   const row = { unit: "µs/request" };
-  return [
+  const headline = [
+    { work: "A request, returning users / unverified claims", ...row, target: 1.1, ...withRole },
+    { work: "A request, every token new / unverified claims", ...row, ...unseen },
+  ];
+  const others = [
     {
-      work: "Request with jwt_begin and a role / with set_config for both",
-      ...row,
-      target: 1.1,
-      ...withRole,
-    },
-    { work: "Request on a strict connection / on any other", ...row, target: 1.02, ...strict },
-    { work: "Request with a map of three entries / with no map", ...row, target: 1.1, ...mapped },
-    { work: "Request through a template / through an exact issuer", ...row, ...byTemplate },
-    {
-      work: "Request with jwt_login, returning users / with set_config",
+      work: "Request with jwt_login and no role / unverified claims",
       ...row,
       target: 1.2,
       ...seen,
     },
-    { work: "Request with jwt_login, every token new / with set_config", ...row, ...unseen },
+    { work: "Request on a strict connection / on any other", ...row, target: 1.02, ...strict },
+    { work: "Request with a map of three entries / with no map", ...row, target: 1.1, ...mapped },
+    { work: "Request through a template / through an exact issuer", ...row, ...byTemplate },
   ];
+  return { headline, others };
 }

@@ -1,200 +1,166 @@
 // `npm run bench`. docs/reference/performance.md describes the method.
 
-import { existsSync, readFileSync, writeFileSync } from "node:fs";
+import { writeFileSync } from "node:fs";
 import { cpus } from "node:os";
 import { join } from "node:path";
 import { program } from "commander";
-import { build } from "../loader/compile/build.ts";
 import { positiveInteger } from "../loader/commands/options.ts";
-import { selectInstallation } from "../loader/postgres/installation.ts";
-import { startThrowawayCluster } from "../loader/postgres/throwaway.ts";
-import { loadProject, TOOL_ROOT } from "../loader/project.ts";
+import { TOOL_ROOT } from "../loader/project.ts";
 import { runMain, step } from "../loader/system/report.ts";
-import { callOverhead } from "./sdk/call-overhead.ts";
 import { loneQueries } from "./client.ts";
 import { connections } from "./connections.ts";
 import { doctorAtScale } from "./doctor.ts";
+import { auditTrigger, filteredScans, listPolicy } from "./identity-functions.ts";
 import { loginAtScale } from "./logins.ts";
 import type { Bench, Row } from "./measure.ts";
 import { connectionMemory, memoryOverTime } from "./memory.ts";
-import { mlDsa, withNewOpenSsl } from "./ml-dsa.ts";
-import { baselineFiles, buildNative } from "../test/shared/native.ts";
+import { mlDsa } from "./ml-dsa.ts";
 import { nodeLibraries } from "./node-libraries.ts";
-import { auditTrigger, filteredScans, listPolicy } from "./identity-functions.ts";
-import { drawChart, figure, printRows, printTable, verdict } from "./report.ts";
 import { idleDatabases, outage } from "./outage.ts";
+import { drawChart, printRows, printTable } from "./report.ts";
 import { requests } from "./requests.ts";
 import { cancelDelays, scaling } from "./scaling.ts";
+import { callOverhead } from "./sdk/call-overhead.ts";
 import { againstPlpgsql, developmentBuilds } from "./sdk/routines.ts";
-import { signing, SIGNING_CASES } from "./signing.ts";
-import * as verification from "./verification.ts";
+import { hasIfma, onOwnServer, startBench } from "./servers.ts";
+import { signing } from "./signing.ts";
+import { firstCall, fullPolicy, manyKeys, oneKey } from "./verification.ts";
 
-const SET_UP = `
-  -- A query of thousands of calls costs enough to be compiled, and that would hide their time.
-  ALTER DATABASE postgres SET jit = off;
-  CREATE EXTENSION pgjwt_wasm;
-  CREATE EXTENSION trivial;
-  CREATE FUNCTION native_verify(token text, public_key text, algorithm text)
-    RETURNS TABLE (header jsonb, payload jsonb, valid boolean)
-    LANGUAGE c IMMUTABLE STRICT PARALLEL SAFE COST 1000 ROWS 1 AS 'native_baseline';
-  CREATE FUNCTION native_sign(payload jsonb, private_key text, algorithm text) RETURNS text
-    LANGUAGE c IMMUTABLE STRICT PARALLEL SAFE AS 'native_baseline';
-  CREATE FUNCTION native_add_one(integer) RETURNS integer
-    LANGUAGE c IMMUTABLE STRICT PARALLEL SAFE AS 'native_baseline'`;
+/** What a table's rows come from, by the names that a filter can choose. */
+type Parts<T> = Record<string, () => Promise<T[] | Row>>;
 
-/** Many servers have no AVX-512 IFMA. OpenSSL's mask is that feature's bit, and no other. */
-const WITHOUT_IFMA = {
-  PGJWT_WASM_CPU: process.env.PGJWT_WASM_CPU ?? "sha",
-  OPENSSL_ia32cap: ":~0x200000",
-};
-
-const hasIfma = (): boolean =>
-  existsSync("/proc/cpuinfo") && readFileSync("/proc/cpuinfo", "utf8").includes("avx512ifma");
-
-async function startBench(rounds: number, env: NodeJS.ProcessEnv): Promise<Bench> {
-  const installation = await selectInstallation();
-  const project = loadProject(TOOL_ROOT);
-  const built = await build(project, installation);
-  const trivial = loadProject(join(TOOL_ROOT, "benchmarks/sdk/trivial"));
-  trivial.buildDirectory = join(project.buildDirectory, trivial.name);
-  const native = await buildNative(built, "native_baseline", baselineFiles(TOOL_ROOT));
-  const cluster = await startThrowawayCluster(
-    [built, await build(trivial, installation), ...native],
-    {
-      shared_buffers: "512MB",
-      autovacuum: "off",
-      max_parallel_workers_per_gather: "0",
-      max_wal_size: "4GB",
-    },
-    env,
-  );
-  await cluster.query(SET_UP);
-  return { built, cluster, client: await cluster.connect(), rounds };
-}
-
-async function onOwnServer(
-  rounds: number,
-  env: NodeJS.ProcessEnv,
-  work: (bench: Bench) => Promise<Row[]>,
-): Promise<Row[]> {
-  const bench = await startBench(rounds, env);
-  const rows = await work(bench);
-  await bench.client.end();
-  bench.cluster.dispose();
+/** Measures the parts that the command line has chosen, by their own names or by their table's. */
+async function measure<T>(title: string, parts: Parts<T>): Promise<T[]> {
+  const filters = program.args.map((filter) => filter.toLowerCase());
+  const rows: T[] = [];
+  for (const [part, work] of Object.entries(parts)) {
+    const name = `${title}: ${part}`;
+    if (filters.length === 0 || filters.some((filter) => name.toLowerCase().includes(filter)))
+      rows.push(...([await step(name, work)].flat() as T[]));
+  }
   return rows;
 }
 
+async function compare(title: string, reference: string, parts: Parts<Row>): Promise<Row[]> {
+  const rows = await measure(title, parts);
+  printRows(title, reference, rows);
+  return rows;
+}
+
+async function tabulate(title: string, head: string[], parts: Parts<string[]>): Promise<void> {
+  printTable(title, head, await measure(title, parts));
+}
+
 async function rsaAlone(bench: Bench): Promise<Row[]> {
-  const rows: Row[] = [];
-  for (const hot of verification.HOT_CASES.filter(({ alg }) => /^[RP]S/.test(alg))) {
-    rows.push({ ...(await verification.hotKey(bench, hot)), target: undefined });
+  return [
+    await oneKey(bench, { alg: "RS256", count: 3000, target: 0.36 }),
+    await oneKey(bench, { alg: "RS256", bits: 4096, count: 800 }),
+    await signing(bench, "RS256", 60),
+  ];
+}
+
+async function printAll(bench: Bench, chart: string): Promise<void> {
+  const { rounds } = bench;
+  const preloaded = {
+    rounds,
+    settings: { shared_preload_libraries: "pgjwt_wasm,native_baseline" },
+  };
+  let measuredRequests: ReturnType<typeof requests> | undefined;
+  const allRequests = (): ReturnType<typeof requests> => (measuredRequests ??= requests(bench));
+
+  const headline = await compare("Headline", "Reference", {
+    RS256: () => oneKey(bench, { alg: "RS256", count: 3000, target: 0.68 }),
+    ES256: () => oneKey(bench, { alg: "ES256", count: 2000, target: 0.35 }),
+    EdDSA: () => oneKey(bench, { alg: "EdDSA", count: 2000, target: 0.27 }),
+    "ES256, keys in turn": () =>
+      manyKeys(bench, { alg: "ES256", keys: 1000, uses: 20, target: 0.7 }),
+    "EdDSA, keys in turn": () =>
+      manyKeys(bench, { alg: "EdDSA", keys: 1000, uses: 20, target: 0.55 }),
+    "ES256, new keys": () => manyKeys(bench, { alg: "ES256", keys: 1500, uses: 1, target: 1.2 }),
+    "first call": () => firstCall(bench, "RS256, a connection's first call"),
+    "first call, preloaded": () =>
+      onOwnServer(preloaded, (own) => firstCall(own, "The same, with both sides preloaded", 0.6)),
+    requests: async () => (await allRequests()).headline,
+  });
+  if (headline.length > 0) writeFileSync(chart, drawChart(headline));
+
+  await compare("Other algorithms", "Baseline", {
+    HS256: () => oneKey(bench, { alg: "HS256", count: 20000, target: 0.6 }),
+    PS256: () => oneKey(bench, { alg: "PS256", count: 3000, target: 0.72 }),
+    "RS256, 4096 bits": () => oneKey(bench, { alg: "RS256", bits: 4096, count: 800, target: 0.95 }),
+    ES384: () => oneKey(bench, { alg: "ES384", count: 300, target: 1.2 }),
+    ES512: () => oneKey(bench, { alg: "ES512", count: 300, target: 1.2 }),
+    "ML-DSA": () => mlDsa(rounds),
+  });
+  await compare("A curve key's first uses", "Baseline", {
+    ES256: async () => [
+      await manyKeys(bench, { alg: "ES256", keys: 500, uses: 2 }),
+      await manyKeys(bench, { alg: "ES256", keys: 50, uses: 20, target: 0.7 }),
+      await manyKeys(bench, { alg: "ES256", keys: 20, uses: 100 }),
+    ],
+    EdDSA: async () => [
+      await manyKeys(bench, { alg: "EdDSA", keys: 1500, uses: 1, target: 1 }),
+      await manyKeys(bench, { alg: "EdDSA", keys: 500, uses: 2 }),
+      await manyKeys(bench, { alg: "EdDSA", keys: 50, uses: 20, target: 0.55 }),
+      await manyKeys(bench, { alg: "EdDSA", keys: 20, uses: 100 }),
+    ],
+  });
+  await compare("Signing", "Baseline", {
+    RS256: () => signing(bench, "RS256", 60),
+    ES256: () => signing(bench, "ES256", 1000),
+    EdDSA: () => signing(bench, "EdDSA", 1000),
+  });
+  if (hasIfma()) {
+    await compare("With AVX-512 IFMA", "Baseline", {
+      RSA: () => onOwnServer({ rounds, env: {} }, rsaAlone),
+    });
   }
-  const [row] = await signing(bench, [{ alg: "RS256", count: 60, target: 1.3 }]);
-  return [...rows, { ...row, work: `Signing ${row.work}` }];
+  await compare("Identity", "Reference", {
+    requests: async () => (await allRequests()).others,
+    "the client": () => loneQueries(bench),
+    jwt_validate: () => fullPolicy(bench),
+    "a large store": () => loginAtScale(bench),
+    scans: () => filteredScans(bench),
+    lists: () => listPolicy(bench),
+    "an audit trigger": () => auditTrigger(bench),
+    "new connections": () => connections(bench),
+  });
+  await tabulate("Memory", ["Work", "MB", "Target"], {
+    caches: () => connectionMemory(bench),
+    "five million tokens": () => memoryOverTime(bench),
+  });
+  await compare("Growth with the input", "A tenth", { "each shape": () => scaling(bench) });
+  await tabulate("Longest wait for a cancel", ["Call", "ms"], {
+    "each call": () => cancelDelays(bench),
+  });
+  await compare("The doctor", "A tenth", { "5,000 tables": () => doctorAtScale(bench) });
+  await tabulate("In Node, µs/token", ["Algorithm", "jose", "fast-jwt"], {
+    "each algorithm": () => nodeLibraries(rounds),
+  });
+  await compare("The SDK", "Reference", {
+    "call overhead": () => callOverhead(bench),
+    "against PL/pgSQL": () => againstPlpgsql(bench),
+    builds: () => developmentBuilds(bench),
+  });
+  await tabulate("Fetching keys", ["What", "Figure", "Target"], {
+    "an outage": outage,
+    "idle databases": idleDatabases,
+  });
 }
 
 await runMain(async () => {
   program
     .name("npm run bench --")
-    .argument("[filters...]", "run only the parts whose names contain one of these")
+    .argument("[filters...]", "run only the tables and parts whose names contain one of these")
     .option("--rounds <count>", "rounds for each comparison", positiveInteger, 15)
     .option("--chart <path>", "where to draw the chart", join(TOOL_ROOT, "build/performance.svg"))
     .parse();
   const { rounds, chart } = program.opts<{ rounds: number; chart: string }>();
-  const bench = await startBench(rounds, WITHOUT_IFMA);
-  const part = async <T>(name: string, work: () => Promise<T | T[]>): Promise<T[]> => {
-    const isChosen = program.args.length === 0 || program.args.some((each) => name.includes(each));
-    return isChosen ? ([await step(`Measuring ${name}`, work)].flat() as T[]) : [];
-  };
-
-  const againstNative: Row[] = [];
-  for (const hot of verification.HOT_CASES) {
-    againstNative.push(...(await part(hot.work, () => verification.hotKey(bench, hot))));
-    const { alg, coldTarget } = hot;
-    if (coldTarget === undefined) continue;
-    againstNative.push(
-      ...(await part(`${alg}, new keys`, () => verification.coldKeys(bench, alg, coldTarget))),
-    );
-  }
-  againstNative.push(...(await part("the first call", () => verification.firstCall(bench))));
-  const parallel = await part("a parallel scan", () => verification.parallelScan(bench));
-  const signed = await part("signing", () => signing(bench, SIGNING_CASES));
-  const withIfma = await part<Row>("RSA with IFMA", async () =>
-    hasIfma() ? onOwnServer(rounds, {}, rsaAlone) : [],
-  );
-  const postQuantum = await part<Row>("ML-DSA", async () => {
-    const env = await withNewOpenSsl();
-    if (!env)
-      console.log(
-        "Skipped the ML-DSA rows: their baseline, OpenSSL 3.5, needs Linux and micromamba.",
-      );
-    return env ? onOwnServer(rounds, { ...WITHOUT_IFMA, ...env }, mlDsa) : [];
-  });
-
-  const others = await part("jwt_validate", () => verification.fullPolicy(bench));
-  for (const alg of ["EdDSA", "ES256"]) {
-    for (const uses of [100, 300]) {
-      others.push(...(await part("keys in turn", () => verification.keysInTurn(bench, alg, uses))));
-    }
-  }
-  const identity = [
-    ...(await part("identity: requests", () => requests(bench))),
-    ...(await part("identity: the client", () => loneQueries(bench))),
-    ...(await part("identity: scans", () => filteredScans(bench))),
-    ...(await part("identity: lists", () => listPolicy(bench))),
-    ...(await part("identity: an audit trigger", () => auditTrigger(bench))),
-    ...(await part("identity: a large store", () => loginAtScale(bench))),
-    ...(await part("identity: new connections", () => connections(bench))),
-  ];
-  const sdk = [
-    ...(await part("SDK: call overhead", () => callOverhead(bench))),
-    ...(await part("SDK: against PL/pgSQL", () => againstPlpgsql(bench))),
-    ...(await part("SDK: builds", () => developmentBuilds(bench))),
-  ];
-  const growth = await part("scaling", () => scaling(bench));
-  const examined = await part("the doctor", () => doctorAtScale(bench));
-  const fetching = [
-    ...(await part<string[]>("fetching keys: an outage", outage)),
-    ...(await part<string[]>("fetching keys: idle databases", idleDatabases)),
-  ];
-  const delays = await part("cancels", () => cancelDelays(bench));
-  const memory = await part("memory", () => connectionMemory(bench));
-  memory.push(...(await part("five million tokens", () => memoryOverTime(bench))));
-  const inNode: string[][] = [];
-  for (const alg of ["RS256", "EdDSA", "ES256", "HS256"]) {
-    const figures = await part("Node's libraries", () => nodeLibraries(alg, rounds));
-    if (figures.length > 0) inNode.push([alg, ...figures.map(figure)]);
-  }
-
+  const bench = await startBench({ rounds });
   const { version } = bench.cluster.installation;
   console.log(
-    `\n${cpus().length} × ${cpus()[0].model}; PostgreSQL ${version}; Node ${process.version}`,
+    `${cpus().length} × ${cpus()[0].model}; PostgreSQL ${version}; Node ${process.version}`,
   );
-  printRows("Against the native baseline", "Baseline", [...againstNative, ...parallel]);
-  printRows("ML-DSA", "Baseline", postQuantum);
-  printRows("Signing", "Baseline", signed);
-  printRows("With AVX-512 IFMA", "Baseline", withIfma);
-  printRows("Identity", "Reference", identity);
-  printRows("Other costs", "Reference", others);
-  printRows("Your own extension", "Reference", sdk);
-  printRows("Growth with the input", "A tenth", growth);
-  printRows("The doctor", "A tenth", examined);
-  printTable("Fetching keys", ["What", "Figure", "Target"], fetching);
-  printTable(
-    "Longest wait for a cancel",
-    ["Call", "ms"],
-    delays.map(({ work, delay }) => [work, figure(delay)]),
-  );
-  printTable(
-    "Private memory of a connection, above an idle one",
-    ["Work", "MB", "Target"],
-    memory.map(({ work, megabytes, target }) => [
-      work,
-      figure(megabytes),
-      verdict(megabytes, target),
-    ]),
-  );
-  printTable("In Node, µs/token", ["Algorithm", "jose", "fast-jwt"], inNode);
-  if (againstNative.length > 0) writeFileSync(chart, drawChart(againstNative));
+  await printAll(bench, chart);
   process.exit();
 });

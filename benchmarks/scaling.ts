@@ -3,6 +3,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type pg from "pg";
 import { alternate, type Bench, onNewConnection, type Row, timeQuery } from "./measure.ts";
+import { figure } from "./report.ts";
 import { createSigner, issue, times } from "../test/shared/tokens.ts";
 
 interface Input {
@@ -57,13 +58,8 @@ export async function scaling(bench: Bench): Promise<Row[]> {
   return rows;
 }
 
-interface Delay {
-  work: string;
-  delay: number;
-}
-
 /** For each kind of costly call, repeated without end: the longest wait, in ms, over many cancels. */
-export async function cancelDelays({ client, cluster }: Bench): Promise<Delay[]> {
+export async function cancelDelays({ client, cluster }: Bench): Promise<string[][]> {
   const ed = createSigner("EdDSA");
   const hmac = createSigner("HS256");
   const modulus = Buffer.alloc(1024, 0xfd).toString("base64url");
@@ -96,7 +92,7 @@ export async function cancelDelays({ client, cluster }: Bench): Promise<Delay[]>
   await client.query(`CREATE TABLE message (bytes bytea); ALTER TABLE message ALTER bytes SET STORAGE EXTERNAL;
     INSERT INTO message VALUES (repeat(repeat('x', 1024), 32768)::bytea); SET statement_timeout = '5s'`);
   const canceller = await cluster.connect();
-  const delays: Delay[] = [];
+  const delays: string[][] = [];
   for (const [work, call, values] of calls) {
     let longest = 0;
     for (let round = 0; round < 20; round++) {
@@ -108,7 +104,7 @@ export async function cancelDelays({ client, cluster }: Bench): Promise<Delay[]>
       if ((await ended) !== "57014") throw new Error(`${work} was not cancelled`);
       longest = Math.max(longest, performance.now() - start);
     }
-    delays.push({ work, delay: longest });
+    delays.push([work, figure(longest)]);
   }
   await client.query("RESET statement_timeout");
   await canceller.end();

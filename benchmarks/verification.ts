@@ -11,6 +11,7 @@ import {
   timeQuery,
   tokenTable,
 } from "./measure.ts";
+import { figure } from "./report.ts";
 import {
   AUDIENCE,
   createSigner,
@@ -22,26 +23,19 @@ import {
 
 const PER_TOKEN = "µs/token";
 
-interface HotCase {
-  work: string;
+interface OneKey {
   alg: string;
   bits?: number;
   count: number;
-  target: number;
-  /** Set where a key's first uses are measured too. */
-  coldTarget?: number;
+  target?: number;
 }
 
-export const HOT_CASES: HotCase[] = [
-  { work: "RS256, 2048 bits", alg: "RS256", count: 3000, target: 0.68 },
-  { work: "EdDSA, hot key", alg: "EdDSA", count: 2000, target: 0.27, coldTarget: 1 },
-  { work: "ES256, hot key", alg: "ES256", count: 2000, target: 0.35, coldTarget: 1.2 },
-  { work: "HS256", alg: "HS256", count: 20000, target: 0.6 },
-  { work: "RS256, 4096 bits", alg: "RS256", bits: 4096, count: 800, target: 0.95 },
-  { work: "PS256", alg: "PS256", count: 3000, target: 0.72 },
-  { work: "ES384, hot key", alg: "ES384", count: 300, target: 1.2 },
-  { work: "ES512, hot key", alg: "ES512", count: 300, target: 1.2 },
-];
+interface ManyKeys {
+  alg: string;
+  keys: number;
+  uses: number;
+  target?: number;
+}
 
 /** Checks every result in full once, and gives a measurement that checks each verdict. */
 async function perToken(
@@ -74,10 +68,7 @@ function ours(bench: Bench, signer: Signer, table: string, count: number): Promi
   return perToken(bench, "jwt_verify(token, $1::text, $2)", table, [signer.key, signer.alg], count);
 }
 
-export async function hotKey(
-  bench: Bench,
-  { work, alg, bits, count, target }: HotCase,
-): Promise<Row> {
+export async function oneKey(bench: Bench, { alg, bits, count, target }: OneKey): Promise<Row> {
   const signer = createSigner(alg, bits);
   const table = await tokenTable(bench, [signer], count);
   const result = await alternate(
@@ -85,24 +76,17 @@ export async function hotKey(
     await ours(bench, signer, table, count),
     await baseline(bench, signer, table, count),
   );
+  const work = `${alg}, one key${bits ? ` of ${bits} bits` : ""}`;
   return { work, unit: PER_TOKEN, target, ...result };
 }
 
-/** Each round has a new connection, so that no key has been seen before. */
-export async function coldKeys(
-  bench: Bench,
-  alg: string,
-  target: number,
-  count = 1500,
-): Promise<Row> {
-  const table = await tokenTable(
-    bench,
-    times(count, () => createSigner(alg)),
-    count,
-  );
+/** The keys come in turn. Each round has a new connection, so that none has been seen before. */
+export async function manyKeys(bench: Bench, { alg, keys, uses, target }: ManyKeys): Promise<Row> {
+  const count = keys * uses;
+  const signers = times(keys, () => createSigner(alg));
+  const table = await tokenTable(bench, signers, count);
   const call = "jwt_verify(token, key, $1)";
   await timeQuery(bench.client, countCorrect(call, table), [alg], count);
-  const signer = createSigner(alg);
   const result = await alternate(
     bench.rounds,
     () =>
@@ -110,21 +94,23 @@ export async function coldKeys(
         await client.query("SELECT jwt_decode_header('')");
         return (await timeQuery(client, countValid(call, table), [alg], count)) / count;
       }),
-    await baseline(bench, signer, await tokenTable(bench, [signer], count), count),
+    await baseline(bench, signers[0], await tokenTable(bench, [signers[0]], count), count),
   );
-  return { work: `${alg}, a new key for every token`, unit: PER_TOKEN, target, ...result };
+  const pattern =
+    uses === 1 ? "a new key for every token" : `${figure(keys)} keys in turn, ${uses} uses each`;
+  return { work: `${alg}, ${pattern}`, unit: PER_TOKEN, target, ...result };
 }
 
-/** Includes loading the library, starting up and parsing the key, on both sides. */
-export async function firstCall(bench: Bench): Promise<Row> {
+/** Includes planning the query, parsing the key and any loading of the library, on both sides. */
+export async function firstCall(bench: Bench, work: string, target?: number): Promise<Row> {
   const signer = createSigner("RS256");
   const first = (name: string) => () =>
     onNewConnection(bench, (client) => {
       const sql = `SELECT valid::int FROM ${name}($1, $2::text, 'RS256')`;
       return timeQuery(client, sql, [issue(signer).token, signer.key], 1);
     });
-  const result = await alternate(5 * bench.rounds, first("jwt_verify"), first("native_verify"));
-  return { work: "First call on a new connection (RS256)", unit: "µs", target: 0.8, ...result };
+  const result = await alternate(15 * bench.rounds, first("jwt_verify"), first("native_verify"));
+  return { work, unit: "µs", target, ...result };
 }
 
 export async function fullPolicy(bench: Bench): Promise<Row> {
@@ -153,40 +139,4 @@ export async function fullPolicy(bench: Bench): Promise<Row> {
   );
   const work = "jwt_validate, ten keys and a full policy / jwt_verify";
   return { work, unit: PER_TOKEN, target: 1.15, ...result };
-}
-
-/**
- * More keys than there are tables. A key gets none in its first 99 uses, which gives the reference.
- * Use 100 is the worst moment to stop, as the tables have been filled and have not yet paid off.
- */
-export async function keysInTurn(bench: Bench, alg: string, uses: number): Promise<Row> {
-  const signers = times(50, () => createSigner(alg));
-  const run = async (count: number): Promise<Measurement> => {
-    const sql = countValid("jwt_verify(token, key, $1)", await tokenTable(bench, signers, count));
-    return () =>
-      onNewConnection(
-        bench,
-        async (client) => (await timeQuery(client, sql, [alg], count)) / count,
-      );
-  };
-  const result = await alternate(bench.rounds, await run(50 * uses), await run(50 * 99));
-  const work = `${alg}, 50 keys in turn, ${uses} uses each / without their tables`;
-  return { work, unit: PER_TOKEN, target: 1.1, ...result };
-}
-
-export async function parallelScan(bench: Bench): Promise<Row> {
-  const count = 20000;
-  const signer = createSigner("RS256");
-  const table = await tokenTable(bench, [signer], count);
-  const gain = (name: string) => () =>
-    onNewConnection(bench, async (client) => {
-      const sql = `SELECT count(*) FROM (SELECT ${name}(token, $1::text, 'RS256') r FROM ${table}) c
-                   WHERE (r).valid`;
-      const serial = await timeQuery(client, sql, [signer.key], count);
-      await client.query(`SET max_parallel_workers_per_gather = 1; SET parallel_setup_cost = 0;
-                          SET parallel_tuple_cost = 0; SET min_parallel_table_scan_size = 0`);
-      return serial / (await timeQuery(client, sql, [signer.key], count));
-    });
-  const result = await alternate(bench.rounds, gain("jwt_verify"), gain("native_verify"));
-  return { work: "Gain from a parallel scan on two cores (RS256)", unit: "times", ...result };
 }

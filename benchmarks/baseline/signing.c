@@ -1,11 +1,11 @@
-/* The yardstick for jwt_sign. As that does, it reads its PKCS#8 key on each call, and keeps none.
- */
+/* The yardstick for jwt_sign. It parses its PKCS#8 key once, and keeps it. */
 #define OPENSSL_SUPPRESS_DEPRECATED
 
 #include "postgres.h"
 
 #include "utils/builtins.h"
 #include "utils/jsonb.h"
+#include "utils/memutils.h"
 
 #include <openssl/ec.h>
 #include <openssl/pem.h>
@@ -15,6 +15,12 @@
 
 #define MAX_SIGNATURE_SIZE 1024
 #define P256_SIZE 32
+
+/* The key's text, and what it was parsed into: an RSA key, or else an EC key, or else Ed25519's. */
+static text *parsed_pem;
+static RSA *rsa;
+static EC_KEY *ec;
+static uint8 ed25519[crypto_sign_SECRETKEYBYTES];
 
 static void append_base64url(StringInfo text, const void *data, int length) {
   const char *symbols = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_";
@@ -37,63 +43,53 @@ static void hash_input(uint8 *digest, StringInfo input) {
   SHA256_Final(digest, &hash);
 }
 
-/* Each of these takes the contents of PKCS#8, and gives the signature's length, or 0. */
-static int sign_rs256(uint8 *signature, const uint8 *der, int size, StringInfo input) {
-  uint8 digest[SHA256_DIGEST_LENGTH];
-  unsigned length = 0;
-  hash_input(digest, input);
-  RSA *key = d2i_RSAPrivateKey(NULL, &der, size);
-  if (key != NULL && RSA_size(key) <= MAX_SIGNATURE_SIZE)
-    RSA_sign(NID_sha256, digest, sizeof(digest), signature, &length, key);
-  RSA_free(key);
-  return length;
+static bool parse_key(const text *pem) {
+  BIO *source = BIO_new_mem_buf(VARDATA_ANY(pem), VARSIZE_ANY_EXHDR(pem));
+  EVP_PKEY *key = PEM_read_bio_PrivateKey(source, NULL, NULL, NULL);
+  BIO_free(source);
+  if (key == NULL) return false;
+  RSA_free(rsa);
+  EC_KEY_free(ec);
+  rsa = EVP_PKEY_get1_RSA(key);
+  ec = EVP_PKEY_get1_EC_KEY(key);
+  uint8 seed[crypto_sign_SEEDBYTES], public_key[crypto_sign_PUBLICKEYBYTES];
+  bool is_parsed =
+      rsa ? RSA_size(rsa) <= MAX_SIGNATURE_SIZE
+          : ec || (EVP_PKEY_get_raw_private_key(key, seed, &(size_t){sizeof(seed)}) &&
+                   sodium_init() >= 0 && crypto_sign_seed_keypair(public_key, ed25519, seed) == 0);
+  EVP_PKEY_free(key);
+  return is_parsed;
 }
 
-static int sign_es256(uint8 *signature, const uint8 *der, int size, StringInfo input) {
-  static EC_GROUP *group;
-  if (group == NULL) group = EC_GROUP_new_by_curve_name(NID_X9_62_prime256v1);
+static void use_key(const text *pem) {
+  size_t size = VARSIZE_ANY(pem);
+  if (parsed_pem != NULL && VARSIZE_ANY(parsed_pem) == size && memcmp(parsed_pem, pem, size) == 0)
+    return;
+  if (parsed_pem != NULL) pfree(parsed_pem);
+  parsed_pem = NULL;
+  if (!parse_key(pem)) elog(ERROR, "invalid key");
+  parsed_pem = memcpy(MemoryContextAlloc(TopMemoryContext, size), pem, size);
+}
+
+/* Gives the signature's length, or 0. */
+static int sign(uint8 *signature, StringInfo input) {
+  if (rsa == NULL && ec == NULL) {
+    crypto_sign_detached(signature, NULL, (uint8 *)input->data, input->len, ed25519);
+    return crypto_sign_BYTES;
+  }
   uint8 digest[SHA256_DIGEST_LENGTH];
   hash_input(digest, input);
-  EC_KEY *key = EC_KEY_new();
-  EC_KEY_set_group(key, group);
-  ECDSA_SIG *numbers =
-      d2i_ECPrivateKey(&key, &der, size) ? ECDSA_do_sign(digest, sizeof(digest), key) : NULL;
-  EC_KEY_free(key);
+  if (rsa != NULL) {
+    unsigned length = 0;
+    RSA_sign(NID_sha256, digest, sizeof(digest), signature, &length, rsa);
+    return length;
+  }
+  ECDSA_SIG *numbers = ECDSA_do_sign(digest, sizeof(digest), ec);
   if (numbers == NULL) return 0;
   BN_bn2binpad(ECDSA_SIG_get0_r(numbers), signature, P256_SIZE);
   BN_bn2binpad(ECDSA_SIG_get0_s(numbers), signature + P256_SIZE, P256_SIZE);
   ECDSA_SIG_free(numbers);
   return 2 * P256_SIZE;
-}
-
-static int sign_eddsa(uint8 *signature, const uint8 *der, int size, StringInfo input) {
-  uint8 public_key[crypto_sign_PUBLICKEYBYTES], secret_key[crypto_sign_SECRETKEYBYTES];
-  if (size != 2 + crypto_sign_SEEDBYTES || sodium_init() < 0) return 0;
-  crypto_sign_seed_keypair(public_key, secret_key, der + 2);
-  crypto_sign_detached(signature, NULL, (uint8 *)input->data, input->len, secret_key);
-  return crypto_sign_BYTES;
-}
-
-static int sign(uint8 *signature, const text *pem, const char *algorithm, StringInfo input) {
-  BIO *source = BIO_new_mem_buf(VARDATA_ANY(pem), VARSIZE_ANY_EXHDR(pem));
-  char *label = NULL, *headers = NULL;
-  uint8 *der = NULL;
-  long size = 0;
-  PEM_read_bio(source, &label, &headers, &der, &size);
-  PKCS8_PRIV_KEY_INFO *info = d2i_PKCS8_PRIV_KEY_INFO(NULL, &(const uint8 *){der}, size);
-  const uint8 *contents;
-  int contents_size, length = 0;
-  if (info != NULL && PKCS8_pkey_get0(NULL, &contents, &contents_size, NULL, info))
-    length =
-        (strcmp(algorithm, "RS256") == 0   ? sign_rs256
-         : strcmp(algorithm, "ES256") == 0 ? sign_es256
-                                           : sign_eddsa)(signature, contents, contents_size, input);
-  PKCS8_PRIV_KEY_INFO_free(info);
-  OPENSSL_free(label);
-  OPENSSL_free(headers);
-  OPENSSL_free(der);
-  BIO_free(source);
-  return length;
 }
 
 PG_FUNCTION_INFO_V1(native_sign);
@@ -109,8 +105,9 @@ Datum native_sign(PG_FUNCTION_ARGS) {
   append_base64url(token, claims, strlen(claims));
 
   uint8 signature[MAX_SIGNATURE_SIZE];
-  int length = sign(signature, PG_GETARG_TEXT_PP(1), algorithm, token);
-  if (length == 0) elog(ERROR, "invalid key");
+  use_key(PG_GETARG_TEXT_PP(1));
+  int length = sign(signature, token);
+  if (length == 0) elog(ERROR, "could not sign");
   appendStringInfoChar(token, '.');
   append_base64url(token, signature, length);
   PG_RETURN_TEXT_P(cstring_to_text_with_len(token->data, token->len));

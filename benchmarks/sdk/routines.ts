@@ -47,9 +47,6 @@ const SET_UP = `
   CREATE FUNCTION add_square(sum bigint, value int) RETURNS bigint IMMUTABLE STRICT LANGUAGE plpgsql
   AS 'BEGIN RETURN sum + value::bigint * value; END';
   CREATE AGGREGATE plpgsql_squares(int) (SFUNC = add_square, STYPE = bigint, INITCOND = 0);
-  CREATE FUNCTION add_element(list int[], value int) RETURNS int[] IMMUTABLE STRICT LANGUAGE plpgsql
-  AS 'BEGIN list := array_append(list, value); RETURN list; END';
-  CREATE AGGREGATE plpgsql_collect(int) (SFUNC = add_element, STYPE = int[], INITCOND = '{}');
   ${["wasm", "plpgsql"]
     .map(
       (side) => `CREATE UNLOGGED TABLE ${side}_orders (price int, quantity int, total int);
@@ -90,12 +87,6 @@ const WORK: [work: string, sql: string, expected: number, target?: number][] = [
     "Aggregate that sums squares",
     "SELECT SIDE_squares(price) FROM products",
     (SUM * (2 * ROWS + 1)) / 3,
-    0.3,
-  ],
-  [
-    "Aggregate that collects 10,000 integers",
-    "SELECT cardinality(SIDE_collect(price)) FROM products",
-    ROWS,
     0.3,
   ],
 ];

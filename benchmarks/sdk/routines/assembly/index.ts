@@ -68,16 +68,3 @@ export class WasmSquares {
     return this.sum;
   }
 }
-
-@sqlAggregate({ volatility: "immutable" })
-export class WasmCollect {
-  private readonly values: i32[] = [];
-
-  add(value: i32): void {
-    this.values.push(value);
-  }
-
-  result(): i32[] {
-    return this.values;
-  }
-}
