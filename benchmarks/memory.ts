@@ -19,8 +19,8 @@ const row = (work: string, megabytes: number, target?: number): string[] => [
 ];
 
 /**
- * Shared buffers that no other process has touched count as private too, and so do the pages of a
- * library that was just installed and is not yet on the disk. Neither kind is anonymous.
+ * Counts only anonymous pages. Linux also calls a page private and dirty if it is a shared buffer that
+ * no other process has touched, or belongs to a library that is not yet written to the disk.
  */
 function dirtyMegabytes(client: pg.Client): number {
   const kilobytes = backendFile(client, "smaps").matchAll(
@@ -69,7 +69,7 @@ export async function connectionMemory(bench: Bench): Promise<string[][]> {
   });
   return [
     row("One hot key", oneKey, 3),
-    row("1,000 EdDSA keys, each with a small table", manyKeys),
+    row("1,000 EdDSA keys, two uses each", manyKeys),
     row("Every table filled, and 520 key documents of up to 1 MiB", worst, 16),
   ];
 }

@@ -3,6 +3,7 @@
 
 #include "access/htup_details.h"
 #include "funcapi.h"
+#include "miscadmin.h"
 #include "utils/builtins.h"
 #include "utils/jsonb.h"
 #include "utils/memutils.h"
@@ -22,6 +23,7 @@ void _PG_init(void) {
   const char *symbols = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_";
   memset(sextets, -1, sizeof(sextets));
   for (int i = 0; i < 64; i++) sextets[(uint8)symbols[i]] = i;
+  if (process_shared_preload_libraries_in_progress) native_warm_up();
 }
 
 /* Gives the bytes with a NUL after them. */

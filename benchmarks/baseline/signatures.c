@@ -4,6 +4,7 @@
 #include "signatures.h"
 
 #include <openssl/ec.h>
+#include <openssl/err.h>
 #include <openssl/pem.h>
 #include <openssl/rsa.h>
 #include <openssl/sha.h>
@@ -162,4 +163,22 @@ bool native_verify_signature(const NativeKey *key, const uint8_t *message, size_
   }
   hash_message(digest, key->digest_size, message, length);
   return (key->ec ? verify_ecdsa : verify_rsa)(key, digest, signature, signature_length);
+}
+
+void native_warm_up(void) {
+  uint8_t modulus[256], signature[sizeof(modulus)];
+  memset(modulus, 0xff, sizeof(modulus));
+  memset(signature, 1, sizeof(signature));
+  RSA *rsa = RSA_new();
+  RSA_set0_key(rsa, BN_bin2bn(modulus, sizeof(modulus), NULL), BN_bin2bn(signature, 3, NULL), NULL);
+  BIO *pem = BIO_new(BIO_s_mem());
+  PEM_write_bio_RSA_PUBKEY(pem, rsa);
+  char *text;
+  long length = BIO_get_mem_data(pem, &text);
+  NativeKey *key = native_parse_key("RS256", text, length);
+  native_verify_signature(key, signature, 1, signature, sizeof(signature));
+  ERR_clear_error();
+  native_free_key(key);
+  BIO_free(pem);
+  RSA_free(rsa);
 }
