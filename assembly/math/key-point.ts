@@ -1,9 +1,9 @@
 // A public key's point, and the policy for when it gets a table. In units of a check with no table:
 //
-//   State  Table            From use  Filling it  Each check
-//   Cold   None             1                     1
-//   Warm   Small: 2-5 KiB   2         0.7         0.45
-//   Hot    Large: 280 KiB   100       20          0.3
+//   State  Table            From its  Filling the table  Each check
+//   Cold   None             1st use                      1
+//   Warm   Small: 2-5 KiB   2nd use   0.7                0.5
+//   Hot    Large: 280 KiB   100th     20                 0.3
 
 import { Bytes } from "pgjwt-wasm/sdk/unstable";
 import {
@@ -23,12 +23,12 @@ import { GroupOrder, Scalar } from "./scalar";
 import {
   findLargeTableVartime,
   findSharedSlot,
+  leastRecentlyUsedSlot,
   Slot,
   tableClock,
-  takeSlotUnusedSince,
 } from "./table-slots";
 
-/** By then a large table would have saved about what it costs. */
+/** By then a large table would have saved most of what it costs. */
 const USES_UNTIL_HOT = 100;
 
 export const enum Heat {
@@ -46,15 +46,15 @@ export class Group {
 
 /** `P` is the form of point that sums are kept in, and `T` that of a table's entries. */
 export class KeyPoint<P, T> {
-  /** These three hold only while the slot has this generation. */
+  /** The table is this key's only while the slot still has `generation`. */
   private slot: Slot | null = null;
   private table: PointList<T> = changetype<PointList<T>>(0);
   private heatOfTable: Heat = Heat.Cold;
   private generation: u64 = 0;
 
-  /** Those that were not hot. They are counted in runs of USES_UNTIL_HOT. */
+  /** Uses without a large table. The key tries to get one after each run of USES_UNTIL_HOT. */
   private uses: u64 = 0;
-  /** On the tables' clock. */
+  /** These two are times on the tables' clock. */
   private lastUse: u64 = 0;
   private startOfRun: u64 = 0;
 
@@ -89,7 +89,7 @@ export class KeyPoint<P, T> {
     return sum;
   }
 
-  /** Does nothing if that would take a slot that has been used since this key last was. */
+  /** The key stays cold if no slot can be spared. */
   tryToWarmVartime(): void {
     const size = SMALL_TABLE_LENGTH * sizeOfPoint<T>();
     const slot = findSharedSlot(size, this.lastUse);
@@ -101,6 +101,7 @@ export class KeyPoint<P, T> {
 
   makeHotVartime(slot: Slot): void {
     const order = this.group.order;
+    slot.empty();
     fillTableVartime<P, T>(changetype<PointList<T>>(slot.entries), this.point, order);
     slot.assign(order, this.coordinates);
     this.adopt(slot, slot.entries, Heat.Hot);
@@ -124,8 +125,9 @@ export class KeyPoint<P, T> {
     if (found) return this.adopt(found, found.entries, Heat.Hot);
     if (this.uses % USES_UNTIL_HOT == 0) this.startOfRun = tableClock();
     if (++this.uses % USES_UNTIL_HOT == 0) {
-      const slot = takeSlotUnusedSince(this.startOfRun);
-      if (slot) return this.makeHotVartime(slot);
+      // A slot that was used during the run is kept, so keys in turn do not take each other's tables.
+      const slot = leastRecentlyUsedSlot();
+      if (slot.lastUse <= this.startOfRun) return this.makeHotVartime(slot);
     }
     if (this.uses > 1 && this.heat == Heat.Cold) this.tryToWarmVartime();
   }

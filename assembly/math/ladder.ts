@@ -1,7 +1,7 @@
 // Scalar multiplication over a width-5 non-adjacent form, from a point's odd multiples up to 15.
 //
 // A small table cuts the scalar into four parts. For a 256-bit curve it holds those multiples of P,
-// 2^65 P, 2^130 P and 2^195 P, so the parts share their doublings, and three quarters are saved.
+// 2^65 P, 2^130 P and 2^195 P, so that one doubling serves all four parts.
 // `P` is the form of point that sums are kept in, and `T` that of a table's entries.
 
 import { Bytes } from "pgjwt-wasm/sdk/unstable";

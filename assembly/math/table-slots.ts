@@ -19,7 +19,7 @@ let sharedSlot: Slot | null = null;
 export class Slot {
   /** Counts the times that it was emptied, so that a key can tell whether its table is still here. */
   generation: u64 = 0;
-  /** 0 if it is free, which it may be while it still holds a table. */
+  /** On the clock. A free slot has 0, though its table can still be found until the slot is taken. */
   lastUse: u64 = 0;
   private kind: Object | null = null;
   /** The bytes that small tables take. */
@@ -36,7 +36,7 @@ export class Slot {
     this.lastUse = ++clock;
   }
 
-  /** Either a group's order and the limbs of an affine X and Y, or an algorithm and a key's hash. */
+  /** `kind` is a group's order and `owner` an affine X and Y, or they are an algorithm and a key's hash. */
   isFor(kind: Object, owner: Bytes): bool {
     return this.kind == kind && owner.equals(new Bytes(this.start, owner.length));
   }
@@ -52,6 +52,10 @@ export class Slot {
   assign(kind: Object, owner: Bytes): void {
     new Bytes(this.start, MAX_OWNER_SIZE).write(0, owner);
     this.kind = kind;
+  }
+
+  get hasSmallTables(): bool {
+    return this.filled > 0;
   }
 
   hasRoomFor(size: i32): bool {
@@ -82,31 +86,33 @@ export function findLargeTableVartime(kind: Object, owner: Bytes): Slot | null {
   return null;
 }
 
-/**
- * Empties the slot that has gone unused for longest. Gives null if even that one has been used since
- * `time` on the tables' clock. So keys that come in turn do not take each other's tables.
- */
-export function takeSlotUnusedSince(time: u64): Slot | null {
+/** Among free slots it prefers those that were emptied least often, and so any that never held a table. */
+export function leastRecentlyUsedSlot(): Slot {
   let oldest = SLOTS[0];
   for (let index = 1; index < SLOT_COUNT; index++) {
     const slot = SLOTS[index];
-    // Of the free ones, an empty one comes first.
     const isEmptier = slot.lastUse == oldest.lastUse && slot.generation < oldest.generation;
     if (slot.lastUse < oldest.lastUse || isEmptier) oldest = slot;
   }
-  if (oldest.lastUse > time) return null;
-  oldest.empty();
   return oldest;
 }
 
-/** A slot that has room for a small table. If a new one is needed, it must be unused since `time`. */
+/**
+ * Gives a slot that has room for a small table, or null. A large table gives way, since dozens of
+ * small ones save more. Other small tables do so only if none has been used since `time`, or else
+ * keys that come in turn would keep taking each other's.
+ */
 export function findSharedSlot(size: i32, time: u64): Slot | null {
   const slot = sharedSlot;
-  if (!slot || !slot.hasRoomFor(size)) sharedSlot = takeSlotUnusedSince(time);
-  return sharedSlot;
+  if (slot && slot.hasRoomFor(size)) return slot;
+  const oldest = leastRecentlyUsedSlot();
+  if (oldest.hasSmallTables && oldest.lastUse > time) return null;
+  oldest.empty();
+  sharedSlot = oldest;
+  return oldest;
 }
 
-/** For when all keys are forgotten. Those that come back in time still find their large tables. */
+/** For when all keys are forgotten. A key that is parsed again finds its large table, if that is still there. */
 export function freeSlots(): void {
   for (let index = 0; index < SLOT_COUNT; index++) SLOTS[index].lastUse = 0;
 }

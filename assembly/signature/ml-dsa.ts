@@ -12,7 +12,7 @@ import {
   transform,
   untransform,
 } from "../math/polynomial";
-import { findLargeTableVartime, Slot, tableClock, takeSlotUnusedSince } from "../math/table-slots";
+import { findLargeTableVartime, leastRecentlyUsedSlot, Slot } from "../math/table-slots";
 import { Algorithm } from "./algorithms";
 import {
   isShorterThan,
@@ -98,7 +98,7 @@ export class MlDsaVerifier extends Verifier {
     return `{"alg":"${this.algorithm.name}","kty":"AKP","pub":"${jwkNumber(this.encoded)}"}`;
   }
 
-  /** From its second use on it is kept in a table, so keys that come only once evict no other's. */
+  /** The key gets a table only on its second use, so one that comes just once takes no slot. */
   private expandedKey(): Polynomials {
     const isFirstUse = !this.hasBeenUsed;
     this.hasBeenUsed = true;
@@ -115,7 +115,8 @@ export class MlDsaVerifier extends Verifier {
 
   /** The largest key takes 130 KiB, which is under half of a slot. */
   private fillTable(): Slot {
-    const slot = takeSlotUnusedSince(tableClock())!;
+    const slot = leastRecentlyUsedSlot();
+    slot.empty();
     this.expandInto(changetype<Polynomials>(slot.entries));
     slot.assign(this.algorithm, this.keyHash);
     return slot;

@@ -43,7 +43,7 @@ function kernel(limbCount: number): Code {
     addHalves("High"),
   ];
   // With copies of a and n that are shifted by one limb, the sum can be shifted first. The scalar sum
-  // works out its own share of this step's products, so the next m waits for none of the vectors'.
+  // works out its own share of this step's products, so the next m need not wait for the vectors.
   const stepAhead: Code = [
     shift(sum),
     `const share = ((a1 * limb) & ${MASK}) + ((n1 * m) & ${MASK});`,

@@ -72,7 +72,7 @@ export class Facts {
   /** value = remainder + 2^bits * quotient, with the remainder in [0, 2^bits). */
   split(value: Value, bits: bigint, mayBeExact = false): Split {
     // All parts of one product must come from one split, however often the product is computed.
-    // Values with the same polynomial are the same integer, and a single term is quick to spell.
+    // Values with the same polynomial are the same integer. Only those of one term are matched.
     const { terms } = value.polynomial;
     const key = terms.size === 1 ? [...terms][0].join(" times ") : value;
     const earlier = this.splitsByValue.get(key) ?? [];

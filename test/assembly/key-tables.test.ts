@@ -39,6 +39,12 @@ test("more keys in turn than there are tables do not take each other's", async (
   assert.equal(small, [...repeated([COLD, 1800]), ...later, ...later, ...later]);
 });
 
+test("large tables that are used no more often than the rest give way to small ones", async () => {
+  const turns = [...inTurn(23, 100), ...inTurn(500, 3)];
+  const heats = heatsOf(await newGuest(), keysFrom(1, 500), turns);
+  assert.equal(new Set(heats.slice(-500)), new Set([WARM, HOT]));
+});
+
 test("tables that have fallen out of use go to new keys, and their old keys still work", async () => {
   const full = SLOTS * IN_SLOT;
   // The first new key takes the oldest slot for its small table, and the next for its large one.

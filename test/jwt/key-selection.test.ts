@@ -125,6 +125,25 @@ test("verdicts hold while the cache overflows and tables change hands", async ({
   assert.is(wrong, 0);
 });
 
+test("small tables of different curves share their slots, and each verifies only its own", async ({
+  db,
+}) => {
+  const curves = ["EdDSA", "ES256", "ES384", "ES512"];
+  const keys = times(200, (index) => new TestKey(curves[index % 4]));
+  const rows = keys.map((key, index) => ({
+    own: key.token(),
+    other: keys[(index + 4) % 200].token(),
+    key: key.text,
+  }));
+  const verdicts = await db.rows(
+    `SELECT DISTINCT (jwt_validate(own, key)).valid AS own, (jwt_validate(other, key)).valid AS other
+     FROM (SELECT * FROM generate_series(1, 2) i,
+       json_to_recordset($1) AS t(own text, other text, key text) ORDER BY i OFFSET 0) c`,
+    JSON.stringify(rows),
+  );
+  assert.equal(verdicts, [{ own: true, other: false }]);
+});
+
 test("the table of each kind of key leaves its neighbours whole", ({ db }) =>
   db.another(async (session) => {
     // A new connection hands out its tables in order, so each lies just before the next key's.

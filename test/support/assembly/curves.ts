@@ -14,7 +14,7 @@ import { invertVartime, toBytesVartime } from "../../../assembly/math/field";
 import { Affine, Jacobian } from "../../../assembly/math/jacobian";
 import { Group, Heat, KeyPoint } from "../../../assembly/math/key-point";
 import { allocatePoint } from "../../../assembly/math/point-list";
-import { tableClock, takeSlotUnusedSince } from "../../../assembly/math/table-slots";
+import { leastRecentlyUsedSlot } from "../../../assembly/math/table-slots";
 import { P256, P384, P521, WeierstrassCurve } from "../../../assembly/math/weierstrass";
 
 /** In the order of FIELDS, of kernels/contracts.ts. */
@@ -34,7 +34,7 @@ export function divideScalars(curve: i32, a: Bytes, b: Bytes): Bytes {
 function combineWith<P, T>(group: Group, a: Bytes, point: P, b: Bytes, heat: Heat): P {
   const key = new KeyPoint<P, T>(group, point);
   if (heat == Heat.Warm) key.tryToWarmVartime();
-  if (heat == Heat.Hot) key.makeHotVartime(takeSlotUnusedSince(tableClock())!);
+  if (heat == Heat.Hot) key.makeHotVartime(leastRecentlyUsedSlot());
   assert(key.heat == heat);
   return key.combineVartime(group.order.readScalarVartime(a)!, group.order.readScalarVartime(b)!);
 }
