@@ -2,7 +2,6 @@
 // parsing again is cheap, and nothing can go stale in part.
 
 import { Bytes, Region, wipeWhenCallEnds } from "pgjwt-wasm/sdk/unstable";
-import { freeSlots } from "../math/table-slots";
 import { KeyType } from "../signature/algorithms";
 import { readKeyDocument } from "./document";
 import { MAX_DOCUMENT_SIZE } from "./document-reader";
@@ -80,7 +79,6 @@ function addEntry(bucket: i32, document: Bytes, isJsonb: bool, drafts: KeyDraft[
   if (REGION.available < <usize>footprint) {
     REGION.clear();
     BUCKETS.fill(null);
-    freeSlots();
   }
   REGION.enter();
   const entry = new Entry(document.copy(), isJsonb, new KeySet(drafts), BUCKETS[bucket]);

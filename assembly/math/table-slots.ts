@@ -19,7 +19,7 @@ let sharedSlot: Slot | null = null;
 export class Slot {
   /** Counts the times that it was emptied, so that a key can tell whether its table is still here. */
   generation: u64 = 0;
-  /** On the clock. A free slot has 0, though its table can still be found until the slot is taken. */
+  /** On the clock. It is 0 until the slot is first used. */
   lastUse: u64 = 0;
   private kind: Object | null = null;
   /** The bytes that small tables take. */
@@ -86,13 +86,10 @@ export function findLargeTableVartime(kind: Object, owner: Bytes): Slot | null {
   return null;
 }
 
-/** Among free slots it prefers those that were emptied least often, and so any that never held a table. */
 export function leastRecentlyUsedSlot(): Slot {
   let oldest = SLOTS[0];
   for (let index = 1; index < SLOT_COUNT; index++) {
-    const slot = SLOTS[index];
-    const isEmptier = slot.lastUse == oldest.lastUse && slot.generation < oldest.generation;
-    if (slot.lastUse < oldest.lastUse || isEmptier) oldest = slot;
+    if (SLOTS[index].lastUse < oldest.lastUse) oldest = SLOTS[index];
   }
   return oldest;
 }
@@ -110,9 +107,4 @@ export function findSharedSlot(size: i32, time: u64): Slot | null {
   oldest.empty();
   sharedSlot = oldest;
   return oldest;
-}
-
-/** For when all keys are forgotten. A key that is parsed again finds its large table, if that is still there. */
-export function freeSlots(): void {
-  for (let index = 0; index < SLOT_COUNT; index++) SLOTS[index].lastUse = 0;
 }

@@ -60,17 +60,28 @@ test("tables that have fallen out of use go to new keys, and their old keys stil
   assert.equal(later.slice(-402), [...times(200, () => [COLD, WARM]).flat(), WARM, HOT]);
 });
 
-test("after the key cache is emptied, a key finds its table again, and new keys get the rest", async () => {
+test("a slot that becomes a large table takes no more small ones", async () => {
+  // The second slot has one small table and room for more. It is the oldest when the 23rd key turns hot,
+  // which takes that key a second run of uses, as the slot was used during its first.
+  const bursts = times(23, (key) => inTurn(1, key < 22 ? 98 : 198, key)).flat();
+  const turns = [...inTurn(IN_SLOT + 1, 2), ...bursts, IN_SLOT, 22];
+  const heats = heatsOf(await newGuest(), keysFrom(1, IN_SLOT + 1), turns);
+  assert.equal(heats.slice(-3), [HOT, WARM, HOT]);
+});
+
+test("a key that is parsed again finds its large table, and new keys get the rest", async () => {
   const instance = await newGuest();
   const hotAtEnd = (first, count, uses) =>
     heatsOf(instance, keysFrom(first, count), inTurn(count, uses))
       .slice(-count)
       .filter((heat) => heat === HOT).length;
+  // These fill the first slot, which then gets a large table.
+  assert.is(hotAtEnd(200, IN_SLOT, 2), 0);
   assert.is(hotAtEnd(1, 23, 100), 23);
-  instance.call("overflowKeyCache");
+  assert.is(hotAtEnd(1, 23, 1), 23);
   assert.is(hotAtEnd(1, 4, 1), 4);
   assert.is(hotAtEnd(100, 19, 100), 19);
-  assert.is(hotAtEnd(1, 23, 1), 4);
+  assert.is(hotAtEnd(1, 4, 1), 4);
 });
 
 test.run();

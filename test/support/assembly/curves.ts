@@ -2,7 +2,6 @@
 
 import { Bytes } from "pgjwt-wasm/sdk/unstable";
 import { P256Element, P384Element, P521Element } from "../../../assembly/generated/fields";
-import { keySetFor } from "../../../assembly/keys/cache";
 import {
   decodePointVartime,
   ED25519,
@@ -95,14 +94,4 @@ export function heatsOfUses(encoded: Bytes, turns: Bytes): Bytes {
     heats.set(use, keys[index].heat);
   }
   return heats;
-}
-
-/** Reads more text than the key cache has room for. */
-export function overflowKeyCache(): void {
-  const document = Bytes.allocate(64 << 10);
-  memory.fill(document.start, 0x20, document.length);
-  for (let count = 0; count < 100; count++) {
-    document.write(count, Bytes.fromString(` {"kty": "oct", "k": "AA"}`));
-    keySetFor(document, false);
-  }
 }
