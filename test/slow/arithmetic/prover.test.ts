@@ -44,10 +44,10 @@ const BEYOND_THE_PROOF = { squareUnrolled: "a loop that runs once", reduce: "a s
 
 /** Of the instructions that a proof runs, those that no other proof is responsible for. */
 function instructionsRunBy(module, { prove, subject }) {
-  const seen = new Set();
+  const runs = new Map();
   const { step } = Interpreter.prototype;
   Interpreter.prototype.step = function (instruction, frame) {
-    seen.add(instruction);
+    runs.set(instruction, (runs.get(instruction) ?? 0) + 1);
     return step.call(this, instruction, frame);
   };
   try {
@@ -55,10 +55,17 @@ function instructionsRunBy(module, { prove, subject }) {
   } finally {
     Interpreter.prototype.step = step;
   }
+  // ML-DSA's outermost layers have loops of a single round, and ending those early is no fault.
+  const isSingleRound = (loop) => {
+    const work = [...instructionsOf(loop.body)].find(({ opcode }) =>
+      /^(i64.store|loop)$/.test(opcode),
+    );
+    return runs.get(work) === runs.get(loop);
+  };
   // A range check needs only the sign of its subtraction, whose limbs the reductions' proofs cover.
   return subject === "maskIfInRange"
     ? [...instructionsOf(module.exported(subject).body)]
-    : [...seen];
+    : [...runs.keys()].filter((each) => !(each.opcode === "loop" && isSingleRound(each)));
 }
 
 function withFault(instruction, change, work) {
