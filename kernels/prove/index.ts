@@ -21,7 +21,7 @@ export async function shippedBytes(): Promise<Buffer> {
 
 /** The curves' orders, the usual RSA sizes, their primes and their neighbours, and the largest. */
 const SAMPLED_COUNTS = [5, 7, 9, 18, 27, 35, 36, 53, 70, 105, MONTGOMERY.looped.maxLimbCount];
-/** The diagrams of longer numbers take too long. */
+/** Longer numbers run the same loops, and each bit makes the diagrams deeper. */
 const MAX_COMPARED_BITS = 2080;
 /** The primes of a 3072-bit key. */
 const MAX_SAMPLED_BITS = 1600;
