@@ -25,6 +25,8 @@ export interface Library {
 
 const DEFAULTS = {
   name: "",
+  /** By default, the extension's. */
+  libraryName: "",
   entry: "assembly/index.ts",
   /** A Node module whose default export gives more AssemblyScript files, by path. */
   generator: "",
@@ -69,13 +71,13 @@ export type Project = typeof DEFAULTS & {
   author: string;
 };
 
+/** A name is used in C, make, SQL and file names. 57 leaves room for "hello_". */
+const NAME = /^[a-z][a-z0-9_]{0,56}$/;
+const NAME_RULE = "up to 57 lowercase letters, digits and underscores, starting with a letter";
+
 export function checkExtensionName(name: string): void {
-  // The name is used in C, make, SQL and file names. 57 leaves room for "hello_".
-  if (!/^[a-z][a-z0-9_]{0,56}$/.test(name)) {
-    throw new UserError(
-      `"${name}" cannot name an extension. Use up to 57 lowercase letters, digits and underscores, starting with a letter.`,
-    );
-  }
+  if (!NAME.test(name))
+    throw new UserError(`"${name}" cannot name an extension. Use ${NAME_RULE}.`);
 }
 
 /** Whether a project is an installed or read-only copy, in whose folder a build must not write. */
@@ -104,6 +106,8 @@ export function loadProject(root: string): Project {
     }
   }
   checkExtensionName(settings.name);
+  if (!NAME.test(libraryNameOf(settings)))
+    throw invalid(`postgresExtension.libraryName must be ${NAME_RULE}.`);
   for (const name of settings.requires) checkExtensionName(name);
   for (const library of settings.libraries) {
     const words = [library?.name, library?.header, library?.symbol, library?.debian];
@@ -148,9 +152,12 @@ export function loadProject(root: string): Project {
   };
 }
 
+export const libraryNameOf = ({ name, libraryName }: typeof DEFAULTS): string =>
+  libraryName || name;
+
 /** The library's file, without its suffix. */
-export const libraryName = ({ name, version, versionedLibrary }: Project): string =>
-  versionedLibrary ? `${name}-${version}` : name;
+export const libraryFileName = (project: Project): string =>
+  libraryNameOf(project) + (project.versionedLibrary ? `-${project.version}` : "");
 
 /** The files of tests that the entry file need not import. They are in its folder, or under it. */
 export function testFilesOf({ root, entry }: Project): string[] {

@@ -81,6 +81,11 @@ export class Uuid {
   toString(): string;
 }
 
+/** The time at this moment, as SQL's clock_timestamp() gives it. */
+export function clockTimestamp(): Timestamp;
+/** From the server's own source, which is fit for secrets. */
+export function randomBytes(count: i32): Uint8Array;
+
 /** SQL's timestamptz. */
 export class Timestamp {
   /** Since 2000-01-01 00:00 UTC. The least and greatest i64 are the infinities. */
@@ -169,9 +174,14 @@ export class Bound<T> {
 /** A null bound means that the range is unbounded on that side. */
 export class Range<T> {
   constructor(lower: Bound<T> | null, upper: Bound<T> | null, isEmpty?: bool);
+  static empty<T>(): Range<T>;
+  /** The range that holds every value. */
+  static infinite<T>(): Range<T>;
   readonly lower: Bound<T> | null;
   readonly upper: Bound<T> | null;
   readonly isEmpty: bool;
+  /** Whether it is unbounded on both sides. */
+  readonly isInfinite: bool;
 }
 
 /** SQL's tstzrange, as `Range<Timestamp>` is. */
@@ -184,11 +194,13 @@ export class TimestampRange {
     isEmpty?: bool,
   );
   static empty(): TimestampRange;
+  static infinite(): TimestampRange;
   readonly lower: Timestamp | null;
   readonly upper: Timestamp | null;
   readonly includesLower: bool;
   readonly includesUpper: bool;
   readonly isEmpty: bool;
+  readonly isInfinite: bool;
 }
 
 // JSON
@@ -247,6 +259,40 @@ export class JsonbArray {
   toString(): string;
 }
 
+// Rows
+
+/** A value of any composite type, or a record. */
+export class Row {
+  private constructor();
+  /** A row of a table's or a composite type, with every column NULL. The name is SQL's. */
+  static of(type: string): Row;
+  static ofOid(type: Oid): Row;
+  /** For a query's row, it is the OID of `record`. */
+  readonly typeOid: Oid;
+  /** Dropped columns are left out. */
+  readonly columns: Column[];
+  get<T>(column: string): T;
+  getAt<T>(position: i32): T;
+  /** Of a trigger's rows, only the new row of a BEFORE or INSTEAD OF trigger can be set. */
+  set<T>(column: string, value: T): void;
+  setAt<T>(position: i32, value: T): void;
+  toJsonb(): Jsonb;
+}
+
+export class Column {
+  private constructor();
+  readonly name: string;
+  /** Counts from 1, and a dropped column keeps its number. */
+  readonly position: i32;
+  /** As SQL writes it, with its modifier: "numeric(10,3)". */
+  readonly type: string;
+  readonly typeOid: Oid;
+  /** As in pg_attribute's atttypmod, or -1 for none. */
+  readonly modifier: i32;
+  /** False for a table's column that is NOT NULL. */
+  readonly isNullable: bool;
+}
+
 // Queries
 
 /** A statement that is planned each time that it runs. */
@@ -263,21 +309,21 @@ export class Query {
   bind<T>(value: T): Query;
   /** Gives the number of rows that the statement changed or returned. */
   run(): i64;
-  all<Row>(): Row[];
-  first<Row>(): Row | null;
+  all<T>(): T[];
+  first<T>(): T | null;
   /** Raises an error unless there is exactly one row. */
-  one<Row>(): Row;
+  one<T>(): T;
   /** As `run`, but an error undoes only this statement, and is given as a value. */
   tryRun(): Outcome<i64>;
-  tryAll<Row>(): Outcome<Row[]>;
+  tryAll<T>(): Outcome<T[]>;
   /** The cursor lasts until it is closed, or the transaction ends. */
-  cursor<Row>(batchSize?: i32): Cursor<Row>;
+  cursor<T>(batchSize?: i32): Cursor<T>;
 }
 
-export class Cursor<Row> extends Stream<Row> {
+export class Cursor<T> extends Stream<T> {
   private constructor();
   hasNext(): bool;
-  next(): Row;
+  next(): T;
   close(): void;
 }
 
@@ -288,12 +334,22 @@ export class Outcome<T> {
   readonly value: T;
 }
 
+/** A field that the error does not have is empty. */
 export class QueryError {
   private constructor();
   readonly sqlstate: string;
   readonly message: string;
   readonly detail: string;
   readonly hint: string;
+  /** The functions and statements that were running, one to a line. */
+  readonly context: string;
+  readonly schema: string;
+  readonly table: string;
+  readonly column: string;
+  readonly dataType: string;
+  readonly constraint: string;
+  /** Raises the error again, with all its fields. */
+  rethrow(): void;
 }
 
 // Catching errors
@@ -334,17 +390,12 @@ export class Trigger {
   readonly table: string;
   readonly arguments: string[];
   readonly columns: string[];
-  readonly oldRow: TableRow | null;
-  readonly newRow: TableRow | null;
+  readonly oldRow: Row | null;
+  readonly newRow: Row | null;
 }
 
-export class TableRow {
-  private constructor();
-  get<T>(column: string): T;
-  /** Only for the new row of a BEFORE or INSTEAD OF trigger. */
-  set<T>(column: string, value: T): void;
-  toJsonb(): Jsonb;
-}
+/** Another name for Row. */
+export type TableRow = Row;
 
 // The server
 
@@ -389,6 +440,16 @@ export class SharedMap<K, V> {
   delete(key: K): bool;
   /** In no particular order. */
   keys(): K[];
+}
+
+/**
+ * A value that lasts until the transaction ends. Declare it as a constant that is marked
+ * `@sqlTransactionState`. Rolling back a savepoint undoes a later `set`.
+ */
+export class TransactionState<T> {
+  constructor(initial: T);
+  get(): T;
+  set(value: T): void;
 }
 
 export class StatementEvent {

@@ -30,8 +30,8 @@ export function addBuildCommands(program: Command): void {
     .description("remove the extension's files from an installation (DROP EXTENSION first)")
     .action(async (flags: Selection) => {
       const [project, installation] = [findProject(), await selectInstallation(flags)];
-      const removed = [project, ...companionsOf(project)].flatMap(({ name }) =>
-        uninstallFiles(name, installation),
+      const removed = [project, ...companionsOf(project)].flatMap((each) =>
+        uninstallFiles(each, installation),
       );
       console.log(removed.length > 0 ? removed.join("\n") : `${project.name} is not installed.`);
     });

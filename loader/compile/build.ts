@@ -6,7 +6,7 @@ import { join } from "node:path";
 import pLimit from "p-limit";
 import type { Installation } from "../postgres/installation.ts";
 import { missingLibrary, requireBuildTools, serverHeaders } from "../postgres/prerequisites.ts";
-import { companionsOf, libraryName, type Project } from "../project.ts";
+import { companionsOf, libraryFileName, type Project } from "../project.ts";
 import { type FileTree, fingerprint } from "../system/files.ts";
 import { progress } from "../system/report.ts";
 import type { CompileOptions } from "./3-wasm/options.ts";
@@ -64,7 +64,9 @@ export async function build(
   const title = `Compiling ${project.name} for PostgreSQL ${installation.major}`;
   await makeWithPgxs({ title, folder, files: sources, installation, headers, variables, jobs });
 
-  const libraries = [".so", ".dylib"].map((suffix) => join(folder, libraryName(project) + suffix));
+  const libraries = [".so", ".dylib"].map((suffix) =>
+    join(folder, libraryFileName(project) + suffix),
+  );
   return {
     project,
     installation,
@@ -105,5 +107,5 @@ export function preloadSettings(
   const workers = database
     ? databaseSettings.map((name): [string, string] => [name, database])
     : [];
-  return { shared_preload_libraries: project.name, ...Object.fromEntries(workers) };
+  return { shared_preload_libraries: libraryFileName(project), ...Object.fromEntries(workers) };
 }

@@ -13,6 +13,8 @@ import { enumCalls } from "./2-glue/enum-calls.ts";
 import { addGlue, GLUE_FILE } from "./2-glue/glue.ts";
 import { InitialiserMethods } from "./2-glue/initialisers.ts";
 import { locationMarker } from "./2-glue/source-locations.ts";
+import { callChecker } from "./1-read/check-calls.ts";
+import { Problems } from "./1-read/problems.ts";
 import { readModule } from "./1-read/read-module.ts";
 import { type OwnTypes, TypeReader } from "./1-read/read-types.ts";
 import { generateSchema } from "./5-sql/schema.ts";
@@ -41,25 +43,31 @@ export async function compileModule(
   const sources = await Sources.of(project, options);
   const ownTypes: OwnTypes = new Map();
   const typesIn = (program: as.Program): TypeReader => new TypeReader(program, ownTypes);
+  const problems = new Problems();
   const module = await inspectProgram(sources, (program) =>
-    readModule(program, project, typesIn(program), Boolean(options.tests)),
+    readModule(program, project, typesIn(program), Boolean(options.tests), problems),
   );
+  // The sound functions are compiled all the same, since only that shows the mistakes in their calls.
+  if (module.functions.length + module.hooks.length === 0) problems.report();
 
   const locationFiles: string[] = [];
   const transforms = [
     InitialiserMethods,
     enumCalls(module, typesIn),
-    typeFinder(module, typesIn),
+    callChecker(problems, typesIn),
+    typeFinder(module, typesIn, problems),
     ...(project.lineNumbers ? [locationMarker(locationFiles)] : []),
   ];
   let wasm: Uint8Array | undefined;
   while (!wasm) {
     addGlue(sources, module);
-    wasm = await compile(sources, GLUE_FILE, options, transforms);
+    // The compiler's own errors may only follow from these problems, which therefore come first.
+    wasm = await compile(sources, GLUE_FILE, options, transforms).finally(() => problems.report());
   }
 
   const generatedC = {
-    ...(await translateToC(wasm, project.interruptLoops)),
+    // A test's time limit must be able to stop any loop.
+    ...(await translateToC(wasm, project.interruptLoops || Boolean(options.tests))),
     ...entryPoints(module, project.name, locationFiles),
   };
   const hasAliases = module.types.some(({ kind }) => kind === "alias");
@@ -87,12 +95,17 @@ export async function compileModule(
  * A transform. Only compiling shows which types the queries and triggers use. If it finds new ones,
  * it stops the compiler, so that the glue can be written again with them.
  */
-function typeFinder(module: Declarations, typesIn: (program: as.Program) => TypeReader): object {
+function typeFinder(
+  module: Declarations,
+  typesIn: (program: as.Program) => TypeReader,
+  problems: Problems,
+): object {
   const seen = new Set<string>();
   return class {
     declare readonly program: as.Program;
 
     afterCompile(): void {
+      if (!problems.isEmpty) throw STOP;
       const { instances } = this.program.lookup("__typeNumber") as as.FunctionPrototype;
       const unseen = [...(instances ?? [])].filter(([key]) => !seen.has(key));
       for (const [key, { typeArguments }] of unseen) {

@@ -6,7 +6,7 @@ import { isPlain } from "../compile/4-c/capabilities.ts";
 import { make } from "../compile/6-library/make.ts";
 import { needsOf, sourceTree } from "../compile/6-library/source-tree.ts";
 import { SUITES } from "../postgres/fetch-server.ts";
-import { cacheFolder, type Project, TOOL_ROOT } from "../project.ts";
+import { cacheFolder, libraryFileName, type Project, TOOL_ROOT } from "../project.ts";
 import { unpackPackages } from "../system/apt.ts";
 import { type FileTree, readTree } from "../system/files.ts";
 import { findOnPath, run } from "../system/programs.ts";
@@ -52,7 +52,8 @@ export async function buildForPglite(project: Project, jobs?: number): Promise<P
     toolchain: await run("clang", ["--version"]),
     jobs,
   });
-  const libraryFor = (major: number): string => join(folder, `${major}/${project.name}.so`);
+  const libraryFor = (major: number): string =>
+    join(folder, `${major}/${libraryFileName(project)}.so`);
   return { project, sources, libraries: new Map(majors.map((each) => [each, libraryFor(each)])) };
 }
 

@@ -5,7 +5,7 @@ import { join } from "node:path";
 import { transform } from "esbuild";
 import { extensionScripts } from "../compile/5-sql/extension-files.ts";
 import { archive, notices, writePackages } from "../packaging/output.ts";
-import { libraryName, type Project, TOOL_ROOT } from "../project.ts";
+import { libraryFileName, type Project, TOOL_ROOT } from "../project.ts";
 import { remove } from "../system/cleanup.ts";
 import { type FileTree, listFiles, writeTree } from "../system/files.ts";
 import type { PgliteBuild } from "./build.ts";
@@ -28,7 +28,7 @@ export function createPglitePackage(built: PgliteBuild, out: string): Promise<st
       const tree = join(scratch, "bundle");
       writeTree(tree, {
         ...Object.fromEntries(scripts),
-        [`lib/postgresql/${libraryName(project)}.so`]: readFileSync(library),
+        [`lib/postgresql/${libraryFileName(project)}.so`]: readFileSync(library),
       });
       await archive(join(root, bundleName(major)), tree, listFiles(tree));
       remove(tree);

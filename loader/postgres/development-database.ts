@@ -5,6 +5,7 @@ import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import pg from "pg";
 import { type Build, preloadSettings } from "../compile/build.ts";
+import { libraryFileName } from "../project.ts";
 import { installScriptName } from "../compile/5-sql/extension-files.ts";
 import { fingerprint, writeTree } from "../system/files.ts";
 import { messageOf, progress, UserError } from "../system/report.ts";
@@ -18,7 +19,7 @@ export async function loadWithPreload(
   built: Build,
   database = built.project.name,
 ): Promise<void> {
-  const { name } = built.project;
+  const name = libraryFileName(built.project);
   const restart = (settings: Record<string, string>): Promise<void> => {
     cluster.stop();
     return cluster.start(settings);

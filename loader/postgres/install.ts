@@ -12,6 +12,7 @@ import {
 } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import type { Build } from "../compile/build.ts";
+import { libraryNameOf, type Project } from "../project.ts";
 import { cleanUpOnExit } from "../system/cleanup.ts";
 import { canAccess } from "../system/files.ts";
 import { UserError } from "../system/report.ts";
@@ -55,14 +56,14 @@ export function installFiles(
 }
 
 /** Removes the files of every version. Gives the paths. */
-export function uninstallFiles(name: string, from: Destination): string[] {
+export function uninstallFiles(project: Project, from: Destination): string[] {
   const matching = (folder: string, pattern: string): string[] =>
     (existsSync(folder) ? readdirSync(folder) : [])
-      .filter((file) => new RegExp(`^${name}(${pattern})$`).test(file))
+      .filter((file) => new RegExp(`^${pattern}$`).test(file))
       .map((file) => join(folder, file));
   const paths = [
-    ...matching(extensionFolder(from), "(--.+)?\\.control|-.+\\.sql"),
-    ...matching(from.pkglibdir, "(-\\d+\\.\\d+\\.\\d+.*)?\\.(so|dylib)"),
+    ...matching(extensionFolder(from), `${project.name}((--.+)?\\.control|-.+\\.sql)`),
+    ...matching(from.pkglibdir, `${libraryNameOf(project)}(-\\d+\\.\\d+\\.\\d+.*)?\\.(so|dylib)`),
   ];
   for (const path of paths) requireWritable(dirname(path));
   for (const path of paths) rmSync(path);

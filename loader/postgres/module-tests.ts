@@ -11,6 +11,7 @@ import type { Cluster } from "./cluster.ts";
 import { startThrowawayCluster } from "./throwaway.ts";
 
 const DATABASE = "module_tests";
+const QUERY_CANCELED = "57014";
 
 /** Prints a line for each test, and gives whether each passed. `isChosen` gets "FILE NAME". */
 export async function runModuleTests(
@@ -47,11 +48,15 @@ export async function runModuleTests(
 }
 
 /** Each test has its own connection, so it meets no other test's globals. Its writes are never committed. */
-async function errorOf(cluster: Cluster, { project }: Build, { symbol }: Test): Promise<unknown> {
+async function errorOf(
+  cluster: Cluster,
+  { project }: Build,
+  { symbol, seconds }: Test,
+): Promise<unknown> {
   const client = await cluster.connect(DATABASE);
   client.on("notice", ({ severity, message }) => console.log(`  ${severity}: ${message}`));
   const library = pg.escapeLiteral(String(controlOf(project).module_pathname));
-  await client.query(`BEGIN;
+  await client.query(`BEGIN; SET LOCAL statement_timeout = ${1000 * seconds};
     CREATE FUNCTION pg_temp.test() RETURNS void LANGUAGE c AS ${library}, '${symbol}'`);
   const error = await client.query("SELECT pg_temp.test()").then(
     () => undefined,
@@ -61,7 +66,7 @@ async function errorOf(cluster: Cluster, { project }: Build, { symbol }: Test): 
   return error;
 }
 
-function problemWith({ sqlstate, message }: Test, error: unknown): string | undefined {
+function problemWith({ sqlstate, message, seconds }: Test, error: unknown): string | undefined {
   const expected = [sqlstate, message && JSON.stringify(message)].filter(Boolean).join(" ");
   if (!error)
     return expected ? `It raised no error, and should have raised ${expected}.` : undefined;
@@ -69,5 +74,7 @@ function problemWith({ sqlstate, message }: Test, error: unknown): string | unde
   const isExpected =
     (sqlstate ?? error.code) === error.code && error.message.includes(message ?? "");
   if (expected && isExpected) return undefined;
+  if (error.code === QUERY_CANCELED)
+    return `It was cancelled, or did not end in ${seconds} s. If it is only slow, give @sqlTest more "seconds".`;
   return `${expected ? `It should have raised ${expected}, and not ` : ""}${error.code}: ${messageOf(error)}`;
 }

@@ -67,7 +67,7 @@ test("what SQL cannot express is an error that names the file and the line", asy
     ["@sql export function f(r: Range<string>): void {}", /:1: a Range is of/],
     [
       '@sql export function f(): void { query("").bind<u8>(1).run(); }',
-      /In a query.* u8 has no SQL/,
+      /^assembly\/index.ts:1: the type u8 has no SQL/,
     ],
     ["@sqlType enum E {\n A = 2 }", /:2: a member of an SQL enum/],
     ["@sqlType class T { at: Timestamp | null; }", /the field at has no JSON form/],
@@ -75,6 +75,39 @@ test("what SQL cannot express is an error that names the file and the line", asy
     [
       "@sqlType class T { a: i32; toBytes(): Uint8Array { return unreachable(); } }",
       /must come together/,
+    ],
+    [
+      '@sql export function f(): void {\n query("").first<i32>(); }',
+      /^assembly\/index.ts:2: first<i32>\(\) cannot give null. Write first<Nullable<i32>>[^\n]*$/,
+    ],
+    [
+      "@sql export function f(): void {\n toJsonb([new Timestamp(0)]); }",
+      /^assembly\/index.ts:2: JSON cannot take the type Array<Timestamp>[^\n]*$/,
+    ],
+    ...[
+      ["compare(other: T): i64 { return 0; }", "compare(T): i32"],
+      ["compare(other: string): i32 { return 0; }", "compare(T): i32"],
+      ["private compare(other: T): i32 { return 0; }", "compare(T): i32"],
+      ["hash(seed: i32): i32 { return 0; } compare(other: T): i32 { return 0; }", "hash(): i32"],
+      [
+        "static parse(text: string): T | null { return null; } toString(): string { return ''; }",
+        "parse(String): T",
+      ],
+      [
+        "toBytes(): string { return ''; } static fromBytes(b: Uint8Array): T { return new T(); }",
+        "toBytes(): Uint8Array",
+      ],
+    ].map(([methods, cure]) => [
+      `@sqlType class T { a: i32;\n ${methods} }`,
+      `assembly/index.ts:2: it must be a public method ${cure}.`,
+    ]),
+    ["@sqlType({ leakproof: true }) class T { a: i32; }", /:1: .*need the method compare/],
+    ["@sqlType({ extendedHash: true }) class T { a: i32; }", /:1: .*needs the method hash/],
+    ["@sqlType type T = Row;", /:1: an alias of Row needs "existing"/],
+    ["@sqlTransactionState const s = new Shared<i32>(0);", /:1: write it as in/],
+    [
+      "@sqlAggregate class A {\n constructor(a: i32) {} add(): void {} result(): i32 { return 1; } }",
+      /:2: A is made with no arguments/,
     ],
     ["@sqlAggregate class A { add(): void {} }", /needs the method result/],
     ["@sqlSetting({ min: 2 }) const s = new Setting<i32>(1);", /from min to max/],
@@ -123,14 +156,11 @@ test("what SQL cannot express is an error that names the file and the line", asy
       '@sql export function f(): i32 {\n  return "a";\n}',
       /not assignable[^]*assembly\/index.ts\(2,/,
     ],
-    [
-      "@sql export function f(): f64 { return Math.random(); }",
-      /env.seed.*no console, clock or random seed/,
-    ],
+    ["@sql export function f(): f64 { return Math.random(); }", /env.seed.*randomBytes/],
   ];
   for (const [source, message] of cases) {
     const imports =
-      '\nimport { query, Range, Setting, Shared, SharedMap, Timestamp, Trigger } from "pgjwt-wasm/sdk";';
+      '\nimport { query, Range, Row, Setting, Shared, SharedMap, Timestamp, toJsonb, Trigger } from "pgjwt-wasm/sdk";';
     assert.match(await buildError(source + imports), message);
   }
   const aggregate = "@sqlAggregate class A { add(): void {} result(): i32 { return 1; } }";
@@ -145,6 +175,40 @@ test("what SQL cannot express is an error that names the file and the line", asy
     });
     assert.match(message, new RegExp(`^assembly/index.ts:2: .*${setting}`));
   }
+});
+
+test("one build names every mistake, once and in order", async () => {
+  const message = await buildError(`import { query } from "pgjwt-wasm/sdk";
+    @sql({ cost: "high" }) export function a(): void {}
+    @sqlType enum Wrong { A = 1 }
+    @sql export function b(wrong: Wrong): Wrong { return wrong; }
+    @sql export function c(): void { query("").first<bool>();
+      query("").bind<u8>(1); }
+    // @sql
+    export function d(): void {}
+    @sqll export function e(): void {}
+    @sqlHook export function f(): void {}`);
+  assert.equal(
+    message.split("\n").map((line) => Number(/^assembly\/index.ts:(\d+): /.exec(line)[1])),
+    [2, 3, 5, 6, 7, 9, 10],
+  );
+});
+
+test("methods that fit loosely build, and so does sharing a type that has forms of its own", async () => {
+  const root = scratchFolder();
+  writeTree(root, {
+    "package.json": '{"version": "1.0.0", "postgresExtension": {"name": "x"}}',
+    "assembly/index.ts": `import { Shared } from "pgjwt-wasm/sdk";
+      class Base { n: i32 = 0; compare(other: Base, unused: i32 = 0): i16 { return 0; } }
+      @sqlType class T extends Base {
+        static parse(text: string | null): T { return new T(); } toString(radix: i32 = 10): string { return ""; }
+        static fromBytes(bytes: Uint8Array): T { return new T(); } toBytes(): Uint8Array { return new Uint8Array(0); }
+        hash(): u32 { return 0; }
+      }
+      @sqlShared const shared = new Shared<T[]>([]);`,
+  });
+  const { files } = await compileModule(loadProject(root), { development: true });
+  assert.match(files["functions.sql"], '"t_hash"');
 });
 
 test("an annotation that would have no effect is an error at its own line", async () => {
@@ -215,6 +279,7 @@ test("a mistake in package.json is named", async () => {
     await buildError("", { schema: "a", relocatable: true }),
     /relocatable extension cannot/,
   );
+  assert.match(await buildError("", { libraryName: "../a" }), /libraryName must be up to 57/);
   assert.match(await buildError("", { name: "a;b" }), /cannot name an extension/);
 });
 

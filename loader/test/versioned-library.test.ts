@@ -14,7 +14,7 @@ import { createDatabase, installation, Session, sessionSuite } from "./support/s
 const root = scratchFolder();
 
 async function release(version, more) {
-  const postgresExtension = { name: "twice", versionedLibrary: true };
+  const postgresExtension = { name: "twice", libraryName: "pg_twice", versionedLibrary: true };
   writeTree(root, {
     "package.json": JSON.stringify({ version, postgresExtension }),
     "assembly/index.ts": `import { Setting, Shared } from "pgjwt-wasm/sdk";
@@ -82,7 +82,7 @@ test("each database keeps its release until it is updated, even in an open conne
   await db.rows("RESET ALL");
   assert.is(await db.value(DESCRIBE), "2.0.0 4 1 0.5 false d 0");
   const libraries = "SELECT DISTINCT probin FROM pg_proc WHERE probin ~ 'twice'";
-  assert.equal(await db.column(libraries), ["$libdir/twice-2.0.0"]);
+  assert.equal(await db.column(libraries), ["$libdir/pg_twice-2.0.0"]);
 });
 
 test("a type that gains a binary form keeps its stored values", async ({ db }) => {
@@ -101,9 +101,9 @@ test("uninstall removes every release", ({ db: { cluster } }) => {
   const ours = () =>
     [cluster.tree.pkglibdir, extensionFolder(cluster.tree)]
       .flatMap((folder) => readdirSync(folder))
-      .filter((name) => name.startsWith("twice"));
+      .filter((name) => name.includes("twice"));
   assert.is(ours().length, 8);
-  uninstallFiles("twice", cluster.tree);
+  uninstallFiles(loadProject(root), cluster.tree);
   assert.equal(ours(), []);
 });
 

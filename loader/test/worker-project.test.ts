@@ -69,7 +69,8 @@ test("tests in AssemblyScript pass and fail as they should, and each is rolled b
       /** @sqlTest({ sqlstate: "22012", message: "by zero" }) */ function expected(): void { query("SELECT 1 / 0").run(); }
       /** @sqlTest({ sqlstate: "22012" }) */ function otherCode(): void { raise("22023", "no"); }
       /** @sqlTest({ message: "yes" }) */ function otherMessage(): void { raise("22023", "no"); }
-      /** @sqlTest({ message: "yes" }) */ function noError(): void {}`,
+      /** @sqlTest({ message: "yes" }) */ function noError(): void {}
+      /** @sqlTest({ seconds: 1 }) */ function endless(): void { while (calls == 0); }`,
   });
   const output = await cliFails(["test", "assembly/"], here);
   assert.equal(
@@ -79,9 +80,11 @@ test("tests in AssemblyScript pass and fail as they should, and each is rolled b
     {
       ...{ saysHello: "passed", first: "passed", second: "passed", expected: "passed" },
       ...{ untrue: "FAILED", otherCode: "FAILED", otherMessage: "FAILED", noError: "FAILED" },
+      endless: "FAILED",
     },
   );
   assert.match(output, /more.test.ts:6 untrue: FAILED\n.*never called/);
+  assert.match(output, /endless: FAILED\n.*did not end in 1 s/);
   assert.not.match(await cli(["test", "second"], here), /first|Total/);
   assert.match(
     await cliFails(["test", "nothing of the kind"], here),

@@ -16,10 +16,15 @@ const enum RequestSlot {
   CleanUp = 2,
   Note = 4,
   Prefixes,
-  Count,
+  Recover,
+  Count = Recover + 2,
 }
 
 const SQLSTATE_LENGTH = 5;
+const RESERVE_SIZE = 64 << 10;
+
+/** Freed after an error. The work may have filled the memory with objects that are still in use. */
+let reserve: ArrayBuffer | null = null;
 
 /** AssemblyScript has no closures, so `work` is given what it needs as its argument. */
 export function attempt<A, R = void>(work: (argument: A) => R, argument: A): Attempt<A, R> {
@@ -72,6 +77,7 @@ export class Attempt<A, R> {
    * An error undoes what the work wrote to the database. An error that is not caught is rethrown.
    */
   run(): Outcome<R> {
+    if (!reserve) reserve = new ArrayBuffer(RESERVE_SIZE);
     const mark = markKept();
     const slots = allocateSlots(RequestSlot.Count);
     const perform = (slot: Slot): void => changetype<Attempt<A, R>>(<usize>slot.bits).perform();
@@ -104,6 +110,15 @@ function runCleanUp(slot: Slot): void {
 }
 
 /**
+ * Makes room for the clean-up and the error. The failed work's frames are still on the collector's
+ * shadow stack, below the address in the slot, and would keep their objects alive.
+ */
+function recover(slot: Slot): void {
+  reserve = null;
+  memory.fill(__stack_pointer, 0, <usize>slot.bits - __stack_pointer);
+}
+
+/**
  * Runs the attempt, and says whether it caught an error. An error skips the code that pops the
  * collector's shadow stack, so the stack pointer is restored here.
  */
@@ -113,6 +128,7 @@ function send(slots: Slot): bool {
     return false;
   } else {
     const stack = __stack_pointer;
+    writeCallback(slots.plus(RequestSlot.Recover), recover, stack);
     const hasFailed = hostAttempt(slots);
     __stack_pointer = stack;
     return hasFailed;

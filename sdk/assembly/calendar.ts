@@ -110,6 +110,8 @@ export class LocalTimestamp {
   }
 
   get date(): CalendarDate {
+    if (!this.isFinite)
+      return new CalendarDate(this.microseconds < 0 ? i32.MIN_VALUE : i32.MAX_VALUE);
     return new CalendarDate(<i32>((this.microseconds - this.time.microseconds) / DAY_MICROSECONDS));
   }
 

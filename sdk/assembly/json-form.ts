@@ -1,8 +1,60 @@
-// Reads a value of one of the extension's own types from JSON. The build writes the calls.
+// The JSON form of stored and shared values. The build writes the calls.
 
+import { OBJECT, TOTAL_OVERHEAD } from "rt/common";
 import { parseDecimal } from "./decimal";
+import { Bytes } from "./encoding/bytes";
 import { raise } from "./errors";
 import { Jsonb, JsonbKind } from "./jsonb";
+import { jsonText } from "./jsonb-builder";
+import { toUtf8 } from "./text";
+
+/** A number in jsonb has no negative zero, so that is stored as a string. */
+const NEGATIVE_ZERO = '"-0"';
+
+/** Converts between a value and its JSON. The build writes `toJson` and `fromJson`. */
+export class Form<T> {
+  constructor(
+    private readonly toJson: (value: T) => string,
+    private readonly fromJson: (json: Jsonb | null, what: string, isInput: bool) => T,
+  ) {}
+
+  encode(value: T): Bytes {
+    const json = this.toJson(value);
+    // Refuse JSON that cannot be read back, such as a NUL. Once stored, it would fail every reader.
+    Jsonb.parse(json);
+    return toUtf8(json);
+  }
+
+  decode(bytes: Bytes): T {
+    return this.fromJson(Jsonb.parse(bytes.toString()), "The value", false);
+  }
+
+  /** Even the initial value is encoded and decoded, so that each caller gets its own copy. */
+  decodeOr(bytes: Bytes | null, initial: T): T {
+    return this.decode(bytes ? bytes : this.encode(initial));
+  }
+}
+
+export function writeFloat<T>(value: T): string {
+  return value == 0 && 1 / value < 0 ? NEGATIVE_ZERO : jsonText(value);
+}
+
+export function writeNullableJsonb(value: Jsonb | null): string {
+  if (value && value.kind == JsonbKind.Null) {
+    const detail = "It would be read back as null. Store null, or use a Jsonb that cannot be null.";
+    raise("22023", "JSON's null cannot be stored as a Jsonb | null", detail);
+  }
+  return jsonText(value);
+}
+
+/** Only the fields of T are stored, so a subclass with more would lose them. */
+export function refuseSubclass<T>(value: T): void {
+  if (changetype<OBJECT>(changetype<usize>(value) - TOTAL_OVERHEAD).rtSize > offsetof<T>())
+    raise(
+      "42804",
+      `a subclass of ${nameof<T>()} has fields that cannot be stored as ${nameof<T>()}`,
+    );
+}
 
 function refuse(detail: string): void {
   raise("22P02", "invalid JSON for a value of this type", detail);
@@ -28,6 +80,7 @@ export function readInteger<T>(json: Jsonb | null, what: string): T {
 }
 
 export function readFloat<T>(json: Jsonb | null, what: string): T {
+  if (json && json.kind == JsonbKind.String && json.toString() == NEGATIVE_ZERO) return <T>-0.0;
   return parseDecimal<T>(expect(json, JsonbKind.Number, what, "a number").toString());
 }
 

@@ -72,28 +72,28 @@ export class Query {
     return count;
   }
 
-  all<Row>(__enumType: i32 = NOT_ENUM): Row[] {
+  all<T>(__enumType: i32 = NOT_ENUM): T[] {
     const mark = markKept();
-    const rows = readRows<Row>(this.fetchRows(typeNumber<Row>(__enumType), 0));
+    const rows = readRows<T>(this.fetchRows(typeNumber<T>(__enumType), 0));
     releaseKept(mark);
     return rows;
   }
 
-  first<Row>(__enumType: i32 = NOT_ENUM): Row | null {
+  first<T>(__enumType: i32 = NOT_ENUM): T | null {
     const mark = markKept();
-    const answer = this.fetchRows(typeNumber<Row>(__enumType), 1);
-    const row = answer.length > 0 ? __readValue<Row>(readParts(answer)) : null;
+    const answer = this.fetchRows(typeNumber<T>(__enumType), 1);
+    const row = answer.length > 0 ? __readValue<T>(readParts(answer)) : null;
     releaseKept(mark);
     return row;
   }
 
   /** Raises an error unless there is exactly one row. */
-  one<Row>(__enumType: i32 = NOT_ENUM): Row {
+  one<T>(__enumType: i32 = NOT_ENUM): T {
     const mark = markKept();
-    const answer = this.fetchRows(typeNumber<Row>(__enumType), 2);
+    const answer = this.fetchRows(typeNumber<T>(__enumType), 2);
     if (answer.length == 0) raise("P0002", "query returned no rows");
     if (answer.length > 1) raise("P0003", "query returned more than one row");
-    const row = __readValue<Row>(readParts(answer));
+    const row = __readValue<T>(readParts(answer));
     releaseKept(mark);
     return row;
   }
@@ -111,24 +111,24 @@ export class Query {
     return outcome;
   }
 
-  tryAll<Row>(__enumType: i32 = NOT_ENUM): Outcome<Row[]> {
+  tryAll<T>(__enumType: i32 = NOT_ENUM): Outcome<T[]> {
     const mark = markKept();
     const request = this.request();
     const outcome =
-      this.send(request, Flag.Catches, typeNumber<Row>(__enumType), 0) == FAILED
-        ? new Outcome<Row[]>(null, readError(request))
-        : new Outcome<Row[]>(new Nullable<Row[]>(readRows<Row>(request)), null);
+      this.send(request, Flag.Catches, typeNumber<T>(__enumType), 0) == FAILED
+        ? new Outcome<T[]>(null, readError(request))
+        : new Outcome<T[]>(new Nullable<T[]>(readRows<T>(request)), null);
     releaseKept(mark);
     return outcome;
   }
 
   /** The cursor lasts until it is closed, or the transaction ends. */
-  cursor<Row>(batchSize: i32 = 100, __enumType: i32 = NOT_ENUM): Cursor<Row> {
+  cursor<T>(batchSize: i32 = 100, __enumType: i32 = NOT_ENUM): Cursor<T> {
     assert(batchSize > 0, "a cursor's batch must have a row at least");
     const mark = markKept();
     const number = this.send(this.request(), Flag.OpensCursor, NO_ROWS, 0);
     releaseKept(mark);
-    return new Cursor<Row>(number, batchSize, typeNumber<Row>(__enumType));
+    return new Cursor<T>(number, batchSize, typeNumber<T>(__enumType));
   }
 
   /** @internal Each parameter takes two slots: its type's number, and its value. */
@@ -171,19 +171,20 @@ class Parameter<T> extends Query {
   }
 }
 
-function readRows<Row>(answer: Slot): Row[] {
+function readRows<T>(answer: Slot): T[] {
   const parts = readParts(answer);
-  const rows = new Array<Row>(answer.length);
-  for (let index = 0; index < rows.length; index++)
-    rows[index] = __readValue<Row>(parts.plus(index));
+  const rows = new Array<T>(answer.length);
+  for (let index = 0; index < rows.length; index++) rows[index] = __readValue<T>(parts.plus(index));
   return rows;
 }
 
 /** A query's rows, which it fetches a batch at a time. A function can also return one. */
-export class Cursor<Row> extends Stream<Row> {
-  private batch: Row[] = [];
+export class Cursor<T> extends Stream<T> {
+  private batch: T[] = [];
   private position: i32 = 0;
   private isOpen: bool = true;
+  /** An error leaves this set. The host has moved past the batch, so its other rows are lost. */
+  private isReadingBatch: bool = false;
 
   /** @internal */
   constructor(
@@ -199,7 +200,7 @@ export class Cursor<Row> extends Stream<Row> {
     return this.position < this.batch.length;
   }
 
-  next(): Row {
+  next(): T {
     assert(this.hasNext(), "the cursor has no more rows");
     return this.batch[this.position++];
   }
@@ -210,10 +211,16 @@ export class Cursor<Row> extends Stream<Row> {
   }
 
   private fetchBatch(): void {
+    if (this.isReadingBatch) {
+      hostClose(this.number);
+      raise("34000", "the cursor was closed, because one of its rows could not be read");
+    }
     const mark = markKept();
     const answer = allocateSlots(1);
     hostFetch(this.number, this.batchSize, this.rowType, answer);
-    this.batch = readRows<Row>(answer);
+    this.isReadingBatch = true;
+    this.batch = readRows<T>(answer);
+    this.isReadingBatch = false;
     this.position = 0;
     releaseKept(mark);
     if (this.batch.length < this.batchSize) this.release();

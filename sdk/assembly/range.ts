@@ -12,4 +12,18 @@ export class Range<T> {
     readonly upper: Bound<T> | null,
     readonly isEmpty: bool = false,
   ) {}
+
+  static empty<T>(): Range<T> {
+    return new Range<T>(null, null, true);
+  }
+
+  /** The range that holds every value. */
+  static infinite<T>(): Range<T> {
+    return new Range<T>(null, null);
+  }
+
+  /** Whether it is unbounded on both sides. */
+  get isInfinite(): bool {
+    return !this.isEmpty && !this.lower && !this.upper;
+  }
 }

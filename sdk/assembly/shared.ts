@@ -1,9 +1,8 @@
 // Values that all the server's processes share, as JSON. sdk/c/shared.c is the other side.
 
 import { Bytes } from "./encoding/bytes";
-import { Jsonb } from "./jsonb";
+import { Form } from "./json-form";
 import { Slot } from "./slot";
-import { toUtf8 } from "./text";
 import { allocateSlots, readBytes, readParts, writeBytes } from "./wire";
 
 @external("host", "read_shared")
@@ -14,25 +13,6 @@ declare function hostList(number: i32, answer: Slot): void;
 
 @external("host", "swap_shared")
 declare function hostSwap(number: i32, slots: Slot): bool;
-
-/** Converts between a value and its stored JSON. The build writes `toJson` and `fromJson`. */
-export class Form<T> {
-  constructor(
-    private readonly toJson: (value: T) => string,
-    private readonly fromJson: (json: Jsonb | null, what: string, isInput: bool) => T,
-  ) {}
-
-  encode(value: T): Bytes {
-    const json = this.toJson(value);
-    // Refuse JSON that cannot be read back, such as a NUL. Once stored, it would fail every reader.
-    Jsonb.parse(json);
-    return toUtf8(json);
-  }
-
-  decode(bytes: Bytes): T {
-    return this.fromJson(Jsonb.parse(bytes.toString()), "The shared value", false);
-  }
-}
 
 /** One of the host's maps in shared memory. Null bytes stand for a key that has no value. */
 export class Store<T> {
@@ -63,9 +43,8 @@ export class Store<T> {
     return keys;
   }
 
-  /** Even the initial value is encoded and decoded, so that each caller gets its own copy. */
   valueOf(bytes: Bytes | null): T {
-    return this.form.decode(bytes ? bytes : this.form.encode(this.initial));
+    return this.form.decodeOr(bytes, this.initial);
   }
 
   set(key: Bytes, value: T): void {
@@ -177,7 +156,8 @@ export class SharedMap<K, V> {
   }
 
   private encode(key: K): Bytes {
-    return this.keyForm!.encode(key);
+    // Adding 0 makes -0 the same key as 0.
+    return this.keyForm!.encode(isFloat<K>() ? key + 0 : key);
   }
 
   private get store(): Store<V> {

@@ -69,4 +69,12 @@ export class TimestampRange {
   static empty(): TimestampRange {
     return new TimestampRange(null, null, false, false, true);
   }
+
+  static infinite(): TimestampRange {
+    return new TimestampRange(null, null, false, false);
+  }
+
+  get isInfinite(): bool {
+    return !this.isEmpty && !this.lower && !this.upper;
+  }
 }

@@ -1,9 +1,8 @@
 // What a trigger function is given. sdk/c/triggers.c is the other side.
 
-import { Jsonb } from "./jsonb";
+import { Row } from "./row";
 import { Slot } from "./slot";
-import { NOT_ENUM, typeNumber } from "./type-number";
-import { allocateSlots, readJsonb, readParts, readString, writeString } from "./wire";
+import { allocateSlots, readParts, readString } from "./wire";
 
 const enum Fact {
   Name,
@@ -11,18 +10,10 @@ const enum Fact {
   Table,
   Arguments,
   Columns,
-  OldRow,
-  NewRow,
 }
 
 @external("host", "trigger_fact")
-declare function hostFact(fact: Fact, answer: Slot): void;
-
-@external("host", "trigger_get")
-declare function hostGet(isNew: bool, slot: Slot, type: i32): void;
-
-@external("host", "trigger_set")
-declare function hostSet(isNew: bool, slots: Slot, type: i32): void;
+declare function hostFact(handle: i64, fact: Fact, answer: Slot): void;
 
 /** PostgreSQL's TriggerEvent. */
 const enum Event {
@@ -37,8 +28,11 @@ const enum Event {
 
 /** Valid only during the call of the trigger function that received it. */
 export class Trigger {
-  /** @internal */
-  constructor(private readonly event: i32) {}
+  /** @internal The handle is that of the old row. The new row's is the next number. */
+  constructor(
+    private readonly event: i32,
+    /** @internal */ readonly handle: i64,
+  ) {}
 
   /** "INSERT", "UPDATE", "DELETE" or "TRUNCATE". */
   get operation(): string {
@@ -58,80 +52,49 @@ export class Trigger {
   }
 
   get name(): string {
-    return readFact<string>(Fact.Name, readString);
+    return this.readFact<string>(Fact.Name, readString);
   }
 
   get schema(): string {
-    return readFact<string>(Fact.Schema, readString);
+    return this.readFact<string>(Fact.Schema, readString);
   }
 
   get table(): string {
-    return readFact<string>(Fact.Table, readString);
+    return this.readFact<string>(Fact.Table, readString);
   }
 
   get arguments(): string[] {
-    return readFact<string[]>(Fact.Arguments, readStrings);
+    return this.readFact<string[]>(Fact.Arguments, readStrings);
   }
 
   get columns(): string[] {
-    return readFact<string[]>(Fact.Columns, readStrings);
+    return this.readFact<string[]>(Fact.Columns, readStrings);
   }
 
-  get oldRow(): TableRow | null {
-    return this.isForRow && !this.is(Event.Insert) ? OLD_ROW : null;
+  get oldRow(): Row | null {
+    return this.isForRow && !this.is(Event.Insert) ? new Row(this.handle) : null;
   }
 
-  get newRow(): TableRow | null {
-    return this.isForRow && !this.is(Event.Delete) ? NEW_ROW : null;
+  get newRow(): Row | null {
+    return this.isForRow && !this.is(Event.Delete) ? new Row(this.handle + 1) : null;
   }
 
   private is(operation: Event): bool {
     return (this.event & Event.OperationMask) == operation;
   }
-}
 
-export class TableRow {
-  /** @internal */
-  constructor(private readonly isNew: bool) {}
-
-  get<T>(column: string, __enumType: i32 = NOT_ENUM): T {
+  private readFact<T>(fact: Fact, read: (answer: Slot) => T): T {
     const mark = markKept();
-    const slot = allocateSlots(1);
-    writeString(slot, column);
-    hostGet(this.isNew, slot, typeNumber<T>(__enumType));
-    const value = __readValue<T>(slot);
+    const answer = allocateSlots(1);
+    hostFact(this.handle, fact, answer);
+    const value = read(answer);
     releaseKept(mark);
     return value;
   }
-
-  /** Only for the new row of a BEFORE or INSTEAD OF trigger. */
-  set<T>(column: string, value: T, __enumType: i32 = NOT_ENUM): void {
-    const mark = markKept();
-    const slots = allocateSlots(2);
-    writeString(slots, column);
-    __writeValue<T>(slots.plus(1), value);
-    hostSet(this.isNew, slots, typeNumber<T>(__enumType));
-    releaseKept(mark);
-  }
-
-  toJsonb(): Jsonb {
-    return readFact<Jsonb>(this.isNew ? Fact.NewRow : Fact.OldRow, readJsonb);
-  }
 }
 
-@lazy
-const OLD_ROW = new TableRow(false);
-@lazy
-const NEW_ROW = new TableRow(true);
-
-function readFact<T>(fact: Fact, read: (answer: Slot) => T): T {
-  const mark = markKept();
-  const answer = allocateSlots(1);
-  hostFact(fact, answer);
-  const value = read(answer);
-  releaseKept(mark);
-  return value;
-}
+/** Another name for Row. */
+export type TableRow = Row;
 
 function readStrings(slot: Slot): string[] {
   const parts = readParts(slot);

@@ -10,6 +10,7 @@ import { Interval } from "./calendar";
 import { raise } from "./errors";
 import { Jsonb } from "./jsonb";
 import { Bound, Range } from "./range";
+import { Row } from "./row";
 import { Slot, SLOT_SIZE } from "./slot";
 import { decodeText, encodeText, toUtf8 } from "./text";
 import { Timestamp, TimestampRange } from "./time";
@@ -204,6 +205,15 @@ export function readUuid(slot: Slot): Uuid {
 
 export function writeUuid(slot: Slot, uuid: Uuid): void {
   writeUint8Array(slot, uuid.bytes);
+}
+
+export function readRow(slot: Slot): Row {
+  return Row.fetch(slot);
+}
+
+export function writeRow(slot: Slot, row: Row): void {
+  keepUntilCallEnds(row);
+  writeInteger(slot, row.handle);
 }
 
 export function readTimestamp(slot: Slot): Timestamp {

@@ -13,6 +13,8 @@ typedef struct Request {
   WasmSlot note;
   /* The prefixes of the SQLSTATEs to catch, each padded with spaces to five characters. */
   WasmSlot prefixes;
+  /* After an error, lets the collector free what the work held. */
+  WasmSlot recover[2];
 } Request;
 
 typedef struct Attempt {
@@ -60,6 +62,7 @@ static void run(void *argument) {
     host_instance.is_ready = is_whole;
     if (is_whole) host_drop_deferred(idle.first_deferred);
     host_current = (WasmCall){.first_deferred = is_whole ? idle.first_deferred : 0};
+    if (is_whole) call_back(attempt, attempt->request.recover);
   }
   if (attempt->request.clean_up[1].bits != 0) call_back(attempt, attempt->request.clean_up);
   if (error != NULL && !(is_whole && is_wanted(attempt->prefixes, error))) ReThrowError(error);

@@ -57,18 +57,37 @@ extern const WasmType host_boolean_type, host_bigint_type, host_timestamptz_type
 MemoryContext host_begin_answer(void);
 WasmList *host_new_list(uint64 count);
 WasmValue host_list_value(WasmList *list);
+WasmValue host_list_of(const WasmValue *values, uint32 count);
 /* NULL gives SQL's NULL. */
 WasmValue host_text_value(const char *text);
 WasmValue host_bytes_value(const void *bytes, uint32 length);
-WasmValue host_error_value(const ErrorData *error);
 void host_answer(uint32 slot, WasmValue value);
 char *host_take_string(const WasmSlot *slot);
 const WasmType *host_numbered_type(uint64 number);
+/* True while a hook hears of a queued event, whose transaction may be over. */
+extern bool host_is_in_late_hook;
+
+/* caught_errors.c */
+WasmValue host_error_value(ErrorData *error);
 
 /* constraints.c */
 const WasmType *host_bind_constrained(const WasmType *declared, Oid actual, int32 typmod);
 
+/* modifiers.c */
+typedef struct WasmModifier {
+  /* The type as the project wrote it. */
+  const char *spelling;
+  /* The type that it was last bound to, and its typmod for that type. */
+  Oid type;
+  int32 typmod;
+} WasmModifier;
+
+/* The type's conversion_data is a WasmModifier, and its only part is the type with no modifier. */
+extern const WasmConversion host_modified;
+
 /* text_forms.c */
+/* Like host_suspend_and_run, under styles in which any value's text reads back as that value. */
+void host_print_exactly(void (*print)(void *argument), void *argument);
 /* host_text_form binds only to the declared type, and host_any_text_form to any type. */
 extern const WasmConversion host_text_form, host_any_text_form;
 /* The type's conversion_data is a NULL-terminated list of the labels. */
@@ -118,8 +137,34 @@ typedef struct WasmShared {
 extern const uint32 host_shared_count;
 extern const WasmShared *const host_shared;
 
+/* transaction_state.c */
+/* Defined by the build. */
+extern const uint32 host_transaction_state_count;
+
+/* row_handles.c */
+typedef struct WasmRow {
+  /* Valid until the guest next runs. */
+  HeapTuple tuple;
+  /* Pinned: the caller must call ReleaseTupleDesc. */
+  TupleDesc columns;
+  /* The guest made the row, so a NULL in it may never have been checked. */
+  bool began_empty;
+} WasmRow;
+
+/* Keeps a copy of the row. Writes its handle and its size to the guest's slot at `target`. */
+void host_hold_row(uint32 target, HeapTupleHeader row, bool began_empty);
+WasmRow host_open_row(int64 handle);
+/* Gives the row's new size, or 0 for a trigger's row. */
+uint32 host_change_row(int64 handle, int position, NullableDatum value);
+
+/* row_values.c */
+extern const WasmConversion host_any_row;
+Datum host_row_datum(HeapTuple tuple, TupleDesc columns);
+
 /* triggers.c */
 typedef struct WasmTrigger {
+  /* The handle of its old row, which is negative. The new row's is the next number. */
+  int64 handle;
   TriggerData *event;
   HeapTuple old_row;
   HeapTuple new_row;
@@ -129,6 +174,8 @@ typedef struct WasmTrigger {
 } WasmTrigger;
 
 Datum host_call_trigger(FunctionCallInfo fcinfo, const WasmFunction *function);
+WasmRow host_open_trigger_row(int64 handle);
+void host_replace_trigger_row(int64 handle, HeapTuple row);
 
 /* plans.c */
 typedef struct WasmStatement {
@@ -164,11 +211,13 @@ typedef struct WasmRows {
   bool is_class;
   int width;
   const WasmType **types;
+  /* If each row is wanted whole, as a Row, these are its columns, and it has one type. */
+  TupleDesc record;
 } WasmRows;
 
-/* These allocate in the current memory context. host_add_row gives cells for the caller to fill. */
+/* These allocate in the current memory context. host_add_row copies no value that it is given. */
 WasmRows host_begin_rows(const WasmType *type, TupleDesc columns);
-WasmValue *host_add_row(WasmRows *rows);
+void host_add_row(WasmRows *rows, Datum *values, bool *nulls);
 WasmList *host_rows_of(const SPITupleTable *table, const WasmType *type);
 
 /* reading.c */

@@ -57,13 +57,19 @@ static bool is_wanted(WasmMoment moment) {
   return false;
 }
 
-/* The fields are the arguments of the event's constructor, in sdk/assembly/events.ts. */
-static void call_hook(uint32 function, const WasmValue *fields, int count) {
+static void copy_text(uint32 target, const WasmDeferred *text) {
+  memcpy(host_bytes(target, text->length), DatumGetCString(text->datum), text->length);
+}
+
+/*
+ * The fields are read in sdk/assembly/events.ts. A statement's text is an argument of its own,
+ * which the guest can fetch at any time in the call.
+ */
+static void call_hook(uint32 function, const WasmValue *fields, int count, const char *sql) {
   WasmSlot *frame = host_begin_call(NULL);
+  if (sql != NULL) host_put_deferred(&frame[2], CStringGetDatum(sql), NULL, strlen(sql), copy_text);
   MemoryContext caller = host_begin_answer();
-  WasmList *event = host_new_list(count);
-  memcpy(event->values, fields, count * sizeof(WasmValue));
-  WasmValue list = host_list_value(event);
+  WasmValue list = host_list_of(fields, count);
   host_put(&frame[1], list.datum, list.type);
   MemoryContextSwitchTo(caller);
   host_guest_call(function);
@@ -74,7 +80,7 @@ static void call_transaction_hook(uint32 function, WaitingEvent event) {
   WasmValue fields[] = {{{BoolGetDatum(event.is_committed)}, &host_boolean_type},
                         {{Int64GetDatum(event.depth)}, &host_bigint_type},
                         {{TimestampTzGetDatum(event.time)}, &host_timestamptz_type}};
-  call_hook(function, fields, lengthof(fields));
+  call_hook(function, fields, lengthof(fields), NULL);
 }
 
 /*
@@ -87,10 +93,13 @@ static void call_late_hook(uint32 function, WaitingEvent event) {
   uint32 holdoff = InterruptHoldoffCount;
   PG_TRY();
   {
+    host_is_in_late_hook = true;
     call_transaction_hook(function, event);
+    host_is_in_late_hook = false;
   }
   PG_CATCH();
   {
+    host_is_in_late_hook = false;
     if (geterrcode() == ERRCODE_QUERY_CANCELED) PG_RE_THROW();
     LWLockReleaseAll();
     InterruptHoldoffCount = holdoff;
@@ -156,14 +165,13 @@ static void tell_of_statement(WasmMoment moment, const char *sql, CmdType comman
   if (!IsTransactionState()) return;
   deliver_waiting();
   if (!is_wanted(moment)) return;
-  WasmValue fields[] = {host_text_value(sql ?: ""),
-                        host_text_value(command_name(command)),
+  WasmValue fields[] = {host_text_value(command_name(command)),
                         {{Int64GetDatum(rows)}, &host_bigint_type},
                         {{TimestampTzGetDatum(GetCurrentTimestamp())}, &host_timestamptz_type}};
   for (int i = 0; i < hook_count; i++)
-    if (hooks[i].moment == moment) call_hook(hooks[i].function, fields, lengthof(fields));
+    if (hooks[i].moment == moment)
+      call_hook(hooks[i].function, fields, lengthof(fields), sql ?: "");
   pfree(DatumGetPointer(fields[0].datum.value));
-  pfree(DatumGetPointer(fields[1].datum.value));
 }
 
 #if PG_VERSION_NUM >= 190000

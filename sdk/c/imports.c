@@ -11,6 +11,8 @@ const WasmType host_bigint_type = {KIND_INT8, INT8OID, "bigint"};
 const WasmType host_timestamptz_type = {KIND_TIMESTAMP, TIMESTAMPTZOID, "timestamptz"};
 const WasmType host_bytea_type = {KIND_BYTEA, BYTEAOID, "bytea"};
 
+bool host_is_in_late_hook;
+
 MemoryContext host_begin_answer(void) {
   if (host_current.answer_context == NULL) {
     host_current.answer_context =
@@ -83,22 +85,18 @@ WasmValue host_list_value(WasmList *list) {
   return (WasmValue){{PointerGetDatum(list)}, &list_type};
 }
 
+WasmValue host_list_of(const WasmValue *values, uint32 count) {
+  WasmList *list = host_new_list(count);
+  memcpy(list->values, values, count * sizeof(WasmValue));
+  return host_list_value(list);
+}
+
 WasmValue host_text_value(const char *text) {
   return (WasmValue){{text != NULL ? CStringGetTextDatum(text) : 0, text == NULL}, &host_text_type};
 }
 
 WasmValue host_bytes_value(const void *bytes, uint32 length) {
   return (WasmValue){{PointerGetDatum(cstring_to_text_with_len(bytes, length))}, &host_bytea_type};
-}
-
-/* The fields of QueryError, in sdk/assembly/outcome.ts. */
-WasmValue host_error_value(const ErrorData *error) {
-  WasmList *fields = host_new_list(4);
-  fields->values[0] = host_text_value(unpack_sql_state(error->sqlerrcode));
-  fields->values[1] = host_text_value(error->message ?: "");
-  fields->values[2] = host_text_value(error->detail ?: "");
-  fields->values[3] = host_text_value(error->hint ?: "");
-  return host_list_value(fields);
 }
 
 void host_answer(uint32 slot, WasmValue value) {

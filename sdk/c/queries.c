@@ -1,6 +1,7 @@
 /* Runs the guest's queries and cursors, through SPI. sdk/assembly/query.ts is the other side. */
 #include "capabilities.h"
 
+#include "access/htup_details.h"
 #include "catalog/pg_proc.h"
 #include "miscadmin.h"
 #include "utils/memutils.h"
@@ -113,7 +114,7 @@ static void close_cursor(void *number) {
 }
 
 /* Each parameter has two slots: its type's number, and its value. */
-static ParamListInfo take_values(const WasmSlot *slots, const Oid *types, uint32 count) {
+static ParamListInfo take_values(const WasmSlot *slots, Oid *types, uint32 count) {
   /* Given even an empty list, the server would make a custom plan instead of the generic one. */
   ParamListInfo values = count > 0 ? makeParamList(count) : NULL;
   for (uint32 i = 0; i < count; i++) {
@@ -121,6 +122,9 @@ static ParamListInfo take_values(const WasmSlot *slots, const Oid *types, uint32
     const WasmType *type = host_try_to_bind(declared, types[i], -1)
                                ?: host_refuse_type(declared, types[i], "A parameter");
     NullableDatum value = host_take(&slots[2 * i + 1], type);
+    /* A Row is bound as its own type, so that the statement can name its columns. */
+    if (types[i] == RECORDOID && !value.isnull)
+      types[i] = HeapTupleHeaderGetTypeId(DatumGetHeapTupleHeader(value.value));
     values->params[i] = (ParamExternData){value.value, value.isnull, PARAM_FLAG_CONST, types[i]};
   }
   return values;

@@ -24,12 +24,14 @@ typedef struct Collector {
   MemoryContext context;
   const WasmType *row_type;
   WasmRows rows;
+  Datum *values;
 } Collector;
 
 static void start_rows(DestReceiver *receiver, int operation, TupleDesc columns) {
   Collector *collector = (Collector *)receiver;
   MemoryContext executor = MemoryContextSwitchTo(collector->context);
   collector->rows = host_begin_rows(collector->row_type, columns);
+  collector->values = palloc(columns->natts * sizeof(Datum));
   MemoryContextSwitchTo(executor);
 }
 
@@ -37,14 +39,13 @@ static bool add_row(TupleTableSlot *row, DestReceiver *receiver) {
   Collector *collector = (Collector *)receiver;
   slot_getallattrs(row);
   MemoryContext executor = MemoryContextSwitchTo(collector->context);
-  WasmValue *cells = host_add_row(&collector->rows);
-  for (int i = 0; i < collector->rows.width; i++) {
+  for (int i = 0; i < row->tts_tupleDescriptor->natts; i++) {
     Form_pg_attribute column = TupleDescAttr(row->tts_tupleDescriptor, i);
-    NullableDatum value = {row->tts_values[i], row->tts_isnull[i]};
-    if (!value.isnull && !column->attbyval)
-      value.value = datumCopy(value.value, false, column->attlen);
-    cells[i].datum = value;
+    Datum value = row->tts_values[i];
+    bool needs_copy = !row->tts_isnull[i] && !column->attbyval && collector->rows.record == NULL;
+    collector->values[i] = needs_copy ? datumCopy(value, false, column->attlen) : value;
   }
+  host_add_row(&collector->rows, collector->values, row->tts_isnull);
   MemoryContextSwitchTo(executor);
   return true;
 }

@@ -2,43 +2,69 @@
 #include "capabilities.h"
 
 #include "access/htup_details.h"
+#include "funcapi.h"
 
 #define FIRST_CAPACITY 4
 
-/* A row class takes the columns in order. Any other type needs a result of one column. */
-WasmRows host_begin_rows(const WasmType *type, TupleDesc columns) {
-  bool is_class = type->kind == KIND_ROW;
-  WasmType row = is_class ? *type : (WasmType){.name = type->name, 1, &type};
-  if (columns->natts != row.part_count) host_check_columns(&row, columns);
-  const WasmType **bound = palloc(row.part_count * sizeof(WasmType *));
-  for (int i = 0; i < row.part_count; i++)
-    bound[i] = host_bind_column(row.parts[i], TupleDescAttr(columns, i));
-  WasmList *list = host_new_list(FIRST_CAPACITY);
-  list->count = 0;
-  return (WasmRows){list, FIRST_CAPACITY, is_class, row.part_count, bound};
+/* A join may give two columns one name. That is no mix-up if the field of that name gets one. */
+static void check_order(const WasmType *row, TupleDesc columns) {
+  for (int i = 0; i < columns->natts; i++) {
+    const char *name = NameStr(TupleDescAttr(columns, i)->attname);
+    bool has_its_field = false;
+    for (int j = 0; j < columns->natts && !has_its_field; j++) {
+      int place = (i + j) % columns->natts;
+      has_its_field = strcmp(row->part_names[place], name) == 0 &&
+                      strcmp(NameStr(TupleDescAttr(columns, place)->attname), name) == 0;
+    }
+    if (!has_its_field) host_check_position(name, i, row->part_names, row->name);
+  }
 }
 
-WasmValue *host_add_row(WasmRows *rows) {
+/* A Row takes any columns, and a class takes them in order. Any other type takes one column. */
+WasmRows host_begin_rows(const WasmType *type, TupleDesc columns) {
+  WasmRows rows = {host_new_list(FIRST_CAPACITY), FIRST_CAPACITY, type->kind == KIND_ROW};
+  rows.list->count = 0;
+  rows.width = rows.is_class ? type->part_count : 1;
+  rows.types = palloc(rows.width * sizeof(WasmType *));
+  if (type->oid == RECORDOID) {
+    rows.record = BlessTupleDesc(CreateTupleDescCopy(columns));
+    rows.types[0] = type;
+    return rows;
+  }
+  WasmType row = rows.is_class ? *type : (WasmType){.name = type->name, 1, &type};
+  if (columns->natts != rows.width) host_check_columns(&row, columns);
+  if (rows.is_class) check_order(&row, columns);
+  for (int i = 0; i < rows.width; i++)
+    rows.types[i] = host_bind_column(row.parts[i], TupleDescAttr(columns, i));
+  return rows;
+}
+
+void host_add_row(WasmRows *rows, Datum *values, bool *nulls) {
   if (rows->list->count == rows->capacity)
     rows->list = repalloc(rows->list, sizeof(WasmList) + (rows->capacity *= 2) * sizeof(WasmValue));
   WasmValue *cells = &rows->list->values[rows->list->count++];
+  if (rows->record != NULL) {
+    Datum record = HeapTupleGetDatum(heap_form_tuple(rows->record, values, nulls));
+    *cells = (WasmValue){{record}, rows->types[0]};
+    return;
+  }
   if (rows->is_class) {
     WasmList *fields = host_new_list(rows->width);
     *cells = host_list_value(fields);
     cells = fields->values;
   }
-  for (int i = 0; i < rows->width; i++) cells[i].type = rows->types[i];
-  return cells;
+  for (int i = 0; i < rows->width; i++)
+    cells[i] = (WasmValue){{values[i], nulls[i]}, rows->types[i]};
 }
 
 WasmList *host_rows_of(const SPITupleTable *table, const WasmType *type) {
   if (table == NULL) host_refuse_types("The statement gives no rows.");
   WasmRows rows = host_begin_rows(type, table->tupdesc);
+  Datum *values = palloc(table->tupdesc->natts * (sizeof(Datum) + sizeof(bool)));
+  bool *nulls = (bool *)(values + table->tupdesc->natts);
   for (uint64 row = 0; row < table->numvals; row++) {
-    WasmValue *cells = host_add_row(&rows);
-    for (int i = 0; i < rows.width; i++)
-      cells[i].datum.value =
-          heap_getattr(table->vals[row], i + 1, table->tupdesc, &cells[i].datum.isnull);
+    heap_deform_tuple(table->vals[row], table->tupdesc, values, nulls);
+    host_add_row(&rows, values, nulls);
   }
   return rows.list;
 }

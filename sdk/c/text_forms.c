@@ -2,7 +2,63 @@
 #include "capabilities.h"
 
 #include "mb/pg_wchar.h"
+#include "miscadmin.h"
+#include "utils/array.h"
 #include "utils/builtins.h"
+#include "utils/float.h"
+#include "utils/xml.h"
+
+/* The settings under which a value's text could read back as another value, or not at all. */
+typedef struct Styles {
+  int date, interval, float_digits, array_nulls, xml;
+} Styles;
+
+static Styles current_styles(void) {
+  return (Styles){DateStyle, IntervalStyle, extra_float_digits, Array_nulls, xmloption};
+}
+
+/* Sets the variables and not the settings, which would cost more than most conversions. */
+static void set_styles(Styles styles) {
+  DateStyle = styles.date;
+  IntervalStyle = styles.interval;
+  extra_float_digits = styles.float_digits;
+  Array_nulls = styles.array_nulls;
+  xmloption = styles.xml;
+}
+
+static void run_in_styles(const Styles *wanted, void (*work)(void *argument), void *argument) {
+  const Styles callers = current_styles();
+  if (memcmp(wanted, &callers, sizeof(Styles)) == 0) return host_suspend_and_run(work, argument);
+  PG_TRY();
+  {
+    set_styles(*wanted);
+    host_suspend_and_run(work, argument);
+  }
+  PG_CATCH();
+  {
+    set_styles(callers);
+    PG_RE_THROW();
+  }
+  PG_END_TRY();
+  set_styles(callers);
+}
+
+void host_print_exactly(void (*print)(void *argument), void *argument) {
+  Styles exact = current_styles();
+  exact.date = USE_ISO_DATES;
+  exact.interval = INTSTYLE_POSTGRES;
+  exact.float_digits = Max(exact.float_digits, 1);
+  run_in_styles(&exact, print, argument);
+}
+
+/* Dates and intervals keep the caller's styles, which may have been meant for a text that was
+ * typed. */
+static void parse_exactly(void (*parse)(void *argument), void *argument) {
+  Styles exact = current_styles();
+  exact.array_nulls = true;
+  exact.xml = XMLOPTION_CONTENT;
+  run_in_styles(&exact, parse, argument);
+}
 
 typedef struct TextForm {
   Oid type;
@@ -33,7 +89,7 @@ static void parse(void *argument) {
 static void put_text_form(WasmSlot *slot, Datum value, const WasmType *type) {
   if (type->oid != TEXTOID) {
     TextForm form = {type->oid, value};
-    host_suspend_and_run(print, &form);
+    host_print_exactly(print, &form);
     value = CStringGetTextDatum(form.text);
   }
   host_put(slot, (NullableDatum){value}, &host_text_type);
@@ -44,7 +100,7 @@ static NullableDatum take_text_form(const WasmSlot *slot, const WasmType *type) 
   if (given.isnull || type->oid == TEXTOID) return given;
   const int32 *typmod = type->conversion_data;
   TextForm form = {type->oid, .text = TextDatumGetCString(given.value), typmod ? *typmod : -1};
-  host_suspend_and_run(parse, &form);
+  parse_exactly(parse, &form);
   return (NullableDatum){form.value};
 }
 

@@ -26,7 +26,7 @@ BackgroundWorker host_describe_worker(const char *main, const char *type, const 
       .bgw_flags = BGWORKER_SHMEM_ACCESS | BGWORKER_BACKEND_DATABASE_CONNECTION,
       .bgw_start_time = BgWorkerStart_RecoveryFinished,
       .bgw_restart_time = RESTART_SECONDS,
-      .bgw_library_name = EXTENSION_NAME,
+      .bgw_library_name = LIBRARY_NAME,
       .bgw_main_arg = UInt32GetDatum(argument),
   };
   snprintf(described.bgw_function_name, BGW_MAXLEN, "%s", main);

@@ -65,7 +65,7 @@ test("index.d.ts declares all that the SDK exports, with the same signatures, an
     return statements.filter(({ name }) => names.includes(name?.text));
   });
   const lines = (nodes) => nodes.flatMap((node) => outline(node)).sort();
-  assert.ok(lines(real).includes("Query.cursor Row (batchSize?: i32) Cursor<Row>"));
+  assert.ok(lines(real).includes("Query.cursor T (batchSize?: i32) Cursor<T>"));
   assert.equal(lines(parse("index.d.ts")), lines(real));
 });
 

@@ -78,6 +78,10 @@ test("the capabilities' imports check all that they are given", async ({ db }) =
       [[IMPORT.swapShared, 0, address]],
       [[IMPORT.calculate, address]],
       [[IMPORT.attempt, address]],
+      [[IMPORT.makeRow, address]],
+      [[IMPORT.rowFact, 1, 0, address]],
+      [[IMPORT.rethrow, address]],
+      [[IMPORT.readState, 0, address]],
     ]),
     [[IMPORT.query, END - 16, 1, 0, -1]],
     [[IMPORT.query, first, 0, 0, -1], [[END, 1]]],
@@ -87,7 +91,17 @@ test("the capabilities' imports check all that they are given", async ({ db }) =
       ["SELECT", 2 ** 32, 1],
     ],
     [[IMPORT.get, 1, first, 99], ["n"]],
-    [[IMPORT.fact, 7, first]],
+    [[IMPORT.fact, 5, first]],
+    [[IMPORT.rowFact, 1, 3, first]],
+    [[IMPORT.rowFact, first, 0, first], [2 ** 40]],
+    [
+      [IMPORT.query, first, 1, 0, -1],
+      ["SELECT $1", 9, 0],
+    ],
+    [[IMPORT.rethrow, first], ["2202"]],
+    [[IMPORT.fillRandom, END - 8, 9]],
+    [[IMPORT.readState, 1, first]],
+    [[IMPORT.writeState, 0, END - 8, 9]],
     [[IMPORT.setting, 1, first]],
     [[IMPORT.changeCounter, 128, 0, 1]],
     [[IMPORT.listShared, 1, first]],
@@ -119,6 +133,9 @@ test("the capabilities' imports check all that they are given", async ({ db }) =
     [[IMPORT.calculate, first], ["date_pli", 2 ** 31 - 2, 0], "22008", /date that is out of range/],
     [[IMPORT.calculate, first], ["interval_um", "short"], "22P03", /malformed interval/],
     [[IMPORT.attempt, first], [0, 0, 0, 0, "", ""], "38000", /invalid indirect call/],
+    [[IMPORT.rethrow, first], ["22023", "%s%n"], "22023", /^%s%n/],
+    [[IMPORT.rethrow, first], ["22023", "\xff"], "22021", /invalid byte/],
+    [[IMPORT.rowFact, first, 0, first], [-(2 ** 40)], "39P01", /outside its call/],
     [[IMPORT.get, 0, first, 0], ["n"], "39P01", /no old row/],
     [[IMPORT.set, 1, first, 0], ["word", 1], "42804", /"word"/],
   );
@@ -138,6 +155,16 @@ test("the capabilities' imports check all that they are given", async ({ db }) =
     [IMPORT.fetch, first, slotAt(9)],
   ];
   await db.fails("38000", /out-of-bounds/, inTrigger, image(stale, [0, "n", 1]));
+
+  const released = [
+    [IMPORT.makeRow, first],
+    [IMPORT.fetch, first, slotAt(9)],
+    [IMPORT.releaseRow, slotAt(9)],
+    [IMPORT.releaseRow, slotAt(9)],
+    [IMPORT.rowFact, slotAt(9), 0, first],
+  ];
+  await db.fails("38000", /out-of-bounds/, inTrigger, image(released, ["probes"]));
+  await db.rows(inTrigger, image(released.slice(0, -1), ["probes"]));
 });
 
 test("jsonb must be as PostgreSQL would write it", async ({ db }) => {

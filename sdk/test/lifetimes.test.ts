@@ -22,6 +22,11 @@ const HOLDERS = {
     "SELECT total(n) OVER (ORDER BY n ROWS CURRENT ROW)::int FROM numbers",
   "a combined aggregate's state": "SELECT total(share)::int FROM parted GROUP BY n ORDER BY n",
   "a cursor from an attempt": `SELECT stream_attempted('${NUMBERS}')`,
+  "a stream over held rows": `SELECT stream_held_rows('${NUMBERS}')`,
+  "a cursor over rows": `SELECT integer_named(stream_rows('${NUMBERS}'), 'n')`,
+  "a row in an aggregate's state": "SELECT last_of_rows(numbers) OVER (ORDER BY n) FROM numbers",
+  "a row in a global": `SELECT integer_named(CASE WHEN swap_row(ROW(i)) IS NULL OR i > 0 THEN swap_row(NULL) END, 'f1')
+    FROM generate_series(1, ${LAST}) i`,
   "a stream beside caught errors": `SELECT after_catching((counting(${LAST})).number)`,
 };
 

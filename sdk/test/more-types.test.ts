@@ -192,6 +192,35 @@ test("compare and hash give operators, sorting, joins, indexes and groups", asyn
   );
 });
 
+test("options make its comparisons leakproof, and give it min, max and a seeded hash", async ({
+  db,
+}) => {
+  const leakproof = "SELECT proname FROM pg_proc WHERE proleakproof AND oid >= 16384 ORDER BY 1";
+  assert.equal(
+    await db.column(leakproof),
+    "cmp eq ge gt hash hash_extended le lt ne".split(" ").map((part) => `word_${part}`),
+  );
+  const extremes = "SELECT min(w) a, max(w) b FROM unnest($1::word[]) w";
+  assert.equal(await db.row(extremes, ["b", null, "C", "a"]), { a: "a", b: "C" });
+  assert.equal(await db.row(extremes, []), { a: null, b: null });
+  // Stored rows are partitioned by this hash, so it must stay what it is.
+  const seed = 0x7a5b22367996dcfdn;
+  const step = (bits, shift, factor) => BigInt.asUintN(64, (bits ^ (bits >> shift)) * factor);
+  const start = BigInt.asUintN(64, seed + 97n * 0x9e3779b97f4a7c15n);
+  const mixed = step(
+    step(step(start, 30n, 0xbf58476d1ce4e5b9n), 27n, 0x94d049bb133111ebn),
+    31n,
+    1n,
+  );
+  assert.equal(
+    await db.row(`SELECT word_hash_extended('A', 0) a, word_hash_extended('a', ${seed}) b`),
+    {
+      a: "97",
+      b: String(BigInt.asIntN(64, mixed)),
+    },
+  );
+});
+
 test("a type's own code may run queries while values are read, but not under an index's lock", async ({
   db,
 }) => {

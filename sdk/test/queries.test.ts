@@ -275,4 +275,17 @@ test("fields or arguments in another order than the module's are an error", asyn
   await db.rows("ROLLBACK");
 });
 
+test("so are a query's columns, though they may have other names, or one name twice", async ({
+  db,
+}) => {
+  // A prepared query's second run takes the short path.
+  for (const isCursor of [false, false, true]) {
+    const read = `SELECT span_from($1, ${isCursor})::text`;
+    for (const sql of ["SELECT 1 high, 2 low", "SELECT 1 high, 2 other"])
+      await db.fails("42804", /"high" is number 1 in SQL, and number 2 in the module/, read, sql);
+    for (const sql of ["SELECT 1, 2", "SELECT 1 low, 2 low", "SELECT 1 high, 2 high"])
+      assert.is(await db.value(read, sql), "(1,2)");
+  }
+});
+
 test.run();

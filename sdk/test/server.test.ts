@@ -173,6 +173,28 @@ test("a hook's fault fails its statement, or is a warning if that is past", asyn
   });
 });
 
+test("a statement's text troubles only a hook that reads it", async ({ db }) => {
+  const padded = (length) => "SELECT 1 -- ".padEnd(length, "x");
+  const huge = padded(70 << 20);
+  // EXECUTE gets a stray byte past the check of what the client sends.
+  const stray = `DO $$ BEGIN EXECUTE 'SELECT 1 -- ' || chr(255);
+    EXCEPTION WHEN OTHERS THEN RAISE USING ERRCODE = SQLSTATE, MESSAGE = SQLERRM; END $$`;
+  const ascii = await newDatabase({ encoding: "SQL_ASCII", setUp: "LOAD 'fixture_server'" });
+  for (const sql of [huge, stray]) await ascii.rows(sql);
+  await ascii.rows(set("hooks", "on"));
+  assert.is(await ascii.rows(huge).catch(({ code }) => code), "53200");
+  await ascii.fails("22021", /not valid Unicode/, stray);
+  await ascii.close();
+
+  await db.another(async (session) => {
+    await session.rows(`LOAD 'fixture_server'; ${set("hooks", "keep")}`);
+    await session.rows(padded(65536));
+    assert.is(await session.value("SELECT kept_length()"), 65536);
+    await session.rows(padded(65537));
+    await session.fails("55000", /must be read in its hook/, "SELECT kept_length()");
+  });
+});
+
 test("more events than can wait are counted in a warning", async ({ db }) => {
   await db.another(async (session) => {
     await session.rows("LOAD 'fixture_server'");

@@ -105,6 +105,13 @@ test("a trigger and its rows serve only in their call", async ({ db }) => {
   await db.rows(`CREATE TABLE kept (n int); CREATE TRIGGER t AFTER INSERT ON kept FOR EACH ROW EXECUTE FUNCTION keep_row();
     INSERT INTO kept VALUES (1)`);
   await db.fails("39P01", /outside its call/, "SELECT read_kept_row()");
+  for (const argument of ["", "table"])
+    await db.fails(
+      "39P01",
+      /outside its call/,
+      `CREATE TRIGGER u AFTER INSERT ON kept FOR EACH ROW EXECUTE FUNCTION read_first_call(${argument && `'${argument}'`});
+      INSERT INTO kept VALUES (1), (2)`,
+    );
 });
 
 test.run();

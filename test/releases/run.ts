@@ -63,6 +63,15 @@ async function unpackRelease(version) {
   return root;
 }
 
+/**
+ * The hostile fixture names the SDK's own files, at their places in its release. It also uses the
+ * host's headers and calls the imports for triggers directly, and those are no part of the promise.
+ */
+async function leaveOutInternals(fixture) {
+  await run("npm", ["pkg", "delete", "postgresExtension.c"], { cwd: fixture });
+  await run("sed", ["-i", "/if (which == .*) trigger/d", "assembly/imports.ts"], { cwd: fixture });
+}
+
 async function assertProjectsStillBuild(root, release, folders) {
   await tool(root, root, "new", "template");
   for (const folder of ["template", ...folders]) {
@@ -180,10 +189,8 @@ await runMain(async () => {
   }
   for (const [release, { projects, examples }] of Object.entries(FOLDERS)) {
     const root = roots[release];
-    // The hostile fixture names the SDK's own files, at their places in that release. Its C uses the
-    // host's headers, which are no part of the promise.
     for (const folder of projects.filter((path) => path.endsWith("/hostile")))
-      await run("npm", ["pkg", "delete", "postgresExtension.c"], { cwd: join(root, folder) });
+      await leaveOutInternals(join(root, folder));
     await step(`Building ${release}'s projects`, () =>
       assertProjectsStillBuild(root, release, projects),
     );

@@ -20,6 +20,7 @@ const ANNOTATIONS: Record<string, [string, ...(abstract new (...args: never[]) =
   sqlAggregate: ["a class", as.ClassDeclaration],
   sqlSetting: ["a constant", as.VariableDeclaration],
   sqlShared: ["a constant", as.VariableDeclaration],
+  sqlTransactionState: ["a constant", as.VariableDeclaration],
 };
 
 export const ANNOTATION_NAMES = Object.keys(ANNOTATIONS);
@@ -89,7 +90,8 @@ export class Annotation {
     for (const [name, value] of Object.entries(options)) {
       if (!Object.hasOwn(rules, name)) {
         const known = Object.keys(rules).join(", ");
-        throw fail(`@${this.name} has no option "${name}". Its options are ${known}.`);
+        const cure = known ? `Its options are ${known}.` : "It takes none.";
+        throw fail(`@${this.name} has no option "${name}". ${cure}`);
       }
       const [expected, test] = rules[name as keyof T];
       if (!test(value)) throw fail(`the option "${name}" must be ${expected}.`);

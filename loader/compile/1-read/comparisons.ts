@@ -1,4 +1,4 @@
-// The operators that a type gets from its `compare`.
+// The operators and the aggregates that a type gets from its `compare`.
 
 /** In the order of B-tree's strategy numbers. The last, <>, has no strategy number. */
 export const COMPARISONS = [
@@ -8,4 +8,9 @@ export const COMPARISONS = [
   { part: "ge", name: ">=", test: ">=", commutator: "<=", negator: "<", estimate: "scalarge" },
   { part: "gt", name: ">", test: ">", commutator: "<", negator: "<=", estimate: "scalargt" },
   { part: "ne", name: "<>", test: "!=", commutator: "<>", negator: "=", estimate: "neq" },
+];
+
+export const EXTREMES = [
+  { aggregate: "min", part: "smaller", operator: "<" },
+  { aggregate: "max", part: "larger", operator: ">" },
 ];

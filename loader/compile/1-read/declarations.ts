@@ -40,6 +40,24 @@ export type ValueType = { nullable: boolean } & (
 /** The innermost type of an array, a Nullable or another wrapper. */
 export const leafOf = (type: ValueType): ValueType => ("inner" in type ? leafOf(type.inner) : type);
 
+export function hasJsonForm(type: ValueType): boolean {
+  switch (type.kind) {
+    case "scalar":
+      return /^(bool|[if]\d+|String|Jsonb)$/.test(type.spelling);
+    case "box":
+    case "array":
+      return hasJsonForm(type.inner);
+    case "alias":
+      return hasJsonForm(type.definition.inner);
+    case "row":
+      return type.row.fields.every((field) => hasJsonForm(field.type));
+    case "base":
+      return type.definition.json !== undefined;
+    default:
+      return type.kind === "enum";
+  }
+}
+
 export interface SqlObject {
   sqlName: string;
   /** By default, the extension's schema. */
@@ -80,7 +98,10 @@ export interface BaseType extends OwnType {
   hasCompare: boolean;
   hasHash: boolean;
   hasBinaryForm: boolean;
-  /** The fields of the type's JSON form. A class with its own text form and bytes needs none. */
+  isLeakproof: boolean;
+  hasExtendedHash: boolean;
+  hasMinMax: boolean;
+  /** The fields of the type's JSON form. Only a class with its own text and bytes can lack one. */
   json?: RowType;
 }
 
@@ -99,9 +120,11 @@ export interface Argument {
 }
 
 /**
- * Gives the glue's name for a declaration, or for the function that converts a row to or from JSON.
+ * Gives the glue's name for a declaration, for a function of the SDK, or for the function that
+ * converts a row to or from JSON.
  */
 export interface Names {
+  fromSdk(name: string, file: string): string;
   refer(declared: Declared): string;
   toJson(row: RowType): string;
   fromJson(row: RowType): string;
@@ -133,6 +156,7 @@ export interface SqlFunction extends SqlObject {
   volatility: "immutable" | "stable" | "volatile";
   parallel: "safe" | "restricted" | "unsafe";
   strict: boolean;
+  leakproof?: boolean;
   variadic?: boolean;
   securityDefiner?: boolean;
   searchPath?: string;
@@ -164,9 +188,16 @@ export interface SharedValue {
   bytes: number;
 }
 
+export interface TransactionState {
+  constant: Declared;
+  value: ValueType;
+}
+
 export interface Test extends Declared {
   line: number;
   symbol: string;
+  /** The time limit. */
+  seconds: number;
   /** If set, the test must fail with an error that has this SQLSTATE. */
   sqlstate?: string;
   /** If set, the test must fail with an error whose message contains this text. */
@@ -226,6 +257,7 @@ export interface Declarations {
   settings: Setting[];
   workers: Worker[];
   shared: SharedValue[];
+  transactionStates: TransactionState[];
   /** Always listed here, but only a build for tests has them in `functions` too. */
   tests: Test[];
   /**

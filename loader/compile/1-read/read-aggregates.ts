@@ -10,6 +10,7 @@ import {
   snakeCase,
   type SqlFunction,
 } from "./declarations.ts";
+import { checkPlainConstructor, refuseHidden } from "./methods.ts";
 import { FUNCTION_RULES, type FunctionOptions, readSignature } from "./read-functions.ts";
 import type { TypeReader } from "./read-types.ts";
 import { BYTEA, INTERNAL } from "./scalars.ts";
@@ -28,12 +29,15 @@ export function readAggregate(element: as.DeclaredElement, types: TypeReader): A
   const rules = { name, schema, volatility, parallel, combine: FLAG, moving: FLAG };
   const options = annotationOf(declaration)!.options<Options>(rules);
   const instance = types.instanceOf(element, declaration.name);
+  checkPlainConstructor(instance);
   const state = { file: declaration.range.source.normalizedPath, name: element.name };
 
   const methodOf = (owner: as.Element, method: string, shown = method): as.FunctionPrototype => {
     const found = owner.getMember(method);
-    if (found instanceof as.FunctionPrototype) return found;
-    throw fail(`this aggregate needs the method ${shown}.`);
+    if (!(found instanceof as.FunctionPrototype))
+      throw fail(`this aggregate needs the method ${shown}.`);
+    refuseHidden(found);
+    return found;
   };
   const make = (
     part: string,

@@ -12,6 +12,7 @@ import {
   TEXT,
 } from "./annotations.ts";
 import { type Declarations, type Hook, holdsObjects, MOMENTS } from "./declarations.ts";
+import type { Problems } from "./problems.ts";
 import { readAggregate } from "./read-aggregates.ts";
 import {
   type Export,
@@ -21,7 +22,7 @@ import {
   readFunction,
 } from "./read-functions.ts";
 import { readSetting, workerFor } from "./read-settings.ts";
-import { readShared } from "./read-shared.ts";
+import { readShared, readTransactionState } from "./read-shared.ts";
 import { readTest } from "./read-tests.ts";
 import type { TypeReader } from "./read-types.ts";
 import type { Project } from "../../project.ts";
@@ -35,11 +36,13 @@ type WorkerOptions = FunctionOptions & {
   everyDatabase: boolean;
 };
 
+/** A declaration that has a mistake is left out, and the mistake is added to `problems`. */
 export function readModule(
   program: as.Program,
   project: Project,
   types: TypeReader,
   keepsTests: boolean,
+  problems: Problems,
 ): Declarations {
   const { entry } = project;
   const exports = exportsOf(program.filesByName.get(entry.replace(/^\.\/|\.ts$/g, ""))!);
@@ -51,21 +54,32 @@ export function readModule(
     settings: [],
     workers: [],
     shared: [],
+    transactionStates: [],
     tests: [],
     numberedTypes: [],
   };
   const exported = new Set<as.Element>(exports.values());
   for (const element of program.elementsByName.values()) {
     if (!(element instanceof as.DeclaredElement) || !isInProject(element.declaration)) continue;
-    refuseConflicts(element.declaration, project);
-    if (!exported.has(element) || isTest(element)) addDeclaration(module, element, types);
+    problems.collect(() => {
+      refuseConflicts(element.declaration, project);
+      if (!exported.has(element) || isTest(element)) addDeclaration(module, element, types);
+    });
   }
   if (!keepsTests) module.functions = module.functions.filter(({ form }) => form !== "test");
-  for (const [name, prototype] of exports)
-    if (!isTest(prototype)) addExport(module, { file: entry, name, prototype }, exports, types);
-  for (const source of program.sources.filter(isInProject)) refuseStrayAnnotations(source);
+  for (const [name, prototype] of exports) {
+    problems.collect(() => {
+      if (!isTest(prototype)) addExport(module, { file: entry, name, prototype }, exports, types);
+    });
+  }
+  for (const source of program.sources.filter(isInProject))
+    refuseStrayAnnotations(source, problems);
+  problems.collect(() => checkWhole(module, project, problems.isEmpty));
+  return module;
+}
 
-  if (module.functions.length + module.types.length + module.hooks.length === 0) {
+function checkWhole(module: Declarations, { entry, memory }: Project, isComplete: boolean): void {
+  if (isComplete && module.functions.length + module.types.length + module.hooks.length === 0) {
     throw new UserError(`${entry} exports no function marked @sql.`);
   }
   refuseRepeats(
@@ -99,12 +113,11 @@ export function readModule(
       )
       .map(({ sqlName }) => sqlName),
   );
-  if (holdsObjects(module) && project.memory === "arena") {
+  if (holdsObjects(module) && memory === "arena") {
     throw new UserError(
       'Streams and aggregates outlast a call, so they need "memory": "collected".',
     );
   }
-  return module;
 }
 
 const isTest = (element: as.DeclaredElement): element is as.FunctionPrototype =>
@@ -159,6 +172,8 @@ function addDeclaration(
     module.functions.push(declared);
   } else if (annotation.name === "sqlShared") {
     module.shared.push(readShared(element, types));
+  } else if (annotation.name === "sqlTransactionState") {
+    module.transactionStates.push(readTransactionState(element, types));
   } else if (annotation.name === "sqlSetting") {
     module.settings.push(readSetting(element, types));
   } else if (annotation.name === "sqlAggregate") {

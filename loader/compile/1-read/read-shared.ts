@@ -1,9 +1,9 @@
-// Values that all the server's processes share.
+// Values that the host keeps as JSON: for all the server's processes, or for one transaction.
 
 import type * as as from "assemblyscript";
 import { annotationOf, wholeNumberUpTo } from "./annotations.ts";
-import type { SharedValue } from "./declarations.ts";
-import { hasJsonForm, type TypeReader } from "./read-types.ts";
+import { hasJsonForm, type SharedValue, type TransactionState } from "./declarations.ts";
+import type { TypeReader } from "./read-types.ts";
 import { errorAt } from "./syntax.ts";
 
 /**
@@ -11,6 +11,8 @@ import { errorAt } from "./syntax.ts";
  */
 const RULES = { entries: wholeNumberUpTo(10_000), bytes: wholeNumberUpTo(65_536) };
 const MAX_MIB = 64;
+const JSON_TYPES =
+  "only numbers, booleans, strings, Jsonb, enums, arrays of these, and classes whose fields are public and are these";
 
 export function readShared(element: as.DeclaredElement, types: TypeReader): SharedValue {
   const { declaration, parent, name } = element;
@@ -22,10 +24,7 @@ export function readShared(element: as.DeclaredElement, types: TypeReader): Shar
   const stated = made?.typeArguments!.map((node) => types.read({ node, context: parent })) ?? [];
   if (stated.length !== (map ? 2 : 1))
     throw fail("write it as in: const a = new Shared<i32>(0), or new SharedMap<string, i32>(0).");
-  if (!stated.every(hasJsonForm))
-    throw fail(
-      "only numbers, booleans, strings, Jsonb, enums, and arrays and classes of these can be shared.",
-    );
+  if (!stated.every(hasJsonForm)) throw fail(`${JSON_TYPES} can be shared.`);
   if (Boolean(map) !== Boolean(entries))
     throw fail('a SharedMap needs the option "entries", and a Shared has none.');
   if ((entries ?? 1) * bytes > MAX_MIB << 20)
@@ -33,4 +32,18 @@ export function readShared(element: as.DeclaredElement, types: TypeReader): Shar
   const [value, key] = stated.reverse();
   const constant = { file: declaration.range.source.normalizedPath, name };
   return { constant, key, value, entries: entries ?? 1, bytes };
+}
+
+export function readTransactionState(
+  element: as.DeclaredElement,
+  types: TypeReader,
+): TransactionState {
+  const { declaration, parent, name } = element;
+  const fail = (problem: string): Error => errorAt(declaration.name, problem);
+  annotationOf(declaration)!.options({});
+  const made = types.constructionOf(element, "sdk/transaction-state/TransactionState");
+  if (!made) throw fail("write it as in: const a = new TransactionState<i32>(0).");
+  const value = types.read({ node: made.typeArguments![0], context: parent });
+  if (!hasJsonForm(value)) throw fail(`${JSON_TYPES} can be a transaction's state.`);
+  return { constant: { file: declaration.range.source.normalizedPath, name }, value };
 }

@@ -1,9 +1,11 @@
 // Tests that run inside the server.
 
 import * as as from "assemblyscript";
-import { annotationOf, type Rule, TEXT } from "./annotations.ts";
+import { annotationOf, type Rule, TEXT, wholeNumberUpTo } from "./annotations.ts";
 import { type SqlFunction, symbolOf, type Test } from "./declarations.ts";
 import { errorAt } from "./syntax.ts";
+
+const DEFAULT_SECONDS = 60;
 
 const SQLSTATE: Rule = [
   "five capitals or digits, in quotes",
@@ -13,7 +15,10 @@ const SQLSTATE: Rule = [
 /** Tests in different files may have the same name, so a test's symbol is made from `number`. */
 export function readTest(prototype: as.FunctionPrototype, number: number): [Test, SqlFunction] {
   const { declaration, functionTypeNode, typeParameterNodes, name } = prototype;
-  const expected = annotationOf(declaration)!.options<Pick<Test, "sqlstate" | "message">>({
+  const expected = annotationOf(declaration)!.options<
+    Pick<Test, "sqlstate" | "message" | "seconds">
+  >({
+    seconds: wholeNumberUpTo(86_400),
     sqlstate: SQLSTATE,
     message: TEXT,
   });
@@ -35,7 +40,13 @@ export function readTest(prototype: as.FunctionPrototype, number: number): [Test
     strict: false,
   };
   return [
-    { ...own, ...expected, line: source.lineAt(start), symbol: symbolOf(declared) },
+    {
+      ...own,
+      seconds: DEFAULT_SECONDS,
+      ...expected,
+      line: source.lineAt(start),
+      symbol: symbolOf(declared),
+    },
     declared,
   ];
 }

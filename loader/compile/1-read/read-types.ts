@@ -5,7 +5,6 @@ import {
   annotationOf,
   checkedName,
   commentOf,
-  FLAG,
   SCHEMA,
   SQL_NAME,
   TEXT,
@@ -22,6 +21,7 @@ import {
   type ValueType,
 } from "./declarations.ts";
 import { initialiserOf } from "../2-glue/initialisers.ts";
+import { readBaseType } from "./read-base-types.ts";
 import { findScalar, OID, RANGES, VARCHAR } from "./scalars.ts";
 import { errorAt, isInProject, withoutPaths } from "./syntax.ts";
 import { follow, targetOf, type TypeSyntax } from "./type-syntax.ts";
@@ -193,7 +193,14 @@ export class TypeReader {
     if (known) return known as T;
     this.known.set(key, "reading");
     const { declaration, name } = element;
-    const { sqlName, ...rest } = read();
+    let facts: ReturnType<typeof read>;
+    try {
+      facts = read();
+    } finally {
+      // After a mistake, the next use of the type must meet that mistake again.
+      this.known.delete(key);
+    }
+    const { sqlName, ...rest } = facts;
     const definition: OwnType = {
       ...rest,
       name,
@@ -268,78 +275,18 @@ export class TypeReader {
           "a type that exists already takes no name, schema or check.",
         );
       }
-      return {
-        sqlName: name,
-        schema,
-        existing,
-        check,
-        inner: { ...this.read(targetOf(element)), nullable: false },
-      };
+      const inner = { ...this.read(targetOf(element)), nullable: false };
+      if (!existing && inner.kind === "scalar" && inner.sql === "record")
+        throw errorAt(declaration.name, 'an alias of Row needs "existing", with its type\'s name.');
+      return { sqlName: name, schema, existing, check, inner };
     });
   }
 
   private readBase(instance: as.Class): BaseType {
     const { prototype } = instance;
-    const { declaration } = prototype;
-    return this.once<BaseType>(instance.internalName, prototype, declaration.name, () => {
-      const {
-        name,
-        schema,
-        binary = false,
-      } = annotationOf(declaration)!.options<Naming & { binary: boolean }>({
-        ...NAMING,
-        binary: FLAG,
-      });
-      const has = (method: string): boolean => Boolean(instance.getMember(method));
-      const hasPair = (reader: string, writer: string): boolean => {
-        const hasReader = Boolean(prototype.getMember(reader));
-        // A toString without a parse is allowed, since it may only be meant for messages.
-        const hasWriter = Boolean(prototype.instanceMembers?.has(writer));
-        if (hasReader ? hasWriter : !hasWriter || writer === "toString") return hasReader;
-        throw errorAt(declaration.name, `a static ${reader} and a ${writer} must come together.`);
-      };
-      const hasTextForm = hasPair("parse", "toString");
-      const hasBytes = hasPair("fromBytes", "toBytes");
-      if (has("hash") && !has("compare")) {
-        throw errorAt(
-          declaration.name,
-          "a type with a hash needs a compare, to say what is equal.",
-        );
-      }
-      const json = hasTextForm && hasBytes ? undefined : this.readRow(instance, declaration.name);
-      const stray = json?.fields.find(({ type }) => !hasJsonForm(type));
-      if (stray) {
-        throw errorAt(
-          declaration.name,
-          `the field ${stray.name} has no JSON form. Give the class parse, toString, fromBytes and toBytes.`,
-        );
-      }
-      return {
-        sqlName: name,
-        schema,
-        hasBinaryForm: binary,
-        hasTextForm,
-        hasBytes,
-        json,
-        hasCompare: has("compare"),
-        hasHash: has("hash"),
-      };
-    });
-  }
-}
-
-export function hasJsonForm(type: ValueType): boolean {
-  switch (type.kind) {
-    case "scalar":
-      return /^(bool|[if]\d+|String|Jsonb)$/.test(type.spelling);
-    case "box":
-    case "array":
-      return hasJsonForm(type.inner);
-    case "alias":
-      return hasJsonForm(type.definition.inner);
-    case "row":
-      return type.row.fields.every((field) => hasJsonForm(field.type));
-    default:
-      return type.kind === "enum";
+    const { name } = prototype.declaration;
+    return this.once<BaseType>(instance.internalName, prototype, name, () =>
+      readBaseType(instance, () => this.readRow(instance, name)),
+    );
   }
 }

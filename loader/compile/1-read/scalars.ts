@@ -19,6 +19,7 @@ const BUILT_IN: Record<string, Row> = {
 /** By the file's name after "pgjwt-wasm/", and the class's. */
 const SDK_CLASSES: Record<string, Row> = {
   "sdk/jsonb/Jsonb": ["jsonb", "JSONB", "KIND_JSONB", "Jsonb"],
+  "sdk/row/Row": ["record", "RECORD", "host_any_row", "Row"],
   "sdk/uuid/Uuid": ["uuid", "UUID", "KIND_UUID", "Uuid"],
   "sdk/time/Timestamp": ["timestamptz", "TIMESTAMPTZ", "KIND_TIMESTAMP", "Timestamp"],
   "sdk/time/TimestampRange": ["tstzrange", "TSTZRANGE", "host_range", "TimestampRange"],
@@ -71,6 +72,7 @@ const plain = (definition: Scalar): ValueType => ({
 
 export const BOOLEAN = plain(findScalar("bool", "")!);
 export const INTEGER = plain(findScalar("i32", "")!);
+export const BIGINT = plain(findScalar("i64", "")!);
 export const BYTEA = plain(findScalar("~lib/typedarray/Uint8Array", "")!);
 export const TIMESTAMPTZ = plain(findScalar("Timestamp", "sdk/time/Timestamp")!);
 export const OID = plain(scalar(["oid", "OID", "host_oid", "Integer"], "u32"));

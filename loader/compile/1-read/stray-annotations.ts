@@ -2,6 +2,7 @@
 
 import * as as from "assemblyscript";
 import { ANNOTATION_NAMES, annotationOf } from "./annotations.ts";
+import type { Problems } from "./problems.ts";
 import { commentsIn, errorAt } from "./syntax.ts";
 
 const NAMES = ANNOTATION_NAMES.join("|");
@@ -15,25 +16,30 @@ const AT_LINE_END = /^[ \t\r]*(?:$|\n|@)|^\(/;
 
 type Owner = as.Statement | undefined;
 
-export function refuseStrayAnnotations(source: as.Source): void {
+export function refuseStrayAnnotations(source: as.Source, problems: Problems): void {
   if (source.text.search(TAG) < 0) return;
   const statements = withMembers(source.statements).filter(({ range }) => range.source === source);
-  for (const { decorators } of statements.filter(isInstanceMember)) {
-    const stray = decorators?.find(({ name }) => name.range.toString().search(TAG) === 0);
-    if (stray)
-      throw errorAt(stray, `${stray.name.range.toString()} cannot be on a class's member.`);
-  }
-  for (const comment of paragraphsOf(source)) {
-    const text = withoutMarks(comment.toString());
-    const tag = [...text.matchAll(TAG)].find((each) => standsAlone(text, each));
-    if (!tag || isExcused(comment, statements)) continue;
-    const start = comment.start + tag.index;
-    throw errorAt(
-      as.Node.createEmptyStatement(rangeIn(source, start, start)),
-      `@${tag[1]} has no effect here. It must start a line of the /** doc comment */ that comes ` +
-        "directly before a top-level declaration, or be a decorator. If you only mention it, put it in backticks.",
-    );
-  }
+  for (const member of statements.filter(isInstanceMember))
+    problems.collect(() => refuseOnMember(member));
+  for (const comment of paragraphsOf(source))
+    problems.collect(() => refuseInComment(comment, statements));
+}
+
+function refuseOnMember({ decorators }: as.DeclarationStatement): void {
+  const stray = decorators?.find(({ name }) => name.range.toString().search(TAG) === 0);
+  if (stray) throw errorAt(stray, `${stray.name.range.toString()} cannot be on a class's member.`);
+}
+
+function refuseInComment(comment: as.Range, statements: as.Statement[]): void {
+  const text = withoutMarks(comment.toString());
+  const tag = [...text.matchAll(TAG)].find((each) => standsAlone(text, each));
+  if (!tag || isExcused(comment, statements)) return;
+  const start = comment.start + tag.index;
+  throw errorAt(
+    as.Node.createEmptyStatement(rangeIn(comment.source, start, start)),
+    `@${tag[1]} has no effect here. It must start a line of the /** doc comment */ that comes ` +
+      "directly before a top-level declaration, or be a decorator. If you only mention it, put it in backticks.",
+  );
 }
 
 function rangeIn(source: as.Source, start: number, end: number): as.Range {

@@ -1,6 +1,6 @@
 // The SQL functions that a base type's class stands for.
 
-import { COMPARISONS } from "./comparisons.ts";
+import { COMPARISONS, EXTREMES } from "./comparisons.ts";
 import {
   type BaseType,
   type Operator,
@@ -8,7 +8,7 @@ import {
   type SqlFunction,
   type ValueType,
 } from "./declarations.ts";
-import { BOOLEAN, BYTEA, CSTRING, INTEGER, MESSAGE } from "./scalars.ts";
+import { BIGINT, BOOLEAN, BYTEA, CSTRING, INTEGER, MESSAGE } from "./scalars.ts";
 
 export function baseTypeFunctions(definition: BaseType): SqlFunction[] {
   const { json, hasTextForm, hasBytes, hasCompare, hasHash } = definition;
@@ -26,7 +26,10 @@ export function baseTypeFunctions(definition: BaseType): SqlFunction[] {
     form: "value",
     call,
     comment: "",
-    arguments: types.map((type, index) => ({ name: ["value", "other"][index], type })),
+    arguments: types.map((type, index) => ({
+      name: type === BIGINT ? "seed" : ["value", "other"][index],
+      type,
+    })),
     result,
     volatility: "immutable",
     parallel: "safe",
@@ -55,14 +58,31 @@ export function baseTypeFunctions(definition: BaseType): SqlFunction[] {
       ),
     );
   }
-  if (hasHash) functions.push(make("hash", [self], INTEGER, ([value]) => `${value}.hash()`));
   if (!hasCompare) return functions;
-  functions.push(make("cmp", [self, self], INTEGER, ([a, b]) => `${a}.compare(${b})`));
+
+  const forIndexes = hasHash ? [make("hash", [self], INTEGER, ([value]) => `${value}.hash()`)] : [];
+  if (definition.hasExtendedHash) {
+    forIndexes.push(
+      make(
+        "hash_extended",
+        [self, BIGINT],
+        BIGINT,
+        ([value, seed], names) =>
+          `${names.fromSdk("extendHash", "extended-hash")}(${value}.hash(), ${seed})`,
+      ),
+    );
+  }
+  forIndexes.push(make("cmp", [self, self], INTEGER, ([a, b]) => `${a}.compare(${b})`));
   for (const { part, test, estimate, ...operator } of COMPARISONS) {
     const hints = [`RESTRICT = ${estimate}sel`, `JOIN = ${estimate}joinsel`];
     if (part === "eq") hints.push("MERGES", ...(hasHash ? ["HASHES"] : []));
     const call = ([a, b]: string[]): string => `${a}.compare(${b}) ${test} 0`;
-    functions.push(make(part, [self, self], BOOLEAN, call, { ...operator, hints }));
+    forIndexes.push(make(part, [self, self], BOOLEAN, call, { ...operator, hints }));
+  }
+  functions.push(...forIndexes.map((each) => ({ ...each, leakproof: definition.isLeakproof })));
+  for (const { part, operator } of definition.hasMinMax ? EXTREMES : []) {
+    const call = ([a, b]: string[]): string => `${a}.compare(${b}) ${operator} 0 ? ${a} : ${b}`;
+    functions.push(make(part, [self, self], self, call));
   }
   return functions;
 }

@@ -9,7 +9,7 @@ import { isInProject, parseExpression } from "../1-read/syntax.ts";
 import { typeOfExpression, type Written, writtenType } from "../1-read/written-types.ts";
 
 /** The hidden parameter's name: it takes either the type's number, or the enum's labels. */
-const [NUMBER, LABELS] = ["__enumType", "__enumLabels"];
+export const [NUMBER, LABELS] = ["__enumType", "__enumLabels"];
 
 /** The @sqlType enum that a type is, or that it wraps in an array or a Nullable. */
 function enumIn(written: Written): as.Enum | undefined {

@@ -13,13 +13,21 @@ function useJson(code: GlueCode): void {
   code.use("* as form", "sdk/json-form");
 }
 
+/** In JSON, an alias is the type that it stands for, and a base type is its fields. */
+function underlying(type: ValueType): ValueType {
+  const { nullable } = type;
+  if (type.kind === "alias") return underlying({ ...type.definition.inner, nullable });
+  return type.kind === "base" ? { kind: "row", row: type.definition.json!, nullable } : type;
+}
+
 /** Writes a function that turns a value into JSON text, and gives the function's name. */
-export function jsonWriter(code: GlueCode, type: ValueType): string {
+export function jsonWriter(code: GlueCode, declared: ValueType): string {
   useJson(code);
+  const type = underlying(declared);
   const write = (part: ValueType, value: string): string => `${jsonWriter(code, part)}(${value})`;
-  if (type.kind === "alias")
-    return jsonWriter(code, { ...type.definition.inner, nullable: type.nullable });
-  return code.helper("json", `(value: ${code.spell(type)}): string`, () => {
+  const spelled = code.spell(type);
+  return code.helper("json", `(value: ${spelled}): string`, () => {
+    if (spelled === "Jsonb | null") return "return form.writeNullableJsonb(value);";
     if (type.nullable) return `return value !== null ? ${write(nonNull(type), "value!")} : "null";`;
     switch (type.kind) {
       case "enum":
@@ -35,10 +43,10 @@ export function jsonWriter(code: GlueCode, type: ValueType): string {
           ({ name, type: field }) =>
             `${quote(`${quote(name)}:`)} + ${write(field, `value.${name}`)}`,
         );
-        return `return "{" + ${members.join(' + "," + ')} + "}";`;
+        return `form.refuseSubclass<${spelled}>(value); return "{" + ${members.join(' + "," + ')} + "}";`;
       }
       default:
-        return "return jsonText(value);";
+        return `return ${spelled.startsWith("f") ? "form.writeFloat" : "jsonText"}(value);`;
     }
   });
 }
@@ -47,14 +55,13 @@ export function jsonWriter(code: GlueCode, type: ValueType): string {
  * Writes a function that turns JSON into a value, and gives the function's name. That function also
  * takes the value's name for errors, and whether the JSON is a user's input or was stored.
  */
-export function jsonReader(code: GlueCode, type: ValueType): string {
+export function jsonReader(code: GlueCode, declared: ValueType): string {
   useJson(code);
+  const type = underlying(declared);
   const read = (part: ValueType, json: string, what = "what"): string =>
     `${jsonReader(code, part)}(${json}, ${what}, isInput)`;
   const expect = (kind: string, expected: string): string =>
     `form.expect(json, JsonbKind.${kind}, what, "${expected}")`;
-  if (type.kind === "alias")
-    return jsonReader(code, { ...type.definition.inner, nullable: type.nullable });
   const spelled = code.spell(type);
   return code.helper(
     "json",

@@ -13,6 +13,7 @@ import {
   numberEntries,
   type SharedValue,
   type SqlFunction,
+  type TransactionState,
   type ValueType,
 } from "../1-read/declarations.ts";
 import { GlueCode } from "./glue-code.ts";
@@ -57,6 +58,7 @@ export function addGlue(sources: Sources, module: Declarations): void {
   if (sources.project.memory === "collected")
     bodies.set(callback, `changetype<(slot: Slot) => void>(<usize>${slot(1)}.bits)(${slot(2)});`);
   const shared = module.shared.map((each, number) => declareShared(code, each, number));
+  const states = module.transactionStates.map((each, number) => declareState(code, each, number));
   const values = numberedValues(code, module.numberedTypes);
   const settings = module.settings.map(({ constant }, number) =>
     constant ? `${code.refer(constant)}.number = ${number};` : "",
@@ -71,6 +73,7 @@ export function addGlue(sources: Sources, module: Declarations): void {
     values,
     ...settings,
     ...shared,
+    ...states,
     ...[...bodies].map(([number, body]) => `function call${number}(): void {\n${body}\n}`),
     `export function call(index: u32): bool {`,
     `switch (index) { ${cases.join("\n")} default: unreachable(); }`,
@@ -78,21 +81,37 @@ export function addGlue(sources: Sources, module: Declarations): void {
   ].join("\n");
 }
 
+function formOf(code: GlueCode, type: ValueType): string {
+  code.use("{ Form }", "sdk/json-form");
+  return `new Form<${code.spell(type)}>(${jsonWriter(code, type)}, ${jsonReader(code, type)})`;
+}
+
+function declareState(
+  code: GlueCode,
+  { constant, value }: TransactionState,
+  number: number,
+): string {
+  const own = code.refer(constant);
+  return `${own}.number = ${number}; ${own}.form = ${formOf(code, value)};`;
+}
+
 function declareShared(
   code: GlueCode,
   { constant, key, value }: SharedValue,
   number: number,
 ): string {
-  code.use("{ Form, Store }", "sdk/shared");
+  code.use("{ Store }", "sdk/shared");
   const own = code.refer(constant);
-  const formOf = (type: ValueType): string =>
-    `new Form<${code.spell(type)}>(${jsonWriter(code, type)}, ${jsonReader(code, type)})`;
-  return `${own}.declared = new Store<${code.spell(value)}>(${number}, ${formOf(value)}, ${own}.initial);
-    ${key ? `${own}.keyForm = ${formOf(key)};` : ""}`;
+  return `${own}.declared = new Store<${code.spell(value)}>(${number}, ${formOf(code, value)}, ${own}.initial);
+    ${key ? `${own}.keyForm = ${formOf(code, key)};` : ""}`;
 }
 
 function namesIn(code: GlueCode): Names {
   return {
+    fromSdk: (name, file) => {
+      code.use(`{ ${name} }`, `sdk/${file}`);
+      return name;
+    },
     refer: (declared) => code.refer(declared),
     toJson: (row) => jsonWriter(code, rowOf(row)),
     fromJson: (row) => jsonReader(code, rowOf(row)),
@@ -111,7 +130,7 @@ function functionBody(code: GlueCode, declared: SqlFunction): string {
   });
   if (declared.form === "trigger") {
     code.use("{ Trigger }", "sdk/trigger");
-    lines.push(`const a0 = new Trigger(<i32>${slot(1)}.bits);`);
+    lines.push(`const a0 = new Trigger(<i32>${slot(1)}.bits, ${slot(2)}.bits);`);
   }
   const call = declared.call(
     lines.map((_, position) => `a${position}`),
@@ -159,5 +178,7 @@ function stepBody(code: GlueCode, declared: SqlFunction): string {
 
 function hookBody(code: GlueCode, { moment, handler }: Hook): string {
   code.use("* as events", "sdk/events");
-  return `${code.refer(handler)}(events.read${MOMENTS[moment]}(${slot(1)}));`;
+  const event = MOMENTS[moment];
+  return `const event = events.read${event}(${slot(1)}); ${code.refer(handler)}(event);
+    ${event === "StatementEvent" ? "event.endHook();" : ""}`;
 }

@@ -32,6 +32,17 @@ patchLibrary(
   "function interrupt(",
   "@global function __heapBytes(): usize { return total; } $&",
 );
+// A Row's bytes are in the host, and sdk/assembly/row.ts counts them as the heap's.
+patchLibrary(
+  "rt/itcms",
+  "function interrupt(",
+  "@global function __addToHeapBytes(bytes: isize): void { total += bytes; } $&",
+);
+patchLibrary(
+  "rt/itcms",
+  "total -= obj.size;",
+  "$& __beforeFree(changetype<usize>(obj) + TOTAL_OVERHEAD, obj.rtId);",
+);
 // The memory cannot grow, so the allocator must collect before it gives up.
 patchLibrary(
   "rt/tlsf",

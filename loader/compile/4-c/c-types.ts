@@ -27,6 +27,15 @@ export const typeList = (types: string[]): string => cList("const WasmType *cons
 export const nameList = (named: { name: string }[]): string =>
   cList("const char *const", [...named.map(({ name }) => cString(snakeCase(name))), "NULL"]);
 
+/**
+ * In a query or a Row, a string matches any SQL type, through that type's text form. In a result, the
+ * host applies a modifier that an alias states.
+ */
+type Use = "argument" | "result" | "query";
+
+/** As in numeric(10,3), and in interval day. */
+const HAS_MODIFIER = /\(|^\s*interval\s+\w/i;
+
 interface Description {
   marshalling: string;
   /** The name of PostgreSQL's macro without the suffix: "INT4" for INT4OID. */
@@ -41,19 +50,16 @@ export class CTypes {
   private readonly names = new Map<string, string>();
   readonly definitions: string[] = [];
 
-  /**
-   * Defines the type's WasmType, and gives C for its address. With `isLenient`, a string matches
-   * any SQL type, through that type's text form.
-   */
-  refer(type: ValueType | undefined, isLenient = false): string {
-    const { marshalling, oid, name, parts = [], data, partNames } = describe(type, isLenient);
+  /** Defines the type's WasmType, and gives C for its address. */
+  refer(type: ValueType | undefined, use: Use): string {
+    const { marshalling, oid, name, parts = [], data, partNames } = describe(type, use);
     const isKind = marshalling.startsWith("KIND_");
     const members = [
       isKind ? marshalling : "KIND_CONVERTED",
       oid ? `${oid}OID` : "InvalidOid",
       cString(name),
       parts.length,
-      typeList(parts.map((part) => this.refer(part, isLenient))),
+      typeList(parts.map((part) => this.refer(part, use))),
       ...(isKind ? [] : [`.conversion = &${marshalling}`]),
       ...(data ? [`.conversion_data = ${data}`] : []),
       ...(partNames ? [`.part_names = ${partNames}`] : []),
@@ -71,14 +77,14 @@ export const inputSymbol = (type: BaseType): string => symbolOf({ exportName: pa
 
 /** The C name of the type's WasmKind, or of its WasmConversion. */
 export const marshallingOf = (type: ValueType | undefined): string =>
-  describe(type, false).marshalling;
+  describe(type, "argument").marshalling;
 
-function describe(type: ValueType | undefined, isLenient: boolean): Description {
+function describe(type: ValueType | undefined, use: Use): Description {
   if (!type) return { marshalling: "KIND_VOID", oid: "VOID", name: "void" };
   switch (type.kind) {
     case "scalar": {
       const { marshalling, oid, sql: name } = type;
-      if (isLenient && type.spelling === "String")
+      if (use === "query" && type.spelling === "String")
         return { marshalling: "host_any_text_form", oid, name };
       return { marshalling, oid, name, parts: marshalling === "host_range" ? [TIMESTAMPTZ] : [] };
     }
@@ -90,7 +96,7 @@ function describe(type: ValueType | undefined, isLenient: boolean): Description 
         parts: [type.inner],
       };
     case "array": {
-      const { oid, name } = describe(type.inner, isLenient);
+      const { oid, name } = describe(type.inner, use);
       return {
         marshalling: "KIND_ARRAY",
         oid: oid && `${oid}ARRAY`,
@@ -118,12 +124,21 @@ function describe(type: ValueType | undefined, isLenient: boolean): Description 
       };
     case "alias": {
       const { existing, inner } = type.definition;
+      if (use === "result" && existing && HAS_MODIFIER.test(existing)) {
+        // The host reads only the modifier, so any name for the schema will do.
+        const spelling = cString(existing.replaceAll("@extschema@", "extschema"));
+        const plain = { ...type.definition, existing: existing.trim().split(/[\s(]/)[0] };
+        return {
+          marshalling: "host_modified",
+          name: existing,
+          parts: [{ ...type, definition: plain }],
+          data: `&(WasmModifier){${spelling}}`,
+        };
+      }
       const isText = existing && inner.kind === "scalar" && inner.spelling === "String";
-      return isText
-        ? { marshalling: "host_any_text_form", name: existing }
-        : describe(inner, isLenient);
+      return isText ? { marshalling: "host_any_text_form", name: existing } : describe(inner, use);
     }
     default:
-      return describe(type.inner, isLenient);
+      return describe(type.inner, use);
   }
 }

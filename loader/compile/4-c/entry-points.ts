@@ -50,7 +50,7 @@ export function entryPoints(module: Declarations, extension: string, files: stri
   const entries = module.functions.map(
     (declared) => describe(declared, numbers.get(declared)!, types) + entry(declared),
   );
-  const numbered = module.numberedTypes.map((type) => types.refer(type, true));
+  const numbered = module.numberedTypes.map((type) => types.refer(type, "query"));
   const inputs = module.types.flatMap((type) =>
     type.kind === "base"
       ? [`extern PGDLLEXPORT Datum ${inputSymbol(type.definition)}(PG_FUNCTION_ARGS);`]
@@ -71,6 +71,7 @@ export function entryPoints(module: Declarations, extension: string, files: stri
     `const WasmType *const *const host_numbered_types = ${typeList(numbered)};`,
     "#ifdef HOST_HAS_CAPABILITIES",
     `const uint32 host_callback_function = ${callback}, host_shared_count = ${shared.length};`,
+    `const uint32 host_transaction_state_count = ${module.transactionStates.length};`,
     `const WasmShared *const host_shared = ${cList("const WasmShared", shared)};\n#endif`,
     holdsObjects(module) ? `const uint32 host_drop_function = ${drop};\n` : "",
     ...entries,
@@ -105,8 +106,8 @@ const mayUseFastPath = ({ form, arguments: args, result }: SqlFunction): boolean
 const descriptionOf = ({ exportName }: SqlFunction): string => `host_function_${exportName}`;
 
 function describe(declared: SqlFunction, number: number, types: CTypes): string {
-  const args = declared.arguments.map(({ type }) => types.refer(type));
-  const result = types.refer(loneColumn(declared)?.type ?? declared.result);
+  const args = declared.arguments.map(({ type }) => types.refer(type, "argument"));
+  const result = types.refer(loneColumn(declared)?.type ?? declared.result, "result");
   return `const WasmFunction ${descriptionOf(declared)} = {${number}, ${cString(declared.sqlName)},
     ${args.length}, ${typeList(args)}, ${result}, ${returnsSet(declared)},
     ${nameList(declared.arguments)}};\n`;

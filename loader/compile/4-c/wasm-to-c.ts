@@ -136,7 +136,7 @@ function refuseForeignImports(wasm: Uint8Array): void {
     .map((entry) => `${entry.module}.${entry.name}`);
   if (foreign.length > 0) {
     throw new UserError(
-      `The module needs ${foreign.join(", ")}, but the sandbox has no console, clock or random seed. Use notice() to print, and pass times and seeds as arguments.`,
+      `The module needs ${foreign.join(", ")}, which the sandbox does not have. In place of console, Date.now() and Math.random(), use the SDK's notice(), clockTimestamp() and randomBytes().`,
     );
   }
 }

@@ -2,7 +2,7 @@
 
 import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
-import { GENERATED_SQL, libraryName, type Project } from "../../project.ts";
+import { GENERATED_SQL, libraryFileName, libraryNameOf, type Project } from "../../project.ts";
 import { type FileTree, readTree } from "../../system/files.ts";
 import { UserError } from "../../system/report.ts";
 
@@ -29,7 +29,7 @@ export function extensionFiles(project: Project, generatedSql: string): FileTree
   files[`${name}--${version}.control`] =
     `module_pathname = '${controlOf(project).module_pathname}'\n`;
   for (const [file, script] of Object.entries(upgrades))
-    files[file] = Buffer.concat([Buffer.from(moveToThisLibrary(name)), Buffer.from(script)]);
+    files[file] = Buffer.concat([Buffer.from(moveToThisLibrary(project)), Buffer.from(script)]);
   return files;
 }
 
@@ -40,7 +40,7 @@ export function controlOf(project: Project): Record<string, string | boolean> {
     // PostgreSQL reads a control file in no particular encoding.
     comment: project.description.replace(/[^ -~]/g, "?"),
     default_version: project.version,
-    module_pathname: `$libdir/${libraryName(project)}`,
+    module_pathname: `$libdir/${libraryFileName(project)}`,
     encoding: "UTF8",
     schema,
     requires: project.requires.join(", "),
@@ -87,7 +87,7 @@ function refuseExtschema({ relocatable }: Project, file: string, script: string)
  * SQL that points the extension's functions at the new version's library. A function whose symbol
  * is gone stays as it is, for the rest of the upgrade script to drop.
  */
-const moveToThisLibrary = (name: string): string => `DO $$
+const moveToThisLibrary = (project: Project): string => `DO $$
 DECLARE
   path pg_catalog.text := pg_catalog.current_setting('search_path');
   member record;
@@ -96,7 +96,7 @@ BEGIN
   FOR member IN SELECT p.oid, p.probin FROM pg_proc p
     JOIN pg_depend d ON d.classid = p.tableoid AND d.objid = p.oid AND d.deptype = 'e'
     JOIN pg_extension e ON e.oid = d.refobjid
-    WHERE e.extname = '${name}' AND p.probin ~ '^[$]libdir/${name}(-|$)'
+    WHERE e.extname = '${project.name}' AND p.probin ~ '^[$]libdir/${libraryNameOf(project)}(-|$)'
   LOOP
     BEGIN
       EXECUTE replace(pg_get_functiondef(member.oid), quote_literal(member.probin), quote_literal('MODULE_PATHNAME'));

@@ -2,7 +2,7 @@
 
 import pg from "pg";
 import type { Project } from "../../project.ts";
-import { COMPARISONS } from "../1-read/comparisons.ts";
+import { COMPARISONS, EXTREMES } from "../1-read/comparisons.ts";
 import {
   type Aggregate,
   type AliasType,
@@ -49,6 +49,8 @@ export function generateSchema(
   for (const declared of functions) schema.addFunction(declared);
   for (const declared of functions) if (declared.operator) schema.addOperator(declared);
   for (const type of types) if (type.kind === "base") schema.addOperatorClasses(type.definition);
+  for (const type of types)
+    if (type.kind === "base" && type.definition.hasMinMax) schema.addMinMax(type.definition);
   for (const type of types) if (type.kind === "alias") schema.addCheck(type.definition);
   for (const aggregate of aggregates) schema.addAggregate(aggregate);
   const script = schema.statements.join("\n");
@@ -95,6 +97,7 @@ class SchemaWriter {
     const attributes = [
       declared.volatility.toUpperCase(),
       declared.strict && "STRICT",
+      declared.leakproof && "LEAKPROOF",
       `PARALLEL ${declared.parallel.toUpperCase()}`,
       declared.cost && `COST ${declared.cost}`,
       declared.rows && `ROWS ${declared.rows}`,
@@ -145,6 +148,23 @@ class SchemaWriter {
         "cmp",
       );
     if (type.hasHash) addClass("hash", ["="], "hash");
+    if (!type.hasExtendedHash) return;
+    // A statement of its own, so that an upgrade script can copy it.
+    const family = qualified({ ...type, sqlName: `${type.sqlName}_ops` });
+    const extended = `${qualified(this.partOf(type, "hash_extended"))}(${self}, bigint)`;
+    this.add(`ALTER OPERATOR FAMILY ${family} USING hash ADD FUNCTION 2 ${extended};`);
+  }
+
+  /** SORTOP lets the planner take the answer from an end of an index. */
+  addMinMax(type: BaseType): void {
+    const self = qualified(type);
+    for (const { aggregate, part, operator } of EXTREMES) {
+      const choose = qualified(this.partOf(type, part));
+      this.add(
+        `CREATE AGGREGATE ${newName({ ...type, sqlName: aggregate })}(${self}) (SFUNC = ${choose}, STYPE = ${self},\n` +
+          `  COMBINEFUNC = ${choose}, SORTOP = OPERATOR(${schemaOf(type)}.${operator}), PARALLEL = SAFE);`,
+      );
+    }
   }
 
   /** A domain's check is added late, so that it can use the extension's functions and operators. */

@@ -2,7 +2,7 @@
 
 import { existsSync, readFileSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
-import { libraryName, type Project, testFilesOf, TOOL_ROOT } from "../../project.ts";
+import { libraryFileName, type Project, testFilesOf, TOOL_ROOT } from "../../project.ts";
 import { remove } from "../../system/cleanup.ts";
 import { type FileTree, fingerprint, listFiles, readTree, writeTree } from "../../system/files.ts";
 import { withLock } from "../../system/lock.ts";
@@ -41,10 +41,11 @@ export async function sourceTree(
     ...(Object.fromEntries(capabilities) as FileTree),
     Makefile: readFileSync(join(TOOL_ROOT, "ext/Makefile")),
     "extension.mk":
-      `EXTENSION = ${project.name}\nLIBRARY = ${libraryName(project)}\nEXTRA_OBJS = ${objects.join(" ")}\n` +
+      `EXTENSION = ${project.name}\nLIBRARY = ${libraryFileName(project)}\nEXTRA_OBJS = ${objects.join(" ")}\n` +
       project.libraries.map(({ name }) => `EXTRA_LIBS += -l${name}\n`).join(""),
     "extension.h":
       `#define EXTENSION_NAME "${project.name}"\n` +
+      `#define LIBRARY_NAME "${libraryFileName(project)}"\n` +
       `#define EXTENSION_VERSION "${project.version}"\n` +
       `#define WASM_MEMORY_SIZE ${project.memoryMiB << 20}\n` +
       `#define HAS_VERSIONED_LIBRARY ${Number(project.versionedLibrary)}\n` +

@@ -16,7 +16,7 @@ SHIM_OBJS = $(patsubst %.c,%.o,$(filter-out host/guest.c,$(wildcard host/*.c pgl
 	$(patsubst %.c,%.o,$(wildcard capabilities/*.c)) functions.o $(EXTRA_OBJS)
 HEADERS = $(wildcard *.h */*.h)
 
-all: $(foreach major,$(MAJORS),$(major)/$(EXTENSION).so)
+all: $(foreach major,$(MAJORS),$(major)/$(LIBRARY).so)
 
 guest.o: host/guest.c guest.inc extension.h $(wildcard host/*.h)
 	$(CLANG) $(CFLAGS) -w -fno-optimize-sibling-calls -c -o $@ $<
@@ -29,7 +29,7 @@ $(1)/%.o: %.c $$(HEADERS)
 	mkdir -p $$(@D)
 	$$(CLANG) $$(SHIM_CFLAGS) -isystem headers-$(1) -c -o $$@ $$<
 
-$(1)/$$(EXTENSION).so: guest.o constants.o $$(addprefix $(1)/,$$(SHIM_OBJS))
+$(1)/$$(LIBRARY).so: guest.o constants.o $$(addprefix $(1)/,$$(SHIM_OBJS))
 	$$(WASM_LD) -shared --experimental-pic -Bsymbolic --gc-sections --strip-all -o $$@ $$^
 endef
 $(foreach major,$(MAJORS),$(eval $(call library,$(major))))

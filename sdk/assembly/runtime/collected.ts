@@ -1,5 +1,6 @@
 // The "collected" memory model: AssemblyScript's own garbage collector, so globals may hold anything.
 
+import "./finalizer";
 import "./spares";
 
 /** A little garbage is left for a later call, as a collection costs more than a small call. */

@@ -1,4 +1,4 @@
-// The functions that the guest imports from ext/host/. There is no I/O and no clock.
+// The functions that the guest imports from ext/host/.
 
 /** These numbers continue those of the SDK's LogLevel. */
 export const enum Severity {

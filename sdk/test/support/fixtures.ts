@@ -20,7 +20,12 @@ const isSanitized = process.env.PGJWT_WASM_SANITIZE === "1";
 export function fixtureProject(name) {
   if (name !== "arena") return loadProject(join(TOOL_ROOT, "sdk/test/fixtures", name));
   const entry = "assembly/nesting.ts";
-  return { ...fixtureProject("queries"), name: "fixture_arena", entry, memory: "arena" };
+  return {
+    ...fixtureProject("queries"),
+    name: "fixture_arena",
+    entry,
+    memory: "arena",
+  };
 }
 
 /** What these show does not depend on the optimisers, which would double the time of their suites. */

@@ -5,7 +5,7 @@ const SLOTS_OFFSET = 160;
 const TEXTS_OFFSET = 512;
 
 export const IMPORT = Object.fromEntries(
-  "none query fetchRows closeCursor fact get set setting findCounter changeCounter fetch report place aside back readShared listShared swapShared calculate attempt"
+  "none query fetchRows closeCursor fact get set setting findCounter changeCounter fetch report place aside back readShared listShared swapShared calculate attempt makeRow releaseRow rowFact rethrow fillRandom readState writeState"
     .split(" ")
     .map((name, number) => [name, number]),
 );
@@ -61,7 +61,40 @@ export const SOUND_CALLS = [
     ],
     ["VALUES (1), (2)"],
   ),
-  ...[0, 1, 2, 3, 4, 6].map((fact) => image([[IMPORT.fact, fact, first], fetchAnswer])),
+  ...[0, 1, 2, 3, 4].map((fact) => image([[IMPORT.fact, fact, first], fetchAnswer])),
+  ...[0, 1, 2].map((fact) =>
+    image([
+      [IMPORT.rowFact, 1, fact, first],
+      [fact && IMPORT.fetch, first, spare],
+    ]),
+  ),
+  // The row's handle is fetched into the slot `spare`.
+  image(
+    [
+      [IMPORT.makeRow, first],
+      fetchAnswer,
+      [IMPORT.set, spare, slotAt(1), 1],
+      [IMPORT.get, spare, slotAt(1), 1],
+      [IMPORT.releaseRow, spare],
+    ],
+    ["probes", "word", "ab"],
+  ),
+  image(
+    [
+      [IMPORT.query, first, 0, 0, 9, 0],
+      fetchAnswer,
+      [IMPORT.fetch, spare, slotAt(3)],
+      [IMPORT.query, slotAt(1), 1, 0, 1, 0],
+      [IMPORT.rowFact, slotAt(3), 2, first],
+    ],
+    ["SELECT 1, ROW('a')", "SELECT $1", 9],
+  ),
+  image([
+    [IMPORT.fillRandom, first, 16],
+    [IMPORT.writeState, 0, first, 16],
+    [IMPORT.readState, 0, first],
+    fetchAnswer,
+  ]),
   image([[IMPORT.set, 1, first, 1], [IMPORT.get, 1, first, 1], fetchAnswer], ["word", "ab"]),
   image(
     [
@@ -100,7 +133,7 @@ export const SOUND_CALLS = [
   image(
     [[IMPORT.attempt, first, 1], fetchAnswer, [IMPORT.fact, 4, spare]],
     // The last two slots are read as the work's call, which fails.
-    [0, slotAt(6), 0, callAt(2), "note", "22   34   ", IMPORT.fetchRows, spare],
+    [0, slotAt(8), 0, callAt(2), "note", "22   34   ", 0, callAt(4), IMPORT.fetchRows, spare],
   ),
   image([[IMPORT.report, 0, BASE + TEXTS_OFFSET, BASE + TEXTS_OFFSET, 5, first, 0]], ["22023"]),
 ];

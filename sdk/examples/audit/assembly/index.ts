@@ -9,6 +9,9 @@ import {
   Trigger,
 } from "pgjwt-wasm/sdk";
 
+export { newId } from "./ids";
+export { masked, undelete } from "./rows";
+
 /** @sqlType */
 enum Action {
   Insert,

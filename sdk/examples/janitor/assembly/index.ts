@@ -10,6 +10,7 @@ import {
   SharedMap,
 } from "pgjwt-wasm/sdk";
 
+export { refuseRehearsal, rehearse } from "./rehearsal";
 export { noteEnd, noteRollback, noteStart } from "./slow-statements";
 
 /**

@@ -37,4 +37,12 @@ test("it warns of slow statements, and counts rollbacks", async () => {
   assert.equal(await rowsOf(client, "SELECT janitor.tally('rollbacks')::int"), [[before + 1]]);
 });
 
+test("a rehearsal cannot commit, even after an error", async () => {
+  const client = await connect();
+  await client.query("BEGIN; SELECT janitor.rehearse(); SAVEPOINT s");
+  assert.is(await client.query("SELECT janitor.tally('')").catch(({ code }) => code), "38000");
+  assert.is(await client.query("ROLLBACK TO s; COMMIT").catch(({ code }) => code), "25000");
+  assert.equal(await rowsOf(client, "SHOW shared_preload_libraries"), [["pg_janitor"]]);
+});
+
 test.run();

@@ -2,7 +2,7 @@ import { attempt, Bound, raise, Range, Varchar } from "pgjwt-wasm/sdk";
 
 /**
  * A version number, such as 1.10.2.
- * @sqlType({ binary: true })
+ * @sqlType({ binary: true, leakproof: true, extendedHash: true, minMax: true })
  */
 export class Version {
   constructor(readonly parts: Int32Array) {}
@@ -24,7 +24,7 @@ export class Version {
   }
 
   static fromBytes(bytes: Uint8Array): Version {
-    // A client can send any bytes.
+    // A client can send any bytes. Those that were stored always pass, as `leakproof` requires.
     if (bytes.length != 12) raise("22P03", "a version number has 12 bytes");
     const parts = Int32Array.wrap(bytes.buffer);
     if (parts.some((part) => part < 0)) raise("22P03", "a version number cannot be negative");
@@ -66,6 +66,7 @@ type VersionPart = string;
 export function bump(version: Version, part: VersionPart): Version {
   const index = ["major", "minor", "patch"].indexOf(part);
   const parts = version.parts.slice().fill(0, index + 1);
+  if (parts[index] == i32.MAX_VALUE) raise("22003", "the version number is out of range");
   parts[index] += 1;
   return new Version(parts);
 }
@@ -77,10 +78,25 @@ export function accepts(dependency: Dependency, version: Version): bool {
 
 /** @sql({ volatility: "immutable", parallel: "safe" }) */
 export function majors(dependency: Dependency): Range<i32> {
+  if (dependency.oldestMajor > dependency.newestMajor) return Range.empty<i32>();
   return new Range<i32>(
     new Bound(dependency.oldestMajor, true),
     new Bound(dependency.newestMajor, true),
   );
+}
+
+/**
+ * The majors that a package can use. With no dependency, that is any.
+ * @sql({ volatility: "immutable", parallel: "safe" })
+ */
+export function usableMajors(dependency: Dependency | null): Range<i32> {
+  return dependency ? majors(dependency) : Range.infinite<i32>();
+}
+
+/** @sql({ volatility: "immutable", parallel: "safe" }) */
+export function describeMajors(range: Range<i32>): string {
+  if (range.isInfinite) return "any";
+  return range.isEmpty ? "none" : "some";
 }
 
 /**

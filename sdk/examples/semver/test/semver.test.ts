@@ -21,12 +21,41 @@ test("versions sort by number, and use both kinds of index", async () => {
   assert.equal((await rowsOf(client, after)).flat(), ["1.9.0", "1.10.0", "1.11.0"]);
 });
 
+test("versions have a min and a max, and can be partitioned by hash", async () => {
+  const client = await connect();
+  await client.query(`CREATE TABLE releases (v version PRIMARY KEY) PARTITION BY HASH (v);
+    ${[0, 1, 2, 3].map((n) => `CREATE TABLE part${n} PARTITION OF releases FOR VALUES WITH (MODULUS 4, REMAINDER ${n});`).join("")}
+    INSERT INTO releases SELECT format('%s.%s.0', i / 50, 4 * (i % 50))::version FROM generate_series(0, 4999) i; ANALYZE releases`);
+  const extremes = "SELECT min(v), max(v) FROM releases";
+  assert.equal(await rowsOf(client, extremes), [["0.0.0", "99.196.0"]]);
+  assert.match((await rowsOf(client, `EXPLAIN ${extremes}`)).join(), "Index Only Scan Backward");
+  const shares = await rowsOf(client, "SELECT count(*)::int FROM releases GROUP BY tableoid");
+  assert.equal(
+    shares.map(([count]) => count > 1000),
+    [true, true, true, true],
+  );
+});
+
+test("a key is found through its index under row-level security", async () => {
+  const client = await connect();
+  await client.query(`CREATE TABLE releases (v version PRIMARY KEY, is_public bool);
+    INSERT INTO releases SELECT format('1.%s.0', i)::version, true FROM generate_series(0, 4999) i; ANALYZE releases;
+    ALTER TABLE releases ENABLE ROW LEVEL SECURITY; CREATE POLICY public ON releases USING (is_public);
+    CREATE ROLE reader; GRANT SELECT ON releases TO reader; SET ROLE reader`);
+  const plan = await rowsOf(client, "EXPLAIN SELECT * FROM releases WHERE v = '1.7.0'");
+  assert.match(plan.join(), /Index Cond: \(v = /);
+});
+
 test("its operators and functions", async () => {
   const client = await connect();
   const dependency = `'{"name": "pg", "oldestMajor": 7, "newestMajor": 8}'::dependency`;
   const sql = `SELECT '1.9.3'::version + 'minor', ${dependency} @> '8.1.0', majors(${dependency}),
     newest_tag('v1.9.0', '1.10.0')`;
   assert.equal(await rowsOf(client, sql), [["1.10.0", true, "[7,9)", "1.10.0"]]);
+  const described = `SELECT describe_majors(usable_majors(d)) FROM (VALUES (NULL), (${dependency}), ('{"oldestMajor": 1}')) v (d)`;
+  assert.equal((await rowsOf(client, described)).flat(), ["any", "some", "none"]);
+  const tooFar = client.query("SELECT '2147483647.0.0'::version + 'major'");
+  assert.is(await tooFar.catch(({ code }) => code), "22003");
   for (const text of ["1.2", "1.2.x", "1.2.3.4", "1.-2.3"]) {
     const error = await client.query("SELECT $1::version", [text]).catch((failure) => failure);
     assert.match(error.hint, "three numbers");

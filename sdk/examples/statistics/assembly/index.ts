@@ -99,6 +99,14 @@ export class Extremes {
   }
 }
 
+/** @sqlType({ existing: "numeric(5,2)" }) */
+type Percentage = Numeric;
+
+/** @sql({ volatility: "immutable", parallel: "safe" }) */
+export function percentage(part: Numeric, whole: Numeric): Percentage {
+  return part.times(Numeric.fromInteger(100)).dividedBy(whole);
+}
+
 class Weekdays extends Stream<CalendarDate> {
   constructor(
     private day: i32,

@@ -22,12 +22,13 @@ test("percentile agrees with percentile_disc, by group and in a window", async (
   assert.equal((await rowsOf(client, running)).flat(), [null, 9, 1, 5]);
 });
 
-test("extremes, weekdays and time slots", async () => {
+test("extremes, percentages, weekdays and time slots", async () => {
   const client = await connect();
   assert.equal(
     await rowsOf(client, "SELECT extremes(a)::text FROM unnest('{2.50,-1,NULL}'::numeric[]) a"),
     [['{"count":2,"range":[-1,2.50]}']],
   );
+  assert.equal(await rowsOf(client, "SELECT percentage(2, 3)"), [["66.67"]]);
   const days = await rowsOf(client, "SELECT weekdays('[2026-12-18,)')::text LIMIT 2");
   assert.equal(days.flat(), ["2026-12-18", "2026-12-21"]);
   assert.equal(await rowsOf(client, "SELECT time_slot('1999-12-31 10:44', '15 min')"), [
