@@ -1,5 +1,6 @@
 // Runs the functions that are marked @sqlTest, inside a server.
 
+import { once } from "node:events";
 import pg from "pg";
 import type { Test } from "../compile/1-read/declarations.ts";
 import { controlOf } from "../compile/5-sql/extension-files.ts";
@@ -11,7 +12,6 @@ import type { Cluster } from "./cluster.ts";
 import { startThrowawayCluster } from "./throwaway.ts";
 
 const DATABASE = "module_tests";
-const QUERY_CANCELED = "57014";
 
 /** Prints a line for each test, and gives whether each passed. `isChosen` gets "FILE NAME". */
 export async function runModuleTests(
@@ -56,17 +56,27 @@ async function errorOf(
   const client = await cluster.connect(DATABASE);
   client.on("notice", ({ severity, message }) => console.log(`  ${severity}: ${message}`));
   const library = pg.escapeLiteral(String(controlOf(project).module_pathname));
-  await client.query(`BEGIN; SET LOCAL statement_timeout = ${1000 * seconds};
+  await client.query(`BEGIN;
     CREATE FUNCTION pg_temp.test() RETURNS void LANGUAGE c AS ${library}, '${symbol}'`);
-  const error = await client.query("SELECT pg_temp.test()").then(
-    () => undefined,
-    (failure: unknown) => failure,
+  const { rows } = await client.query<{ pid: number }>("SELECT pg_backend_pid() AS pid");
+  const limit = AbortSignal.timeout(1000 * seconds);
+  const overdue = new Error(
+    `It did not end in ${seconds} s. If it is only slow, give @sqlTest more "seconds".`,
   );
+  const error = await Promise.race([
+    client.query("SELECT pg_temp.test()").then(
+      () => undefined,
+      (failure: unknown) => failure,
+    ),
+    once(limit, "abort").then(() => overdue),
+  ]);
+  // A cancel would not do, since it lets an attempt's clean-up run, and that may loop too.
+  if (error === overdue) await cluster.query("SELECT pg_terminate_backend($1)", [rows[0].pid]);
   await client.end();
   return error;
 }
 
-function problemWith({ sqlstate, message, seconds }: Test, error: unknown): string | undefined {
+function problemWith({ sqlstate, message }: Test, error: unknown): string | undefined {
   const expected = [sqlstate, message && JSON.stringify(message)].filter(Boolean).join(" ");
   if (!error)
     return expected ? `It raised no error, and should have raised ${expected}.` : undefined;
@@ -74,7 +84,5 @@ function problemWith({ sqlstate, message, seconds }: Test, error: unknown): stri
   const isExpected =
     (sqlstate ?? error.code) === error.code && error.message.includes(message ?? "");
   if (expected && isExpected) return undefined;
-  if (error.code === QUERY_CANCELED)
-    return `It was cancelled, or did not end in ${seconds} s. If it is only slow, give @sqlTest more "seconds".`;
   return `${expected ? `It should have raised ${expected}, and not ` : ""}${error.code}: ${messageOf(error)}`;
 }

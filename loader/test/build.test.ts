@@ -99,10 +99,14 @@ test("what SQL cannot express is an error that names the file and the line", asy
       ],
     ].map(([methods, cure]) => [
       `@sqlType class T { a: i32;\n ${methods} }`,
-      `assembly/index.ts:2: it must be a public method ${cure}.`,
+      `assembly/index.ts:2: ${cure.split("(")[0]} must be a public method, as in ${cure}.`,
     ]),
     ["@sqlType({ leakproof: true }) class T { a: i32; }", /:1: .*need the method compare/],
     ["@sqlType({ extendedHash: true }) class T { a: i32; }", /:1: .*needs the method hash/],
+    [
+      '@sql export function f(r: Row): void { r.set("a", null); }',
+      /:1: null needs a type, as in set</,
+    ],
     ["@sqlType type T = Row;", /:1: an alias of Row needs "existing"/],
     ["@sqlTransactionState const s = new Shared<i32>(0);", /:1: write it as in/],
     [
@@ -187,10 +191,12 @@ test("one build names every mistake, once and in order", async () => {
     // @sql
     export function d(): void {}
     @sqll export function e(): void {}
-    @sqlHook export function f(): void {}`);
+    @sqlHook export function f(): void {}
+    @sqlType class T { n: i32 = 0; compare(other: T): i64 { return 0; }
+      hash(): u64 { return 0; } }`);
   assert.equal(
     message.split("\n").map((line) => Number(/^assembly\/index.ts:(\d+): /.exec(line)[1])),
-    [2, 3, 5, 6, 7, 9, 10],
+    [2, 3, 5, 6, 7, 9, 10, 11, 12],
   );
 });
 

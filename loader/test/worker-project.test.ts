@@ -60,7 +60,7 @@ test("settings reach the control file, and a relocatable script cannot name its 
 test("tests in AssemblyScript pass and fail as they should, and each is rolled back", async () => {
   writeTree(here.cwd, {
     "asconfig.json": '{"options": {"noAssert": true}}',
-    "assembly/more.test.ts": `import { query, raise } from "pgjwt-wasm/sdk";
+    "assembly/more.test.ts": `import { attempt, query, raise } from "pgjwt-wasm/sdk";
       let calls = 0;
       function create(): void { query("CREATE TABLE t ()").run(); assert(++calls == 1); }
       /** @sqlTest */ function first(): void { create(); }
@@ -70,7 +70,8 @@ test("tests in AssemblyScript pass and fail as they should, and each is rolled b
       /** @sqlTest({ sqlstate: "22012" }) */ function otherCode(): void { raise("22023", "no"); }
       /** @sqlTest({ message: "yes" }) */ function otherMessage(): void { raise("22023", "no"); }
       /** @sqlTest({ message: "yes" }) */ function noError(): void {}
-      /** @sqlTest({ seconds: 1 }) */ function endless(): void { while (calls == 0); }`,
+      function spin(_note: string): void { while (calls == 0); }
+      /** @sqlTest({ seconds: 1, sqlstate: "57014" }) */ function endless(): void { attempt(spin, "").finally(spin).run(); }`,
   });
   const output = await cliFails(["test", "assembly/"], here);
   assert.equal(

@@ -22,9 +22,12 @@ const enum RequestSlot {
 
 const SQLSTATE_LENGTH = 5;
 const RESERVE_SIZE = 64 << 10;
+/** More than one, since the work may itself catch a lack of memory, and then fill it again. */
+const RESERVE_COUNT = 4;
 
-/** Freed after an error. The work may have filled the memory with objects that are still in use. */
-let reserve: ArrayBuffer | null = null;
+/** One is freed when the memory runs out, as it may be full of objects that are still in use. */
+@lazy
+const reserves: ArrayBuffer[] = [];
 
 /** AssemblyScript has no closures, so `work` is given what it needs as its argument. */
 export function attempt<A, R = void>(work: (argument: A) => R, argument: A): Attempt<A, R> {
@@ -77,7 +80,7 @@ export class Attempt<A, R> {
    * An error undoes what the work wrote to the database. An error that is not caught is rethrown.
    */
   run(): Outcome<R> {
-    if (!reserve) reserve = new ArrayBuffer(RESERVE_SIZE);
+    while (reserves.length < RESERVE_COUNT) reserves.push(new ArrayBuffer(RESERVE_SIZE));
     const mark = markKept();
     const slots = allocateSlots(RequestSlot.Count);
     const perform = (slot: Slot): void => changetype<Attempt<A, R>>(<usize>slot.bits).perform();
@@ -114,7 +117,8 @@ function runCleanUp(slot: Slot): void {
  * shadow stack, below the address in the slot, and would keep their objects alive.
  */
 function recover(slot: Slot): void {
-  reserve = null;
+  const isOutOfMemory = slot.length != 0;
+  if (isOutOfMemory && reserves.length > 0) reserves.pop();
   memory.fill(__stack_pointer, 0, <usize>slot.bits - __stack_pointer);
 }
 

@@ -9,6 +9,7 @@ import { jsonText } from "./jsonb-builder";
 import { toUtf8 } from "./text";
 
 /** A number in jsonb has no negative zero, so that is stored as a string. */
+@lazy
 const NEGATIVE_ZERO = '"-0"';
 
 /** Converts between a value and its JSON. The build writes `toJson` and `fromJson`. */

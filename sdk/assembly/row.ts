@@ -36,6 +36,17 @@ declare function hostFact(handle: i64, fact: Fact, answer: Slot): void;
 @lazy
 const RECEIVED = memory.data(SLOT_SIZE, 16);
 
+/** The sum of every Row's size. It may be as large as the module's own memory. */
+let heldBytes: i64 = 0;
+
+function checkHeldBytes(): void {
+  const limit = (<i64>memory.size()) << 16;
+  if (heldBytes > limit) __collect();
+  if (heldBytes <= limit) return;
+  const hint = "Build it with a larger memoryMiB in its package.json.";
+  raise("53200", `the module holds more than ${limit >> 20} MiB of rows`, "", hint);
+}
+
 export class Column {
   /** @internal */
   constructor(
@@ -154,8 +165,13 @@ export class Row {
   }
 
   private resize(size: i32): void {
-    if (ASC_RUNTIME != Runtime.Stub) __addToHeapBytes(size - this.size);
+    const growth = size - this.size;
     this.size = size;
+    if (ASC_RUNTIME != Runtime.Stub) {
+      __addToHeapBytes(growth);
+      heldBytes += growth;
+      if (growth > 0) checkHeldBytes();
+    }
   }
 
   private release(): void {

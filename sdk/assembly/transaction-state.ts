@@ -11,6 +11,7 @@ declare function hostRead(number: i32, answer: Slot): void;
 @external("host", "write_transaction_state")
 declare function hostWrite(number: i32, start: usize, length: i32): void;
 
+@lazy
 const UNDECLARED =
   "a TransactionState must be marked @sqlTransactionState, and be used within a call";
 

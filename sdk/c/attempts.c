@@ -13,7 +13,7 @@ typedef struct Request {
   WasmSlot note;
   /* The prefixes of the SQLSTATEs to catch, each padded with spaces to five characters. */
   WasmSlot prefixes;
-  /* After an error, lets the collector free what the work held. */
+  /* Called after an error. Its argument's `length` says whether the memory ran out. */
   WasmSlot recover[2];
 } Request;
 
@@ -62,6 +62,7 @@ static void run(void *argument) {
     host_instance.is_ready = is_whole;
     if (is_whole) host_drop_deferred(idle.first_deferred);
     host_current = (WasmCall){.first_deferred = is_whole ? idle.first_deferred : 0};
+    attempt->request.recover[1].length = error->sqlerrcode == ERRCODE_OUT_OF_MEMORY;
     if (is_whole) call_back(attempt, attempt->request.recover);
   }
   if (attempt->request.clean_up[1].bits != 0) call_back(attempt, attempt->request.clean_up);

@@ -159,6 +159,8 @@ uint32 host_change_row(int64 handle, int position, NullableDatum value);
 
 /* row_values.c */
 extern const WasmConversion host_any_row;
+/* Call this before a function whose result is a Row. Its caller may have listed the columns. */
+void host_bind_column_list(FunctionCallInfo fcinfo, const WasmFunction *function);
 Datum host_row_datum(HeapTuple tuple, TupleDesc columns);
 
 /* triggers.c */

@@ -2,7 +2,11 @@
  * side. */
 #include "capabilities.h"
 
+#include "mb/pg_wchar.h"
+
 #define SQLSTATE_LENGTH 5
+/* A context quotes every statement that is running, and one of those may not fit in the guest. */
+#define MAX_CONTEXT_LENGTH (16 * 1024)
 
 /* An error's texts follow its SQLSTATE, in the order of ErrorField. An absent one is empty. */
 static const Size text_offsets[] = {
@@ -22,6 +26,8 @@ static char **text_of(ErrorData *error, int index) {
 }
 
 WasmValue host_error_value(ErrorData *error) {
+  if (error->context != NULL)
+    error->context[pg_mbcliplen(error->context, strlen(error->context), MAX_CONTEXT_LENGTH)] = '\0';
   WasmList *fields = host_new_list(1 + lengthof(text_offsets));
   fields->values[0] = host_text_value(unpack_sql_state(error->sqlerrcode));
   for (size_t i = 0; i < lengthof(text_offsets); i++)

@@ -38,12 +38,22 @@ static Form_pg_attribute find_column(TupleDesc columns, const WasmSlot *slot) {
   return column;
 }
 
+static const WasmType *bind_column(uint32 number, Form_pg_attribute column) {
+  const WasmType *declared = host_numbered_type(number);
+  const WasmType *bound = host_try_to_bind(declared, column->atttypid, column->atttypmod);
+  if (bound == NULL)
+    ereport(ERROR, errcode(ERRCODE_DATATYPE_MISMATCH),
+            errmsg("the column \"%s\" is %s in SQL, and %s in the module", NameStr(column->attname),
+                   format_type_be(column->atttypid), declared->name));
+  return bound;
+}
+
 /* The column's value is written back into the slot that names the column. */
 HOST_IMPORT(void, get_column, uint64 handle, uint32 slot, uint32 type) {
   MemoryContext caller = host_begin_answer();
   WasmRow row = host_open_row(handle);
   Form_pg_attribute column = find_column(row.columns, host_slots(slot, 1));
-  WasmValue value = {.type = host_bind_column(host_numbered_type(type), column)};
+  WasmValue value = {.type = bind_column(type, column)};
   NullableDatum *datum = &value.datum;
   datum->value = heap_getattr(row.tuple, column->attnum, row.columns, &datum->isnull);
   /* The guest may change or release the row before it has fetched the value. */
@@ -60,7 +70,7 @@ HOST_IMPORT(uint32, set_column, uint64 handle, uint32 slots, uint32 type) {
   TupleDesc columns = host_open_row(handle).columns;
   Form_pg_attribute column = find_column(columns, &change[0]);
   /* A domain's check can run any SQL, even on this row, so host_change_row opens the row again. */
-  NullableDatum value = host_take(&change[1], host_bind_column(host_numbered_type(type), column));
+  NullableDatum value = host_take(&change[1], bind_column(type, column));
   uint32 size = host_change_row(handle, column->attnum, value);
   ReleaseTupleDesc(columns);
   MemoryContextSwitchTo(caller);

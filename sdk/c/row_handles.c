@@ -14,6 +14,8 @@
 #include "access/transam.h"
 #include "access/xact.h"
 #include "common/hashfn.h"
+#include "miscadmin.h"
+#include "utils/array.h"
 #include "utils/hsearch.h"
 #include "utils/memutils.h"
 #include "utils/rel.h"
@@ -22,7 +24,7 @@
 typedef struct HeldRow {
   int64 handle;
   HeapTuple tuple;
-  /* The layout of its type when the row was made. */
+  /* What layout_of_row gave when the tuple was formed. */
   uint64 layout;
   bool began_empty;
 } HeldRow;
@@ -73,6 +75,35 @@ static TupleDesc pin_columns_of(HeapTupleHeader row) {
   return lookup_rowtype_tupdesc(type, HeapTupleHeaderGetTypMod(row));
 }
 
+static uint64 layout_of_row(HeapTupleHeader row);
+
+/* A column of the type record or record[] may hold any composite type, which only its value names.
+ */
+static uint64 layout_of_value(Datum value, Oid type) {
+  if (type == RECORDOID) return layout_of_row(DatumGetHeapTupleHeader(value));
+  uint64 layout = 0;
+  ArrayIterator rows = array_create_iterator(DatumGetArrayTypeP(value), 0, NULL);
+  for (NullableDatum row; array_iterate(rows, &row.value, &row.isnull);)
+    if (!row.isnull) layout = hash_combine64(layout, layout_of_value(row.value, RECORDOID));
+  return layout;
+}
+
+static uint64 layout_of_row(HeapTupleHeader row) {
+  check_stack_depth();
+  TupleDesc columns = pin_columns_of(row);
+  uint64 layout = layout_of_columns(columns);
+  for (int i = 0; i < columns->natts; i++) {
+    Oid type = TupleDescAttr(columns, i)->atttypid;
+    if (type != RECORDOID && type != RECORDARRAYOID) continue;
+    HeapTupleData tuple = {.t_data = row};
+    bool is_null;
+    Datum value = heap_getattr(&tuple, i + 1, columns, &is_null);
+    if (!is_null) layout = hash_combine64(layout, layout_of_value(value, type));
+  }
+  ReleaseTupleDesc(columns);
+  return layout;
+}
+
 static void forget_rows(void) {
   held_rows = NULL;
   MemoryContextReset(row_context);
@@ -108,9 +139,7 @@ static uint32 size_of(const HeldRow *row) {
 
 void host_hold_row(uint32 target, HeapTupleHeader row, bool began_empty) {
   WasmSlot *slot = host_slots(target, 1);
-  TupleDesc columns = pin_columns_of(row);
-  HeldRow held = {++last_handle, .layout = layout_of_columns(columns), began_empty};
-  ReleaseTupleDesc(columns);
+  HeldRow held = {++last_handle, .layout = layout_of_row(row), began_empty};
   HTAB *rows = rows_of_this_instance();
   MemoryContext caller = MemoryContextSwitchTo(row_context);
   held.tuple =
@@ -133,7 +162,7 @@ WasmRow host_open_row(int64 handle) {
   const HeldRow *held = find_row(handle);
   if (held == NULL) host_trap(WASM_RT_TRAP_OOB);
   TupleDesc columns = pin_columns_of(held->tuple->t_data);
-  if (layout_of_columns(columns) != held->layout) refuse_altered_type();
+  if (layout_of_row(held->tuple->t_data) != held->layout) refuse_altered_type();
   return (WasmRow){held->tuple, columns, held->began_empty};
 }
 
@@ -152,5 +181,6 @@ uint32 host_change_row(int64 handle, int position, NullableDatum value) {
   HeldRow *held = find_row(handle);
   heap_freetuple(held->tuple);
   held->tuple = changed;
+  held->layout = layout_of_row(changed->t_data);
   return size_of(held);
 }

@@ -67,14 +67,17 @@ static void refuse_other_order(TupleDesc given, TupleDesc wanted, const AttrMap 
         namestrcmp(&TupleDescAttr(given, sources->attnums[position - 1] - 1)->attname, name) == 0;
     if (position > 0 && !is_also_in_its_place)
       ereport(ERROR, errcode(ERRCODE_DATATYPE_MISMATCH),
-              errmsg("the row has \"%s\" in another place than %s has it", name,
-                     format_type_be(wanted->tdtypeid)));
+              errmsg("the row has \"%s\" in another place than SQL wants it", name));
   }
 }
 
-/* A row of another type will do if its columns have the same types, in the same order. */
-static Datum convert(WasmRow row, Oid type) {
-  TupleDesc wanted = lookup_rowtype_tupdesc(type, -1);
+/* A record stands for another row type if its columns have the same types, in the same order. */
+static Datum convert(WasmRow row, const WasmType *type) {
+  if (row.columns->tdtypeid != RECORDOID && type->oid != RECORDOID)
+    ereport(ERROR, errcode(ERRCODE_DATATYPE_MISMATCH),
+            errmsg("the row is of the type %s, and SQL wants %s",
+                   format_type_be(row.columns->tdtypeid), format_type_be(type->oid)));
+  TupleDesc wanted = type->row ?: lookup_rowtype_tupdesc(type->oid, -1);
   AttrMap *sources = build_attrmap_by_position(row.columns, wanted,
                                                "the row does not fit the type that SQL wants");
   if (sources == NULL) {
@@ -96,7 +99,8 @@ static Datum convert(WasmRow row, Oid type) {
  */
 static void check_null_domains(void *argument) {
   HeapTupleData tuple = {.t_data = argument};
-  TupleDesc columns = lookup_rowtype_tupdesc(HeapTupleHeaderGetTypeId(tuple.t_data), -1);
+  TupleDesc columns = lookup_rowtype_tupdesc(HeapTupleHeaderGetTypeId(tuple.t_data),
+                                             HeapTupleHeaderGetTypMod(tuple.t_data));
   for (int i = 0; i < columns->natts; i++) {
     Oid type = TupleDescAttr(columns, i)->atttypid;
     if (heap_attisnull(&tuple, i + 1, columns) && get_typtype(type) == TYPTYPE_DOMAIN)
@@ -108,8 +112,8 @@ static void check_null_domains(void *argument) {
 static NullableDatum take(const WasmSlot *slot, const WasmType *type) {
   if (slot->is_null) return (NullableDatum){.isnull = true};
   WasmRow row = host_open_row(slot->bits);
-  bool fits = type->oid == RECORDOID || type->oid == row.columns->tdtypeid;
-  Datum value = fits ? host_row_datum(row.tuple, row.columns) : convert(row, type->oid);
+  bool fits = type->oid == RECORDOID ? type->row == NULL : type->oid == row.columns->tdtypeid;
+  Datum value = fits ? host_row_datum(row.tuple, row.columns) : convert(row, type);
   ReleaseTupleDesc(row.columns);
   /* As in results.c: one row may be in a result many times over. */
   host_current.bytes_taken += VARSIZE(DatumGetPointer(value));
@@ -124,3 +128,17 @@ static const WasmType *bind_composite(const WasmType *declared, Oid actual, int3
 }
 
 const WasmConversion host_any_row = {bind_composite, put, take};
+
+void host_bind_column_list(FunctionCallInfo fcinfo, const WasmFunction *function) {
+  if (fcinfo->flinfo->fn_extra != NULL) return;
+  WasmCallSite *site = host_call_site(fcinfo, function);
+  TupleDesc columns;
+  if (site->result->oid != RECORDOID ||
+      get_call_result_type(fcinfo, NULL, &columns) != TYPEFUNC_COMPOSITE)
+    return;
+  MemoryContext caller = MemoryContextSwitchTo(fcinfo->flinfo->fn_mcxt);
+  WasmType *listed = host_copy_type(site->result, RECORDOID);
+  listed->row = BlessTupleDesc(CreateTupleDescCopy(columns));
+  site->result = listed;
+  MemoryContextSwitchTo(caller);
+}

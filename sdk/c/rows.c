@@ -6,17 +6,27 @@
 
 #define FIRST_CAPACITY 4
 
+/* A field firstName, whose name here is first_name, may also be spelled "firstName" or firstname.
+ */
+static bool is_named(Form_pg_attribute column, const char *field) {
+  for (const char *name = NameStr(column->attname);; name++, field++) {
+    if (*field == '_' && *name != '_') field++;
+    if (pg_ascii_tolower(*name) != *field) return false;
+    if (*name == '\0') return true;
+  }
+}
+
 /* A join may give two columns one name. That is no mix-up if the field of that name gets one. */
-static void check_order(const WasmType *row, TupleDesc columns) {
+static void check_order(const char *const *fields, TupleDesc columns) {
   for (int i = 0; i < columns->natts; i++) {
-    const char *name = NameStr(TupleDescAttr(columns, i)->attname);
-    bool has_its_field = false;
-    for (int j = 0; j < columns->natts && !has_its_field; j++) {
-      int place = (i + j) % columns->natts;
-      has_its_field = strcmp(row->part_names[place], name) == 0 &&
-                      strcmp(NameStr(TupleDescAttr(columns, place)->attname), name) == 0;
-    }
-    if (!has_its_field) host_check_position(name, i, row->part_names, row->name);
+    Form_pg_attribute column = TupleDescAttr(columns, i);
+    if (is_named(column, fields[i])) continue;
+    for (int j = 0; j < columns->natts; j++)
+      if (is_named(column, fields[j]) && !is_named(TupleDescAttr(columns, j), fields[j]))
+        ereport(ERROR, errcode(ERRCODE_DATATYPE_MISMATCH),
+                errmsg("the column \"%s\" is number %d in SQL, and number %d in the module",
+                       NameStr(column->attname), i + 1, j + 1),
+                errhint("Select the columns in the order of the class's fields."));
   }
 }
 
@@ -33,7 +43,7 @@ WasmRows host_begin_rows(const WasmType *type, TupleDesc columns) {
   }
   WasmType row = rows.is_class ? *type : (WasmType){.name = type->name, 1, &type};
   if (columns->natts != rows.width) host_check_columns(&row, columns);
-  if (rows.is_class) check_order(&row, columns);
+  if (rows.is_class) check_order(row.part_names, columns);
   for (int i = 0; i < rows.width; i++)
     rows.types[i] = host_bind_column(row.parts[i], TupleDescAttr(columns, i));
   return rows;

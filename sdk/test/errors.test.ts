@@ -39,6 +39,12 @@ test("a stray byte in an error does not keep it from being caught", async () => 
   await db.close();
 });
 
+test("nor does a statement around it that is larger than the memory", async ({ db }) => {
+  await db.rows(`DO $$ DECLARE fields jsonb; BEGIN
+    EXECUTE 'SELECT error_fields(''SELECT 1 / 0'') -- ' || repeat('é', 20000000) INTO fields;
+    ASSERT fields->>'code' = '22012' AND octet_length(fields->>'where') BETWEEN 16383 AND 16384; END $$`);
+});
+
 test("a cursor whose row cannot be read is closed, and skips no rows in silence", async ({
   db,
 }) => {
@@ -56,6 +62,7 @@ test("the clean-up runs when small objects fill the memory, and the error is cau
     ["local", 2],
     ["global", 2],
     ["nested", 4],
+    ["again", 2],
   ]) {
     for (let round = 0; round < 2; round++)
       assert.is(await db.value("SELECT fill_and_recover($1)", where), "53200");

@@ -57,7 +57,7 @@ test("each mistake has its own error", async ({ db }) => {
     ["empty_row_of_oid(0)", "42704", /no type has the OID 0/],
     ["empty_row('integer')", "42809", /integer is not a composite type/],
     ["empty_like(ROW(1))", "42809", /record is not a composite type/],
-    ["empty_row('pets; SELECT 1')", "42601", /syntax error/],
+    ["empty_row('pets; SELECT 1')", "42601", /syntax error|invalid type name/],
     ["repeated_row(ROW(repeat('x', 1000000)), 600)", "54000", /512 MiB/],
   ]) {
     await db.fails(code, message, `SELECT ${call} FROM pets`);
@@ -90,7 +90,7 @@ test("a query's rows are Rows, however it is run", async ({ db }) => {
   assert.equal(await db.value("SELECT row_json(swap_row(NULL))"), expected[0]);
   for (let run = 0; run < 2; run++)
     assert.is(await db.value("SELECT all_rows('TABLE pets')::text"), "(1,é,2.5,7)");
-  await db.fails("42804", /return row/, "SELECT * FROM all_rows('SELECT 1') AS (a text)");
+  await db.fails("42804", /does not fit/, "SELECT * FROM all_rows('SELECT 1') AS (a text)");
   const list = "SELECT reversed_rows(ARRAY[pets, NULL])::text FROM pets";
   assert.is(await db.value(list), '{NULL,"(1,é,2.5,7)"}');
 });
@@ -108,9 +108,23 @@ test("a row is returned as another type only if its columns agree", async ({ db 
   for (const [sql, message] of [
     ["SELECT 1", /does not fit.*Number of returned columns/],
     ["SELECT 1, 'a'", /does not fit.*text/],
-    ["SELECT 1 b, 2 a", /"b" in another place than pair/],
+    ["SELECT 1 b, 2 a", /"b" in another place/],
   ])
-    await db.fails("42804", message, as("pair"), sql);
+    for (const call of [as("pair"), "SELECT * FROM all_rows($1) AS (a int, b int)"])
+      await db.fails("42804", message, call, sql);
+  await db.rows("CREATE TYPE twin AS (a int, b int); CREATE TYPE both_kinds AS (p pair, t twin)");
+  await db.fails(
+    "42804",
+    /of the type twin, and SQL wants pair/,
+    "SELECT swap_row(ROW(NULL, NULL)::both_kinds), set_remembered(ROW(1, 2)::twin)",
+  );
+  const listed = "AS (id int, name varchar(5), weight numeric, since int)";
+  assert.is((await db.row(`SELECT * FROM empty_row('pets') ${listed}`)).name, null);
+  await db.fails(
+    "42804",
+    /does not fit/,
+    `SELECT * FROM empty_row('pets') ${listed.replace(5, 2)}`,
+  );
   await db.fails("42804", /does not fit/, as("pets"), "SELECT 1, 'too long'::varchar, 1.0, 1");
 });
 
@@ -140,6 +154,10 @@ test("a row that is kept is not read by a type that has changed since", async ({
     ["ROW(span(ROW(1)::part, NULL))", retype("part")],
     [whole, "ALTER TYPE whole DROP ATTRIBUTE n"],
     [whole, "DROP TYPE whole"],
+    ["ROW(ROW(ROW(1)::part))", retype("part")],
+    ["ROW(ARRAY[NULL, ROW(ROW(1)::part)])", retype("part")],
+    ["ROW(ROW(0))", `SELECT set_remembered(ROW(1)::part); ${retype("part")}`],
+    ["ROW(ROW(0))", "SELECT set_remembered(ROW(1)::part)", '{"f1":{"n":1}}'],
     ["ROW('glad'::mood)", "DROP TYPE mood"],
   ]) {
     await db.rows(`BEGIN; ${keep}; SELECT swap_row(${row}) IS NULL; ${change}`);
@@ -156,8 +174,9 @@ test("the host frees the rows that the module has let go of", async ({ db }) => 
   // The rows add up to 300 MB, and the module's memory is 32.
   const peak = Number(await db.value("SELECT peak_while_reading($1, $2)", rows, held));
   assert.ok(peak > 100_000 && peak < 32 << 20, `${peak}`);
-  await db.rows("SELECT swap_row(ROW(repeat('x', 50000000))) IS NULL");
-  assert.ok((await db.value(held)) > 50_000_000);
+  await db.fails("53200", /more than 32 MiB of rows/, "SELECT all_rows($1)", `${rows} LIMIT 400`);
+  await db.rows("SELECT swap_row(ROW(repeat('x', 20000000))) IS NULL");
+  assert.ok((await db.value(held)) > 20_000_000);
   await db.fails("38000", /unreachable/, "SELECT fail('trap')");
   assert.ok((await db.value(held)) < 100_000);
 });

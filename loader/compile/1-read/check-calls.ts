@@ -56,6 +56,14 @@ export function callChecker(
       function checkType(call: as.CallExpression, callee: as.Function): void {
         const hidden = callee.prototype.functionTypeNode.parameters.at(-1)?.name.text;
         const [type] = callee.typeArguments ?? [];
+        // The compiler gives a bare null this type.
+        if (
+          hidden === NUMBER &&
+          type === program.options.usizeType &&
+          !call.typeArguments &&
+          call.args.at(-1) instanceof as.NullExpression
+        )
+          throw errorAt(call, `null needs a type, as in ${callee.prototype.name}<string | null>.`);
         if (hidden === NUMBER) types.describe(type, call);
         if (hidden !== LABELS || canBeJson(type, types)) return;
         throw errorAt(

@@ -26,7 +26,7 @@ export function checkMethod(method: as.DeclaredElement, given: as.Type[], wanted
     signature.returnType.isAssignableTo(wanted);
   if (fits) return;
   const shown = withoutPaths(`${method.name}(${given.join(", ")}): ${wanted}`);
-  throw errorAt(method.declaration.name, `it must be a public method ${shown}.`);
+  throw errorAt(method.declaration.name, `${method.name} must be a public method, as in ${shown}.`);
 }
 
 export function refuseHidden(method: as.DeclaredElement): void {

@@ -12,7 +12,7 @@ export class Problems {
       work();
     } catch (error) {
       if (!(error instanceof UserError)) throw error;
-      this.messages.add(error.message);
+      for (const line of error.message.split("\n")) this.messages.add(line);
     }
   }
 

@@ -11,6 +11,7 @@ import {
   type SqlObject,
 } from "./declarations.ts";
 import { checkMethod } from "./methods.ts";
+import { Problems } from "./problems.ts";
 import { errorAt } from "./syntax.ts";
 
 type Options = Record<"name" | "schema", string> &
@@ -33,9 +34,12 @@ export function readBaseType(
   const fail = (problem: string): Error => errorAt(prototype.declaration.name, problem);
   const options = annotationOf(prototype.declaration)!.options<Options>(RULES);
 
+  const problems = new Problems();
+  const check = (method: as.DeclaredElement, given: as.Type[], wanted: as.Type): void =>
+    problems.collect(() => checkMethod(method, given, wanted));
   const has = (method: string, ...given: as.Type[]): boolean => {
     const found = instance.getMember(method);
-    if (found) checkMethod(found, given, as.Type.i32);
+    if (found) check(found, given, as.Type.i32);
     return Boolean(found);
   };
   const hasPair = (readerName: string, writerName: string, form: as.Type): boolean => {
@@ -45,14 +49,15 @@ export function readBaseType(
     if (!reader && (!hasWriter || writerName === "toString")) return false;
     if (!reader || !hasWriter)
       throw fail(`a static ${readerName} and a ${writerName} must come together.`);
-    checkMethod(reader, [form], self);
-    checkMethod(instance.getMember(writerName)!, [], form);
+    check(reader, [form], self);
+    check(instance.getMember(writerName)!, [], form);
     return true;
   };
   const bytes = program.resolver.resolveClass(program.uint8ArrayPrototype, null)!;
   const hasTextForm = hasPair("parse", "toString", program.stringInstance.type);
   const hasBytes = hasPair("fromBytes", "toBytes", bytes.type);
   const [hasCompare, hasHash] = [has("compare", self), has("hash")];
+  problems.report();
   if (hasHash && !hasCompare)
     throw fail("a type with a hash needs a compare, to say what is equal.");
   if ((options.leakproof || options.minMax) && !hasCompare)

@@ -117,7 +117,9 @@ function entry(declared: SqlFunction): string {
   const own = `&${descriptionOf(declared)}`;
   if (declared.form !== "direct") {
     const caller = mayUseFastPath(declared) ? "host_call_with_numbers" : CALLERS[declared.form];
-    return `EXPORTED_FUNCTION(${symbolOf(declared)}) {\n  return ${caller}(fcinfo, ${own});\n}\n`;
+    const returnsAnyRow = marshallingOf(declared.result) === "host_any_row";
+    const first = returnsAnyRow ? `  host_bind_column_list(fcinfo, ${own});\n` : "";
+    return `EXPORTED_FUNCTION(${symbolOf(declared)}) {\n${first}  return ${caller}(fcinfo, ${own});\n}\n`;
   }
   const values = cList(
     "NullableDatum",
