@@ -58,7 +58,7 @@ test("each mistake has its own error", async ({ db }) => {
     ["empty_row('integer')", "42809", /integer is not a composite type/],
     ["empty_like(ROW(1))", "42809", /record is not a composite type/],
     ["empty_row('pets; SELECT 1')", "42601", /syntax error|invalid type name/],
-    ["repeated_row(ROW(repeat('x', 1000000)), 600)", "54000", /512 MiB/],
+    ["repeated_row(ROW(repeat('x', 1000000)), 600) IS NULL", "54000", /512 MiB/],
   ]) {
     await db.fails(code, message, `SELECT ${call} FROM pets`);
   }
