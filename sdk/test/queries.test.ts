@@ -13,6 +13,8 @@ test("rows come typed, in a class or alone", async ({ db }) => {
   assert.is(await db.value("SELECT (first_item('TABLE items ORDER BY id DESC')).price"), "3.00");
   assert.is(await db.value("SELECT first_item('TABLE items LIMIT 0')"), null);
   assert.is(await db.value("SELECT one_integer('SELECT 7')"), 7);
+  const firsts = "SELECT first_integer('VALUES (7), (8)') a, first_integer('SELECT 7 LIMIT 0') b";
+  assert.equal(await db.row(firsts), { a: 7, b: null });
   await db.rows(`CREATE TABLE "a ""b" AS SELECT`);
   assert.is(await db.value(`SELECT count_rows('a "b')`), "1");
 });

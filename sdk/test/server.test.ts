@@ -152,6 +152,7 @@ test("a hook's fault fails its statement, or is a warning if that is past", asyn
       );
     }
     await session.fails("0A000", /cannot run in a hook/, `${set("hooks", "query")} SELECT 1`);
+    await session.fails("0A000", /cannot run in a hook/, `${set("hooks", "row")} SELECT 1`);
     assert.equal(await session.rows("TABLE t"), []);
 
     for (const moment of [
@@ -192,6 +193,20 @@ test("a statement's text troubles only a hook that reads it", async ({ db }) => 
     assert.is(await session.value("SELECT kept_length()"), 65536);
     await session.rows(padded(65537));
     await session.fails("55000", /must be read in its hook/, "SELECT kept_length()");
+  });
+});
+
+test("a hook that loops in a commit outlasts statement_timeout, and a cancel stops it", async ({
+  db,
+}) => {
+  await db.another(async (session) => {
+    const pid = await session.value("SELECT pg_backend_pid()");
+    await session.rows("LOAD 'fixture_server'");
+    await session.rows(`SELECT; SET statement_timeout = 500; ${set("hooks", "loop")}`);
+    const ended = session.fails("57014", /user request/, "SHOW port");
+    const cancel = `SELECT count(pg_cancel_backend(pid)) > 0 FROM pg_stat_activity
+      WHERE pid = $1 AND state = 'active' AND query_start < now() - interval '1 s'`;
+    await Promise.all([ended, eventually("the timeout has passed", () => db.value(cancel, pid))]);
   });
 });
 
