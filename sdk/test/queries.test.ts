@@ -289,7 +289,7 @@ test("so are a query's columns, though they may have other names, or one name tw
       assert.is(await db.value(read, sql), "(1,2)");
   }
   for (const name of ["last_name", "lastName", '"lastName"']) {
-    assert.is(await db.value("SELECT first_name_from($1)", `SELECT 1 last, 2 ${name}`), "1");
+    assert.is(await db.value("SELECT first_name_from($1)", `SELECT 1 AS last, 2 ${name}`), "1");
     await db.fails("42804", /number 2 in/, "SELECT first_name_from($1)", `SELECT 1 ${name}, 2`);
   }
 });
