@@ -178,10 +178,11 @@ static inline Datum host_take_number(const WasmSlot *slot, WasmKind kind) {
 
 /*
  * host_take converts a whole result, and starts the count of bytes_taken afresh. Within a result, a
- * WasmConversion's `take` uses host_take_part and host_parts_of, which add to that count.
+ * WasmConversion's `take` uses the next three, which add to that count.
  */
 NullableDatum host_take(const WasmSlot *slot, const WasmType *type);
 NullableDatum host_take_part(const WasmSlot *slot, const WasmType *type);
+void host_count_result_bytes(uint64 length);
 const WasmSlot *host_parts_of(const WasmSlot *slot);
 NullableDatum *host_take_set(const WasmSlot *slot, const WasmType *type);
 void host_take_columns(const WasmSlot *slot, const WasmType *row, NullableDatum *columns);

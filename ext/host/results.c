@@ -14,7 +14,7 @@ void host_refuse_result(int sqlstate, const char *what) {
   ereport(ERROR, errcode(sqlstate), errmsg(EXTENSION_NAME " returned %s", what));
 }
 
-static void count_bytes(uint64 length) {
+void host_count_result_bytes(uint64 length) {
   host_current.bytes_taken += length;
   if (host_current.bytes_taken > MaxAllocSize / 2)
     host_refuse_result(ERRCODE_PROGRAM_LIMIT_EXCEEDED, "more than the limit of 512 MiB");
@@ -22,14 +22,14 @@ static void count_bytes(uint64 length) {
 
 const WasmSlot *host_parts_of(const WasmSlot *slot) {
   const WasmSlot *parts = host_slots(slot->bits, slot->length);
-  count_bytes((uint64)slot->length * sizeof(WasmSlot));
+  host_count_result_bytes((uint64)slot->length * sizeof(WasmSlot));
   CHECK_FOR_INTERRUPTS();
   return parts;
 }
 
 static Datum take_varlena(const WasmSlot *slot, WasmKind kind) {
   const char *bytes = host_bytes(slot->bits, slot->length);
-  count_bytes(slot->length);
+  host_count_result_bytes(slot->length);
   struct varlena *value = palloc(VARHDRSZ + slot->length);
   SET_VARSIZE(value, VARHDRSZ + slot->length);
   memcpy(VARDATA(value), bytes, slot->length);

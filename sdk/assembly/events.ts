@@ -12,6 +12,7 @@ const MAX_KEPT_TEXT = 64 << 10;
 
 export class StatementEvent {
   private text: Bytes | null = null;
+  private decoded: string | null = null;
   private isHookRunning: bool = true;
 
   /** @internal */
@@ -28,7 +29,8 @@ export class StatementEvent {
   get sql(): string {
     if (!this.text && this.isHookRunning) this.text = readBytes(this.textSlot);
     if (!this.text) raise("55000", "a statement's text of over 64 KiB must be read in its hook");
-    return decodeText(this.text!);
+    if (this.decoded === null) this.decoded = decodeText(this.text!);
+    return this.decoded!;
   }
 
   /** @internal */

@@ -8,7 +8,15 @@ import { fetchValue } from "./runtime/host";
 import { Slot, SLOT_SIZE } from "./slot";
 import { NOT_ENUM, typeNumber } from "./type-number";
 import { Oid } from "./types";
-import { allocateSlots, readBoolean, readJsonb, readParts, readString, writeString } from "./wire";
+import {
+  allocateSlots,
+  readBoolean,
+  readFact,
+  readJsonb,
+  readParts,
+  readString,
+  writeString,
+} from "./wire";
 
 const enum Fact {
   Type,
@@ -97,12 +105,12 @@ export class Row {
 
   /** For a query's row, it is the OID of `record`. */
   get typeOid(): Oid {
-    return this.readFact<Oid>(Fact.Type, (answer) => <Oid>answer.bits);
+    return readFact<Oid>(hostFact, this.handle, Fact.Type, (answer) => <Oid>answer.bits);
   }
 
   /** Dropped columns are left out. */
   get columns(): Column[] {
-    return this.readFact<Column[]>(Fact.Columns, readColumns);
+    return readFact<Column[]>(hostFact, this.handle, Fact.Columns, readColumns);
   }
 
   get<T>(column: string, __enumType: i32 = NOT_ENUM): T {
@@ -123,7 +131,7 @@ export class Row {
   }
 
   toJsonb(): Jsonb {
-    return this.readFact<Jsonb>(Fact.Jsonb, readJsonb);
+    return readFact<Jsonb>(hostFact, this.handle, Fact.Jsonb, readJsonb);
   }
 
   private static make<Key>(type: Key): Row {
@@ -153,15 +161,6 @@ export class Row {
     __writeValue<T>(slots.plus(1), value);
     this.resize(hostSet(this.handle, slots, type));
     releaseKept(mark);
-  }
-
-  private readFact<T>(fact: Fact, read: (answer: Slot) => T): T {
-    const mark = markKept();
-    const answer = allocateSlots(1);
-    hostFact(this.handle, fact, answer);
-    const value = read(answer);
-    releaseKept(mark);
-    return value;
   }
 
   private resize(size: i32): void {

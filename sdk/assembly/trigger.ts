@@ -2,7 +2,7 @@
 
 import { Row } from "./row";
 import { Slot } from "./slot";
-import { allocateSlots, readParts, readString } from "./wire";
+import { readFact, readParts, readString } from "./wire";
 
 const enum Fact {
   Name,
@@ -52,23 +52,23 @@ export class Trigger {
   }
 
   get name(): string {
-    return this.readFact<string>(Fact.Name, readString);
+    return readFact<string>(hostFact, this.handle, Fact.Name, readString);
   }
 
   get schema(): string {
-    return this.readFact<string>(Fact.Schema, readString);
+    return readFact<string>(hostFact, this.handle, Fact.Schema, readString);
   }
 
   get table(): string {
-    return this.readFact<string>(Fact.Table, readString);
+    return readFact<string>(hostFact, this.handle, Fact.Table, readString);
   }
 
   get arguments(): string[] {
-    return this.readFact<string[]>(Fact.Arguments, readStrings);
+    return readFact<string[]>(hostFact, this.handle, Fact.Arguments, readStrings);
   }
 
   get columns(): string[] {
-    return this.readFact<string[]>(Fact.Columns, readStrings);
+    return readFact<string[]>(hostFact, this.handle, Fact.Columns, readStrings);
   }
 
   get oldRow(): Row | null {
@@ -81,15 +81,6 @@ export class Trigger {
 
   private is(operation: Event): bool {
     return (this.event & Event.OperationMask) == operation;
-  }
-
-  private readFact<T>(fact: Fact, read: (answer: Slot) => T): T {
-    const mark = markKept();
-    const answer = allocateSlots(1);
-    hostFact(this.handle, fact, answer);
-    const value = read(answer);
-    releaseKept(mark);
-    return value;
   }
 }
 

@@ -43,6 +43,21 @@ export function readParts(slot: Slot): Slot {
   return parts;
 }
 
+/** Asks an import for one fact about what a handle names. */
+export function readFact<T>(
+  ask: (handle: i64, fact: i32, answer: Slot) => void,
+  handle: i64,
+  fact: i32,
+  read: (answer: Slot) => T,
+): T {
+  const mark = markKept();
+  const answer = allocateSlots(1);
+  ask(handle, fact, answer);
+  const value = read(answer);
+  releaseKept(mark);
+  return value;
+}
+
 export function writeParts(slot: Slot, count: i32): Slot {
   const parts = allocateSlots(count);
   point(slot, changetype<usize>(parts), count);

@@ -4,8 +4,6 @@
  */
 #include "capabilities.h"
 
-#define SQLSTATE_LENGTH 5
-
 /* The slots that the guest passes. A caught error is written back into the first slot. */
 typedef struct Request {
   /* Each pair is a function's address, which is the same in every instance, and its argument. */

@@ -68,6 +68,7 @@ const WasmType *host_numbered_type(uint64 number);
 extern bool host_is_in_late_hook;
 
 /* caught_errors.c */
+#define SQLSTATE_LENGTH 5
 WasmValue host_error_value(ErrorData *error);
 
 /* constraints.c */

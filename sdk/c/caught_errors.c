@@ -1,10 +1,8 @@
-/* Hands a caught error to the guest, and raises it again. sdk/assembly/outcome.ts is the other
- * side. */
+/* Hands a caught error to sdk/assembly/outcome.ts, and raises it again. */
 #include "capabilities.h"
 
 #include "mb/pg_wchar.h"
 
-#define SQLSTATE_LENGTH 5
 /* A context quotes every statement that is running, and one of those may not fit in the guest. */
 #define MAX_CONTEXT_LENGTH (16 * 1024)
 

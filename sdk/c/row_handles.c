@@ -77,8 +77,7 @@ static TupleDesc pin_columns_of(HeapTupleHeader row) {
 
 static uint64 layout_of_row(HeapTupleHeader row);
 
-/* A column of the type record or record[] may hold any composite type, which only its value names.
- */
+/* A record or a record[] may hold any composite type, which only the value names. */
 static uint64 layout_of_value(Datum value, Oid type) {
   if (type == RECORDOID) return layout_of_row(DatumGetHeapTupleHeader(value));
   uint64 layout = 0;

@@ -5,7 +5,6 @@
 #include "access/tupconvert.h"
 #include "funcapi.h"
 #include "utils/builtins.h"
-#include "utils/memutils.h"
 #include "utils/typcache.h"
 
 /* Forming the tuple afresh fills in the columns that were added after it was stored. */
@@ -95,8 +94,7 @@ static Datum convert(WasmRow row, const WasmType *type) {
   return converted;
 }
 
-/* A column that the guest never set is NULL, which its domain has not yet had a chance to refuse.
- */
+/* A column that the guest never set is NULL, and its domain may refuse that. */
 static void check_null_domains(void *argument) {
   HeapTupleData tuple = {.t_data = argument};
   TupleDesc columns = lookup_rowtype_tupdesc(HeapTupleHeaderGetTypeId(tuple.t_data),
@@ -115,10 +113,7 @@ static NullableDatum take(const WasmSlot *slot, const WasmType *type) {
   bool fits = type->oid == RECORDOID ? type->row == NULL : type->oid == row.columns->tdtypeid;
   Datum value = fits ? host_row_datum(row.tuple, row.columns) : convert(row, type);
   ReleaseTupleDesc(row.columns);
-  /* As in results.c: one row may be in a result many times over. */
-  host_current.bytes_taken += VARSIZE(DatumGetPointer(value));
-  if (host_current.bytes_taken > MaxAllocSize / 2)
-    host_refuse_result(ERRCODE_PROGRAM_LIMIT_EXCEEDED, "more than the limit of 512 MiB");
+  host_count_result_bytes(VARSIZE(DatumGetPointer(value)));
   if (row.began_empty) host_suspend_and_run(check_null_domains, DatumGetPointer(value));
   return (NullableDatum){value};
 }

@@ -6,8 +6,7 @@
 
 #define FIRST_CAPACITY 4
 
-/* A field firstName, whose name here is first_name, may also be spelled "firstName" or firstname.
- */
+/* The field first_name is also named by "firstName" and by firstname. */
 static bool is_named(Form_pg_attribute column, const char *field) {
   for (const char *name = NameStr(column->attname);; name++, field++) {
     if (*field == '_' && *name != '_') field++;

@@ -51,8 +51,7 @@ void host_print_exactly(void (*print)(void *argument), void *argument) {
   run_in_styles(&exact, print, argument);
 }
 
-/* Dates and intervals keep the caller's styles, which may have been meant for a text that was
- * typed. */
+/* Dates and intervals are read in the caller's styles, since a person may have typed them. */
 static void parse_exactly(void (*parse)(void *argument), void *argument) {
   Styles exact = current_styles();
   exact.array_nulls = true;

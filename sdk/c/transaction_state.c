@@ -8,8 +8,7 @@
 #include "access/xact.h"
 #include "utils/memutils.h"
 
-/* A state has a version for each open subtransaction that has set it, for a rollback to go back to.
- */
+/* Each open subtransaction that has set a state has its own version, so a rollback can drop it. */
 typedef struct Version {
   SubTransactionId owner;
   struct Version *earlier;

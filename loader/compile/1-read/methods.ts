@@ -1,13 +1,10 @@
 // Checks the methods that the glue calls. The compiler would report a wrong one at a line of the glue.
 
 import * as as from "assemblyscript";
-import { errorAt, withoutPaths } from "./syntax.ts";
+import { errorAt, isHidden, withoutPaths } from "./syntax.ts";
 
 const isRequired = ({ parameterKind }: as.ParameterNode): boolean =>
   parameterKind === as.ParameterKind.Default;
-
-const isHidden = (member: as.Element): boolean =>
-  member.isAny(as.CommonFlags.Private | as.CommonFlags.Protected);
 
 /** Refuses a method that cannot be called with `given`, or whose result will not do for `wanted`. */
 export function checkMethod(method: as.DeclaredElement, given: as.Type[], wanted: as.Type): void {

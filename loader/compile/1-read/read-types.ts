@@ -23,7 +23,7 @@ import {
 import { initialiserOf } from "../2-glue/initialisers.ts";
 import { readBaseType } from "./read-base-types.ts";
 import { findScalar, OID, RANGES, VARCHAR } from "./scalars.ts";
-import { errorAt, isInProject, withoutPaths } from "./syntax.ts";
+import { errorAt, isHidden, isInProject, withoutPaths } from "./syntax.ts";
 import { follow, targetOf, type TypeSyntax } from "./type-syntax.ts";
 
 /** The start of the compiler's names for what is in this package. */
@@ -220,7 +220,7 @@ export class TypeReader {
         .sort((a, b) => a.instance!.memoryOffset - b.instance!.memoryOffset)
         .map((field) => {
           const declaration = field.fieldDeclaration!;
-          if (field.isAny(as.CommonFlags.Private | as.CommonFlags.Protected)) {
+          if (isHidden(field)) {
             throw errorAt(declaration, "every field of a row must be public.");
           }
           const syntax = declaration.type

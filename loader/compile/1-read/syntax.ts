@@ -84,5 +84,8 @@ export function parseExpression(text: string): as.Expression | undefined {
 /** False for the standard library, the SDK and other packages. */
 export const isInProject = (node: as.Node): boolean => !node.range.source.isLibrary;
 
+export const isHidden = (member: as.Element): boolean =>
+  member.isAny(as.CommonFlags.Private | as.CommonFlags.Protected);
+
 /** Removes the file's path that the compiler prints before each class's name. */
 export const withoutPaths = (types: string): string => types.replace(/[~\w./-]*\//g, "");
