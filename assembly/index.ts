@@ -14,6 +14,7 @@ export { jwtRequire, jwtRequireJsonb, jwtValidate, jwtValidateJsonb } from "./jw
 export { jwtInspectKeys, jwtInspectKeysJsonb } from "./jwt/sql/inspect";
 export { jwtSecret, jwtSecretBytea } from "./jwt/sql/secret";
 export { jwtSign, jwtSignJsonb } from "./jwt/sql/sign";
+export { jwtHmac } from "./jwt/sql/hmac";
 export { jwtPublicKeys, jwtPublicKeysJsonb } from "./jwt/sql/public-keys";
 export { jwtCheckTrust, jwtKeyProblems } from "./jwt/sql/trust";
 export { authenticate, identify, identifyVouched } from "./jwt/sql/identity";

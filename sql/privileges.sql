@@ -21,6 +21,7 @@ AS $$
   WITH open_functions (signature) AS (
     VALUES
       -- These work only on their arguments.
+      ('_jwt_hmac(bytea, text, text)'),
       ('jwt_decode_header(text)'),
       ('jwt_decode_payload(text)'),
       ('jwt_inspect_keys(jsonb)'),

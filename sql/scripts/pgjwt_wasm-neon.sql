@@ -7,6 +7,8 @@ DECLARE
   caller_search_path CONSTANT pg_catalog.text := pg_catalog.current_setting('search_path');
   extension_schema pg_catalog.text;
   role_name pg_catalog.text;
+  replaced record;
+  member record;
 BEGIN
   SET LOCAL search_path = pg_catalog, pg_temp;
 
@@ -15,6 +17,21 @@ BEGIN
   WHERE extname = 'pgjwt_wasm';
   IF NOT FOUND THEN
     RAISE undefined_object USING MESSAGE = 'run CREATE EXTENSION pgjwt_wasm first';
+  END IF;
+
+  -- Take the functions out of pg_session_jwt before it is dropped, so that they and the policies
+  -- that call them stay. Only the two that jwt_begin replaces go with it.
+  SELECT oid INTO replaced FROM pg_extension WHERE extname = 'pg_session_jwt';
+  IF FOUND THEN
+    FOR member IN
+      SELECT object.type, object.identity
+      FROM pg_depend, pg_identify_object(classid, objid, 0) AS object
+      WHERE (refclassid, refobjid, deptype) = ('pg_extension'::regclass, replaced.oid, 'e')
+        AND object.identity !~ '^auth\.(init|jwt_session_init)\('
+    LOOP
+      EXECUTE format('ALTER EXTENSION pg_session_jwt DROP %s %s', member.type, member.identity);
+    END LOOP;
+    DROP EXTENSION pg_session_jwt;
   END IF;
 
   FOREACH role_name IN ARRAY '{anonymous,authenticated}'::text[] LOOP
@@ -41,7 +58,23 @@ BEGIN
     LANGUAGE sql STABLE PARALLEL SAFE
     AS $$ SELECT auth.session() $$;
 
-    GRANT EXECUTE ON FUNCTION auth.user_id(), auth.session(), auth.jwt() TO PUBLIC;
+    CREATE OR REPLACE FUNCTION auth.uid() RETURNS uuid
+    LANGUAGE sql STABLE PARALLEL SAFE
+    AS $$ SELECT %1$s.jwt_subject_uuid() $$;
+
+    CREATE OR REPLACE FUNCTION auth.organization() RETURNS jsonb
+    LANGUAGE sql STABLE PARALLEL SAFE
+    AS $$
+      SELECT pg_catalog.jsonb_path_query_first(
+        %1$s.jwt_claims(), 'strict $.o ? (@.type() == "object")', '{}', true)
+    $$;
+
+    CREATE OR REPLACE FUNCTION auth.organization_id() RETURNS uuid
+    LANGUAGE sql STABLE PARALLEL SAFE
+    AS $$ SELECT %1$s.jwt_claim_uuid(VARIADIC '{o,id}'::pg_catalog.text[]) $$;
+
+    GRANT EXECUTE ON FUNCTION auth.user_id(), auth.session(), auth.jwt(), auth.uid(),
+      auth.organization(), auth.organization_id() TO PUBLIC;
   $sql$, extension_schema);
 
   PERFORM set_config('search_path', caller_search_path, true);

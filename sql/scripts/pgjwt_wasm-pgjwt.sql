@@ -1,12 +1,15 @@
--- Makes pgjwt's sign() and verify() on pgjwt_wasm, in the first schema of the search_path.
+-- Makes pgjwt's functions on pgjwt_wasm. If pgjwt is installed, they take its place, and otherwise
+-- they go into the first schema of the search_path.
 -- Run this script after CREATE EXTENSION pgjwt_wasm. It can be run again.
 -- See docs/guide/migrating.md.
 
 DO $script$
 DECLARE
   caller_search_path CONSTANT pg_catalog.text := pg_catalog.current_setting('search_path');
-  target_schema CONSTANT pg_catalog.text := pg_catalog.current_schema();
+  target_schema pg_catalog.text := pg_catalog.current_schema();
   extension_schema pg_catalog.text;
+  replaced record;
+  member record;
 BEGIN
   SET LOCAL search_path = pg_catalog, pg_temp;
 
@@ -17,9 +20,50 @@ BEGIN
     RAISE undefined_object USING MESSAGE = 'run CREATE EXTENSION pgjwt_wasm first';
   END IF;
 
+  -- Take the functions out of pgjwt before it is dropped, so that they and their callers stay.
+  SELECT pg_extension.oid, nspname INTO replaced
+  FROM pg_extension JOIN pg_namespace ON pg_namespace.oid = extnamespace
+  WHERE extname = 'pgjwt';
+  IF FOUND THEN
+    target_schema := replaced.nspname;
+    FOR member IN
+      SELECT object.type, object.identity
+      FROM pg_depend, pg_identify_object(classid, objid, 0) AS object
+      WHERE (refclassid, refobjid, deptype) = ('pg_extension'::regclass, replaced.oid, 'e')
+    LOOP
+      EXECUTE format('ALTER EXTENSION pgjwt DROP %s %s', member.type, member.identity);
+    END LOOP;
+    DROP EXTENSION pgjwt;
+    EXECUTE format('GRANT USAGE ON SCHEMA %s TO PUBLIC', extension_schema);
+  END IF;
+
   -- As in pgjwt, a secret may be short (jwt_secret's true), and a token need have no exp (the empty
   -- require). %1$s is the extension's schema, and %2$I is the target schema.
   EXECUTE format($sql$
+    CREATE OR REPLACE FUNCTION %2$I.url_encode(data bytea) RETURNS text
+    LANGUAGE sql IMMUTABLE PARALLEL SAFE
+    AS $$
+      SELECT pg_catalog.rtrim(
+        pg_catalog.translate(pg_catalog.encode(data, 'base64'), E'+/\n', '-_'), '=')
+    $$;
+
+    CREATE OR REPLACE FUNCTION %2$I.url_decode(data text) RETURNS bytea
+    LANGUAGE sql IMMUTABLE PARALLEL SAFE
+    AS $$
+      SELECT pg_catalog.decode(
+        pg_catalog.rpad(
+          pg_catalog.translate(data, '-_', '+/'), (pg_catalog.length(data) + 3) / 4 * 4, '='),
+        'base64')
+    $$;
+
+    CREATE OR REPLACE FUNCTION %2$I.algorithm_sign(signables text, secret text, algorithm text)
+    RETURNS text
+    LANGUAGE sql IMMUTABLE PARALLEL SAFE
+    AS $$
+      SELECT %2$I.url_encode(%1$s._jwt_hmac(
+        pg_catalog.convert_to(signables, 'UTF8'), %1$s.jwt_secret(secret, true), algorithm))
+    $$;
+
     CREATE OR REPLACE FUNCTION %2$I.sign(payload json, secret text, algorithm text DEFAULT 'HS256')
     RETURNS text
     LANGUAGE sql IMMUTABLE PARALLEL SAFE

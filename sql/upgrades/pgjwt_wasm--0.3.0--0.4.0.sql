@@ -644,6 +644,11 @@ LANGUAGE c VOLATILE COST 1000 AS 'MODULE_PATHNAME';
 COMMENT ON FUNCTION jwt_begin_as(jsonb) IS
   'Like jwt_begin, but from claims that the caller vouches for. Whoever may call it can be anyone.';
 
+CREATE FUNCTION _jwt_hmac(message bytea, key text, algorithm text) RETURNS bytea
+LANGUAGE c IMMUTABLE STRICT PARALLEL SAFE COST 100 AS 'MODULE_PATHNAME', 'wasm_jwtHmac';
+COMMENT ON FUNCTION _jwt_hmac(bytea, text, text) IS
+  'Internal: the HMAC of any bytes, under a key from jwt_secret.';
+
 CREATE OR REPLACE FUNCTION _jwt_list_objects() RETURNS text[]
 LANGUAGE plpgsql
 SET search_path = pg_catalog, pg_temp
@@ -818,6 +823,7 @@ AS $$
   WITH open_functions (signature) AS (
     VALUES
       -- These work only on their arguments.
+      ('_jwt_hmac(bytea, text, text)'),
       ('jwt_decode_header(text)'),
       ('jwt_decode_payload(text)'),
       ('jwt_inspect_keys(jsonb)'),

@@ -92,6 +92,26 @@ test("so do Neon's", async () => {
     /Index Cond: \(owner = "J w".jwt_subject\(\)/,
   );
   assert.not.match((await ask({ sub: bob }, `EXPLAIN VERBOSE ${who}`)).join(), "auth.");
+
+  const ids = `SELECT ARRAY[auth.uid()::text, auth.organization()::text, auth.organization_id()::text]`;
+  for (const [claims, expected] of [
+    [{ sub: bob, o: { id: ada, role: "owner" } }, [bob, `{"id": "${ada}", "role": "owner"}`, ada]],
+    [{ sub: "auth0|1", o: { id: "acme" } }, [null, '{"id": "acme"}', null]],
+    [{ o: [{ id: ada }] }, [null, null, null]],
+    [{ o: ada }, [null, null, null]],
+    [{ o: null }, [null, null, null]],
+    [{}, [null, null, null]],
+    [null, [null, null, null]],
+  ])
+    assert.equal(await ask(claims, ids), [expected]);
+  await db.rows(`CREATE TABLE teams AS SELECT owner::uuid, n FROM todos; CREATE INDEX ON teams (owner);
+    ANALYZE teams; ALTER TABLE teams ENABLE ROW LEVEL SECURITY; GRANT SELECT ON teams TO PUBLIC;
+    CREATE POLICY own ON teams USING (owner = auth.organization_id())`);
+  assert.equal(await ask({ o: { id: ada } }, "SELECT n FROM teams"), [1]);
+  assert.match(
+    (await ask({ o: { id: ada } }, "EXPLAIN TABLE teams")).join(),
+    /Index Cond.*jwt_claim_uuid/,
+  );
   await assertHealthy(db);
   await db.close();
 });
@@ -132,6 +152,39 @@ test("pgjwt's sign and verify keep their names, defaults and verdicts", async ()
     "EXPLAIN VERBOSE SELECT sign(j, t), v.* FROM json_each('{}') e (t, j), verify(t, t) v",
   );
   assert.not.match(plan.join(), /\b(sign|verify)\(|on public.verify/);
+  await db.close();
+});
+
+test("so do its url_encode, url_decode and algorithm_sign", async () => {
+  const db = await withScript("pgjwt");
+  // PostgreSQL's own base64 breaks its lines after 57 bytes.
+  for (const length of [0, 1, 2, 3, 56, 57, 58, 300]) {
+    const bytes = Buffer.from(Array.from({ length }, (_, index) => 255 - (index % 7)));
+    const text = bytes.toString("base64url");
+    assert.is(await db.value("SELECT url_encode(data => $1)", bytes), text);
+    for (const spelling of [text, bytes.toString("base64")])
+      assert.equal(await db.value("SELECT url_decode(data => $1)", spelling), bytes);
+  }
+  await db.fails("22023", /invalid symbol/, "SELECT url_decode('a!cd')");
+
+  const sign = "SELECT algorithm_sign(signables => $1, secret => $2, algorithm => $3)";
+  for (const bits of [256, 384, 512])
+    for (const text of ["", "a.b", "é\n".repeat(200_000)])
+      assert.is(
+        await db.value(sign, text, "sécret", `HS${bits}`),
+        createHmac(`sha${bits}`, "sécret").update(text).digest("base64url"),
+      );
+  assert.is(await db.value(sign, null, "secret", "HS256"), null);
+  for (const algorithm of ["RS256", "none", ""])
+    await db.fails("22023", /HS256, HS384, HS512/, sign, "a.b", "secret", algorithm);
+  await db.fails("22023", /public|key/, sign, "a.b", issuerKey.text, "HS256");
+  const withKey = `SELECT "J w"._jwt_hmac('a.b', $1, 'HS256')`;
+  await db.fails("22023", /No key is a secret/, withKey, issuerKey.text);
+  await db.fails(
+    "54000",
+    /too large/,
+    "SELECT algorithm_sign(repeat('x', 33554433), 's', 'HS256')",
+  );
   await db.close();
 });
 

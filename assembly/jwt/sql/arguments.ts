@@ -1,6 +1,6 @@
 // Arguments whose size is checked before they are unpacked.
 
-import { Jsonb } from "pgjwt-wasm/sdk";
+import { Jsonb, raise } from "pgjwt-wasm/sdk";
 import {
   Bytes,
   Deferred,
@@ -23,10 +23,18 @@ export type Text = Deferred<Utf8>;
 export type Json = Deferred<Jsonb>;
 
 const MAX_ALGORITHM_NAME_SIZE = 16;
+const MAX_MESSAGE_SIZE = 32 << 20;
 
 /** Gives null if it is too large. */
 export function fetchToken(token: Text): Bytes | null {
   return token.byteLength <= MAX_TOKEN_SIZE ? token.fetch().bytes : null;
+}
+
+export function fetchMessage(message: Deferred<Bytes>): Bytes {
+  if (message.byteLength > MAX_MESSAGE_SIZE) {
+    raise("54000", "message is too large", "The limit is 33554432 bytes.");
+  }
+  return message.fetch();
 }
 
 export function fetchAlgorithm(name: Text): Algorithm | null {

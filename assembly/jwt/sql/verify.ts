@@ -1,6 +1,6 @@
 // The functions that check a signature and no claims, with pgjwt_rs's results and error texts.
 
-import { Jsonb, raise, SetOf } from "pgjwt-wasm/sdk";
+import { Jsonb, SetOf } from "pgjwt-wasm/sdk";
 import { Bytes, Deferred } from "pgjwt-wasm/sdk/unstable";
 import { FaultKind } from "../../keys/faults";
 import { Algorithm, findAlgorithm } from "../../signature/algorithms";
@@ -8,9 +8,8 @@ import { ErrorCode, Refusal } from "../refusal";
 import { checkSignature, refusalForKeys } from "../signature-check";
 import { Part, Token, TOKEN_TOO_LARGE } from "../token";
 import { SUPPORTED_ALGORITHMS } from "../validation";
-import { fetchAlgorithm, fetchToken, Json, Keys, Text } from "./arguments";
+import { fetchAlgorithm, fetchMessage, fetchToken, Json, Keys, Text } from "./arguments";
 
-const MAX_MESSAGE_SIZE = 32 << 20;
 /** That of ML-DSA-87. */
 const MAX_SIGNATURE_SIZE = 4627;
 const RS256 = findAlgorithm(Bytes.fromString("RS256"), false);
@@ -103,13 +102,11 @@ export function jwtVerifyEd25519Jsonb(token: Text, publicKey: Json): SetOf<Verif
 type Bytea = Deferred<Bytes>;
 
 function verifyBytes(message: Bytea, signature: Bytea, publicKey: Keys, name: Text): bool {
-  if (message.byteLength > MAX_MESSAGE_SIZE) {
-    raise("54000", "message is too large", "The limit is 33554432 bytes.");
-  }
+  const bytes = fetchMessage(message);
   const algorithm = fetchAlgorithm(name);
   if (!algorithm || signature.byteLength > MAX_SIGNATURE_SIZE) return false;
   const keys = publicKey.fetch();
-  return checkSignature(keys, algorithm, null, message.fetch(), signature.fetch()).key != null;
+  return checkSignature(keys, algorithm, null, bytes, signature.fetch()).key != null;
 }
 
 /** Checks a signature over any bytes, such as the body of a webhook. */
