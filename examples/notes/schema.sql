@@ -32,12 +32,24 @@ CREATE TABLE notes (
   id bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY,
   tenant uuid NOT NULL REFERENCES tenants,
   author text NOT NULL DEFAULT jwt.jwt_subject(),
-  body text NOT NULL CHECK (length(body) BETWEEN 1 AND 500)
+  body text NOT NULL CHECK (length(body) <= 500 AND body ~ '\S'),
+  form uuid, -- Each form on a page has a new id, so one that is sent twice adds one note.
+  UNIQUE (tenant, form, body)
 );
-CREATE INDEX ON notes (tenant);
+CREATE INDEX ON notes (tenant, id);
 ALTER TABLE notes ENABLE ROW LEVEL SECURITY;
 CREATE POLICY own_tenants ON notes USING (tenant = ANY (jwt.jwt_claim_uuids('tenants')));
+CREATE POLICY own_notes ON notes AS RESTRICTIVE FOR DELETE USING (author = jwt.jwt_subject());
 
-GRANT SELECT ON tenants, notes TO notes_viewer;
+GRANT SELECT ON tenants TO notes_viewer;
+GRANT SELECT, DELETE ON notes TO notes_viewer;
 -- The grant leaves out author, so that always comes from the token.
-GRANT INSERT (tenant, body) ON notes TO notes_editor;
+GRANT INSERT (tenant, form, body) ON notes TO notes_editor;
+
+-- Revokes the caller's own sign-in. If the token names none, it revokes all their tokens so far.
+CREATE FUNCTION sign_out() RETURNS void
+LANGUAGE sql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+  SELECT jwt.jwt_revoke(
+    jwt.jwt_issuer(), sid => sid, subject => CASE WHEN sid IS NULL THEN jwt.jwt_subject() END)
+  FROM jwt.jwt_claim('sid') AS sid
+$$;

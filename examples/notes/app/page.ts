@@ -1,83 +1,83 @@
-// The one page. Hono's html`…` escapes every value that is put into it.
+// The pages. Hono's html`…` escapes every value that is put into it.
 
-import { html } from "hono/html";
+import { randomUUID } from "node:crypto";
+import { html, raw } from "hono/html";
 
 export type User = { name: string; role: string; canWrite: boolean };
-export type Tenant = { id: string; name: string };
-export type Note = { tenant: string; author: string; body: string };
+export type Tenant = { id: string; name: string; notes: Note[] };
+export type Draft = { tenant: string; form: string; body: string };
 export type Html = ReturnType<typeof html>;
+type Note = { id: string; author: string; body: string };
+
+export const NOTES_SHOWN = 100;
+
+const STYLE = raw(`<style>
+  body { font: 100%/1.5 system-ui, sans-serif; overflow-wrap: anywhere }
+  body { max-width: 40rem; margin: 2rem auto; padding: 0 4vw }
+  form { display: flex; flex-wrap: wrap; gap: 0.5rem; align-items: end; margin: 0.5rem 0 }
+  form > span, label { flex: 1 1 12rem; min-width: 0; align-self: center }
+  input, button { font: inherit; padding: 0.25rem 0.75rem }
+  input { box-sizing: border-box; width: 100% }
+  ul { padding: 0; list-style: none }
+  .text { white-space: pre-wrap }
+  small { color: #666 }
+</style>`);
 
 export const page = (title: string, content: Html): Html =>
   html`<!doctype html>
     <html lang="en">
       <meta name="viewport" content="width=device-width" />
       <title>${title}</title>
-      <style>
-        body {
-          font:
-            16px/1.5 system-ui,
-            sans-serif;
-          max-width: 40rem;
-          margin: 2rem auto;
-          padding: 0 1rem;
-        }
-        form {
-          display: flex;
-          gap: 0.5rem;
-          align-items: center;
-          margin: 0.5rem 0;
-        }
-        input,
-        form span {
-          flex: 1;
-        }
-        input,
-        button {
-          font: inherit;
-          padding: 0.25rem 0.75rem;
-        }
-        li {
-          overflow-wrap: anywhere;
-        }
-        small {
-          color: #666;
-        }
-      </style>
+      ${STYLE}
       <h1>${title}</h1>
       ${content}
     </html>`;
 
-export const signInPage = (refusal?: string): Html =>
+const SIGN_IN = html`<p><a href="/sign-in">Sign in</a></p>`;
+
+export const signInPage = page("Notes", SIGN_IN);
+
+export const problemPage = (sentence: string, needsSignIn = false, draft?: Draft): Html =>
   page(
     "Notes",
-    html`${refusal && html`<p role="alert">The database refused your token: ${refusal}.</p>`}
-      <a href="/sign-in">Sign in</a>`,
+    html`<p role="alert">${sentence} ${draft && "Your note was not saved."}</p>
+      ${draft && noteForm(draft)} ${needsSignIn && SIGN_IN}
+      <p><a href="/">Back to the notes</a></p>`,
   );
 
-export const notesPage = (user: User, tenants: Tenant[], notes: Note[]): Html =>
+export const notesPage = (user: User, tenants: Tenant[]): Html =>
   page(
     "Notes",
     html`<form method="post" action="/sign-out">
         <span>You are <b>${user.name}</b>, with the role <b>${user.role}</b>.</span>
         <button>Sign out</button>
       </form>
-      ${tenants.map((tenant) => tenantSection(tenant, notes, user.canWrite))}`,
+      ${tenants.map((tenant) => tenantSection(tenant, user))}`,
   );
 
-const tenantSection = ({ id, name }: Tenant, notes: Note[], canWrite: boolean): Html =>
+const tenantSection = ({ id, name, notes }: Tenant, user: User): Html =>
   html`<section aria-label="${name}">
     <h2>${name}</h2>
-    ${canWrite && noteForm(id)}
+    ${user.canWrite && noteForm({ tenant: id, form: randomUUID(), body: "" })}
     <ul>
-      ${notes
-        .filter((note) => note.tenant === id)
-        .map((note) => html`<li>${note.body} <small>by ${note.author}</small></li>`)}
+      ${notes.slice(0, NOTES_SHOWN).map((note) => noteItem(note, user))}
     </ul>
+    ${notes.length > NOTES_SHOWN && html`<p>Only the newest ${NOTES_SHOWN} notes are shown.</p>`}
   </section>`;
 
-const noteForm = (tenant: string): Html =>
+const noteItem = ({ id, author, body }: Note, user: User): Html =>
+  html`<li>
+    <form method="post" action="/notes/${id}/delete">
+      <span><span class="text">${body}</span> <small>by ${author}</small></span>
+      ${author === user.name && html`<button>Delete</button>`}
+    </form>
+  </li>`;
+
+/** The field has no maxlength, because a browser would cut pasted text to it without a word. */
+const noteForm = ({ tenant, form, body }: Draft): Html =>
   html`<form method="post" action="/notes">
     <input type="hidden" name="tenant" value="${tenant}" />
-    <input name="body" aria-label="New note" required maxlength="500" />
+    <input type="hidden" name="form" value="${form}" />
+    <label>New note <input name="body" value="${body}" required /></label>
     <button>Add</button>
   </form>`;

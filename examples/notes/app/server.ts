@@ -1,4 +1,4 @@
-// The routes. None of them checks a token or filters by tenant: the database does both.
+// The routes. None of them checks a token or asks who may see a row: the database does both.
 
 import { serve } from "@hono/node-server";
 import { Hono } from "hono";
@@ -6,63 +6,80 @@ import { bodyLimit } from "hono/body-limit";
 import { csrf } from "hono/csrf";
 import { HTTPException } from "hono/http-exception";
 import { secureHeaders } from "hono/secure-headers";
-import pg from "pg";
-import { TokenError, withToken } from "pgjwt-wasm-client";
-import { type Note, notesPage, signInPage, type Tenant, type User } from "./page.ts";
-import { APP_URL, CLIENT_ID, signInRoutes, tokenOf } from "./sign-in.ts";
+import { withToken } from "pgjwt-wasm-client";
+import { pool } from "./database.ts";
+import { acceptLogout } from "./logout-tokens.ts";
+import {
+  type Draft,
+  NOTES_SHOWN,
+  notesPage,
+  problemPage,
+  signInPage,
+  type Tenant,
+  type User,
+} from "./page.ts";
+import { showProblem } from "./problems.ts";
+import { APP_URL, signInRoutes, tokenOf } from "./sign-in.ts";
 
-const pool = new pg.Pool();
-pool.on("error", (error) => console.error(`An idle connection was lost: ${error.message}`));
+const app = new Hono<{ Variables: { draft?: Draft } }>();
+app.onError(showProblem);
+app.notFound((c) => c.html(problemPage("There is no page at this address."), 404));
 
-const app = new Hono();
-app.use(bodyLimit({ maxSize: 64 * 1024 }), secureHeaders({ referrerPolicy: "same-origin" }));
+function refuseAsTooLarge(): never {
+  throw new HTTPException(413, {
+    message: "That is far too long. A note may have 500 characters.",
+  });
+}
+app.use(secureHeaders({ referrerPolicy: "same-origin" }));
+app.use(bodyLimit({ maxSize: 64 * 1024, onError: refuseAsTooLarge }));
+app.use(async (c, next) => {
+  // The provider sends users back to APP_URL, and a cookie for localhost would not be sent there.
+  const isAlias = APP_URL.hostname === "127.0.0.1" && new URL(c.req.url).hostname === "localhost";
+  if (isAlias) return c.redirect(c.req.url.replace("localhost", APP_URL.hostname), 307);
+  c.header("Cache-Control", "no-store");
+  return next();
+});
 
-// The provider posts here when someone signs out. It is no browser, so this comes before csrf().
+// The provider is no browser, so this comes before csrf().
 app.post("/backchannel-logout", async (c) => {
-  const { logout_token: token } = await c.req.parseBody();
-  try {
-    await pool.query("SELECT jwt.jwt_accept_logout($1, $2)", [token, CLIENT_ID]);
-    return c.body(null, 200);
-  } catch (error) {
-    if (TokenError.from(error)) return c.body(null, 400);
-    throw error;
-  }
+  const { logout_token: token = "" } = await c.req.parseBody<Record<string, string>>();
+  return c.body(null, await acceptLogout(token));
 });
 
 app.use(csrf({ origin: APP_URL.origin }));
 app.route("/", signInRoutes);
 
 app.get("/", async (c) => {
-  if (!tokenOf(c)) return c.html(signInPage());
+  if (!tokenOf(c)) return c.html(signInPage);
   const db = withToken(pool, tokenOf(c));
   const user = await db.query<User>(`
     SELECT jwt.jwt_subject() AS name, current_user AS role,
       has_any_column_privilege('notes', 'INSERT') AS "canWrite"`);
-  const tenants = await db.query<Tenant>("SELECT id, name FROM tenants ORDER BY name");
-  const notes = await db.query<Note>(
-    "SELECT tenant, author, body FROM notes ORDER BY id DESC LIMIT 100",
+  // One note more than is shown tells the page that some are left out.
+  const tenants = await db.query<Tenant>(
+    `SELECT id, name, ARRAY(
+      SELECT json_build_object('id', id::text, 'author', author, 'body', body)
+      FROM notes WHERE tenant = tenants.id ORDER BY id DESC LIMIT $1
+    ) AS notes
+    FROM tenants ORDER BY name`,
+    [NOTES_SHOWN + 1],
   );
-  c.header("Cache-Control", "no-store");
-  return c.html(notesPage(user.rows[0], tenants.rows, notes.rows));
+  return c.html(notesPage(user.rows[0], tenants.rows));
 });
 
 app.post("/notes", async (c) => {
-  const { tenant, body } = await c.req.parseBody();
-  const db = withToken(pool, tokenOf(c));
-  await db.query("INSERT INTO notes (tenant, body) VALUES ($1, $2)", [tenant, body]);
+  const draft = await c.req.parseBody<Draft>();
+  c.set("draft", draft); // If the note is not saved, showProblem gives it back.
+  await withToken(pool, tokenOf(c)).query(
+    "INSERT INTO notes (tenant, form, body) VALUES ($1, $2, $3) ON CONFLICT DO NOTHING",
+    [draft.tenant, draft.form, draft.body],
+  );
   return c.redirect("/", 303);
 });
 
-app.onError((error, c) => {
-  if (error instanceof HTTPException) return error.getResponse();
-  const refusal = TokenError.from(error);
-  if (refusal) return c.html(signInPage(refusal.reason), refusal.status);
-  const sqlState = error instanceof pg.DatabaseError ? (error.code ?? "") : "";
-  if (sqlState === "42501") return c.text("You may not do that.", 403);
-  // Classes 22 and 23 are for values that a column does not take.
-  if (/^2[23]/.test(sqlState)) return c.text("A note needs a tenant and 1 to 500 characters.", 400);
-  console.error(error.stack);
-  return c.text("Something went wrong.", 500);
+app.post("/notes/:id/delete", async (c) => {
+  await withToken(pool, tokenOf(c)).query("DELETE FROM notes WHERE id = $1", [c.req.param("id")]);
+  return c.redirect("/", 303);
 });
 
 serve({ fetch: app.fetch, hostname: "127.0.0.1", port: Number(process.env.PORT ?? 3000) }, () =>

@@ -2,7 +2,10 @@
 
 import { type Context, Hono } from "hono";
 import { deleteCookie, getCookie, setCookie } from "hono/cookie";
+import { HTTPException } from "hono/http-exception";
 import * as openid from "openid-client";
+import { withToken } from "pgjwt-wasm-client";
+import { pool } from "./database.ts";
 
 function setting(name: string): string {
   const value = process.env[name];
@@ -31,11 +34,12 @@ export const tokenOf = (c: Context): string | undefined => getCookie(c, "token",
 export const signInRoutes = new Hono();
 
 signInRoutes.get("/sign-in", async (c) => {
-  // Only the browser that began a sign-in has these secrets, so only it can finish one.
+  // Only the browser that began a sign-in has its verifier. Each tab's cookie has a name of its own.
   const [state, verifier] = [openid.randomState(), openid.randomPKCECodeVerifier()];
-  setCookie(c, "pending", `${state}.${verifier}`, { ...COOKIE, maxAge: 600 });
+  setCookie(c, `pending-${state}`, verifier, { ...COOKIE, maxAge: 600 });
   const url = openid.buildAuthorizationUrl(provider, {
     ...ACCESS,
+    ...(getCookie(c, "ask_who", prefix) && { prompt: "login" }),
     redirect_uri: CALLBACK,
     state,
     code_challenge: await openid.calculatePKCECodeChallenge(verifier),
@@ -45,30 +49,54 @@ signInRoutes.get("/sign-in", async (c) => {
 });
 
 signInRoutes.get("/callback", async (c) => {
-  const pending = deleteCookie(c, "pending", COOKIE);
-  if (!pending) return c.text("This sign-in began elsewhere, or too long ago.", 400);
-  const [expectedState, pkceCodeVerifier] = pending.split(".");
-  const checks = { expectedState, pkceCodeVerifier, idTokenExpected: true };
+  const { state: expectedState, error } = c.req.query();
+  const pkceCodeVerifier = getCookie(c, `pending-${expectedState}`, prefix);
+  if (!pkceCodeVerifier) fail("This sign-in has already ended, or began in another browser.");
+  deleteCookie(c, `pending-${expectedState}`, COOKIE);
+  if (error === "access_denied") fail("The sign-in was cancelled.");
+
   const url = new URL(CALLBACK + new URL(c.req.url).search);
-  try {
-    const tokens = await openid.authorizationCodeGrant(provider, url, checks);
-    if (tokens.access_token.length > MAX_COOKIE_LENGTH) throw new Error("the token is too long");
-    setCookie(c, "token", tokens.access_token, COOKIE);
-    setCookie(c, "id_token", tokens.id_token!, COOKIE);
-    return c.redirect("/");
-  } catch (error) {
-    console.error(`A sign-in failed: ${(error as Error).message}`);
-    return c.text("The sign-in failed.", 400);
-  }
+  const checks = { expectedState, pkceCodeVerifier, idTokenExpected: true };
+  const tokens = await openid.authorizationCodeGrant(provider, url, checks).catch((cause) => {
+    console.error(`A sign-in failed: ${String(cause)}`);
+    fail("The provider did not complete the sign-in.");
+  });
+  if (tokens.access_token.length > MAX_COOKIE_LENGTH) fail("Your token is too long for a cookie.");
+  setCookie(c, "token", tokens.access_token, COOKIE);
+  setCookie(c, "id_token", tokens.id_token!, COOKIE);
+
+  // The provider may still remember a sign-in that the database has revoked. Have it ask who this
+  // is. If it then gives the same sid again, only signing out there will end that sign-in.
+  const wasAsked = deleteCookie(c, "ask_who", COOKIE);
+  const check = await pool.query("SELECT error FROM jwt.jwt_authenticate($1)", [
+    tokens.access_token,
+  ]);
+  if (check.rows[0].error !== "revoked") return c.redirect("/");
+  askWhoNextTime(c);
+  return c.redirect(wasAsked ? signOutAddress(tokens.id_token) : "/sign-in");
 });
 
-signInRoutes.post("/sign-out", (c) => {
-  deleteCookie(c, "token", COOKIE);
-  const idToken = deleteCookie(c, "id_token", COOKIE);
-  if (!provider.serverMetadata().end_session_endpoint) return c.redirect("/", 303);
-  const url = openid.buildEndSessionUrl(provider, {
+signInRoutes.post("/sign-out", async (c) => {
+  // Revoke first, because the user may never answer the provider's question.
+  await withToken(pool, deleteCookie(c, "token", COOKIE))
+    .query("SELECT sign_out()")
+    .catch((error) => console.error(`A sign-out revoked nothing: ${String(error)}`));
+  askWhoNextTime(c);
+  return c.redirect(signOutAddress(deleteCookie(c, "id_token", COOKIE)), 303);
+});
+
+function fail(message: string): never {
+  throw new HTTPException(401, { message });
+}
+
+function askWhoNextTime(c: Context): void {
+  setCookie(c, "ask_who", "yes", { ...COOKIE, maxAge: 365 * 24 * 3600 });
+}
+
+function signOutAddress(idToken?: string): URL {
+  if (!provider.serverMetadata().end_session_endpoint) return APP_URL;
+  return openid.buildEndSessionUrl(provider, {
     ...(idToken && { id_token_hint: idToken }),
     post_logout_redirect_uri: APP_URL.href,
   });
-  return c.redirect(url, 303);
-});
+}

@@ -19,19 +19,34 @@ const HOUR = 3600;
 const RESOURCE = "urn:notes";
 const API = { audience: "notes", scope: "notes", accessTokenFormat: "jwt" } as const;
 
-const providerPage = (content: Html): string => String(page("Practice provider", content));
-const show = (context: KoaContextWithOIDC, content: Html): void => {
-  context.body = providerPage(content);
-};
+const providerPage = (app: Application, content: Html): string =>
+  String(
+    page(
+      "Practice provider",
+      html`${content}
+        <p><a href="${app.url}/">Go to Notes</a></p>`,
+    ),
+  );
 
-const HOME = html`<form method="post" action="/rotate"><button>Rotate the key</button></form>
-  <form action="/session/end"><button>Sign out</button></form>`;
+const alert = (sentence: string): Html => html`<p role="alert">${sentence}</p>`;
+const NO_SUCH_USER = alert(`There is no such user. The users are ${[...USERS.keys()].join(", ")}.`);
+const NO_SUCH_PAGE = alert("There is no page at this address.");
+const HAS_ENDED = alert("This sign-in or sign-out has already ended, or did not begin at Notes.");
+
+const home = (key: JWK): Html =>
+  html`<p>The provider now signs with ${key.kid}.</p>
+    <form method="post" action="/rotate"><button>Rotate the key</button></form>
+    <form action="/session/end"><button>Sign out</button></form>`;
 
 const CHOICE_OF_USERS = html`${[...USERS.keys()].map(
-  (name) => html`<form><button name="user" value="${name}">Sign in as ${name}</button></form>`,
-)}`;
+    (name) => html`<form><button name="user" value="${name}">Sign in as ${name}</button></form>`,
+  )}
+  <form><button name="cancel">Cancel</button></form>`;
 
 function configuration(app: Application): Configuration {
+  const show = (context: KoaContextWithOIDC, content: Html): void => {
+    context.body = providerPage(app, content);
+  };
   return {
     adapter: createMemoryAdapter(),
     cookies: { keys: [randomUUID()] },
@@ -51,6 +66,8 @@ function configuration(app: Application): Configuration {
     extraTokenClaims: (_, token) =>
       "accountId" in token ? { ...USERS.get(token.accountId), sid: token.sid } : {},
     loadExistingGrant: async ({ oidc }) => {
+      // A user who was asked to sign in afresh gets a new sid. Not every provider does this.
+      if (oidc.params?.prompt === "login") oidc.session!.sidFor(app.id, randomUUID());
       const grant = new oidc.provider.Grant({
         clientId: app.id,
         accountId: oidc.account?.accountId,
@@ -62,7 +79,7 @@ function configuration(app: Application): Configuration {
     },
     // Its own dispatcher would not post to the application, which is on loopback.
     fetch: (url, options) => fetch(url, { ...options, dispatcher: undefined } as RequestInit),
-    renderError: (context, { error }) => show(context, html`<p>That failed: ${error}.</p>`),
+    renderError: (context) => show(context, HAS_ENDED),
     features: {
       devInteractions: { enabled: false },
       backchannelLogout: { enabled: true },
@@ -75,7 +92,8 @@ function configuration(app: Application): Configuration {
         logoutSource: (context, form) =>
           show(
             context,
-            html`${raw(form)}<button form="op.logoutForm" name="logout" value="yes">
+            html`<p>Do you want to sign out here too?</p>
+              ${raw(form)}<button form="op.logoutForm" name="logout" value="yes">
                 Yes, sign out
               </button>`,
           ),
@@ -96,7 +114,13 @@ export function practiceProvider(issuer: string, app: Application): RequestListe
   /** It signs with the new key at once, and goes on publishing the old ones. */
   const withNewKey = (): Provider => {
     keys.unshift({ ...newKey(), kid: `key-${keys.length + 1}` });
-    return new Provider(issuer, { ...shared, jwks: { keys } });
+    const created = new Provider(issuer, { ...shared, jwks: { keys } });
+    created.use(async (context, next) => {
+      await next();
+      if (context.status !== 404) return;
+      Object.assign(context, { body: providerPage(app, NO_SUCH_PAGE), status: 404 });
+    });
+    return created;
   };
   let provider = withNewKey();
 
@@ -107,27 +131,38 @@ export function practiceProvider(issuer: string, app: Application): RequestListe
     return new provider.AccessToken({ accountId, client, resourceServer, ...grant }).save();
   }
 
+  const send = (reply: ServerResponse, status: number, content: Html): unknown =>
+    reply
+      .writeHead(status, { "content-type": "text/html; charset=utf-8" })
+      .end(providerPage(app, content));
+
   async function answer(request: IncomingMessage, reply: ServerResponse): Promise<unknown> {
     const { pathname, searchParams } = new URL(request.url!, issuer);
-    const user = searchParams.get("user") ?? "";
-    const send = (content: Html): unknown =>
-      reply.setHeader("content-type", "text/html; charset=utf-8").end(providerPage(content));
+    const user = searchParams.get("user");
+    const goHome = (): unknown => reply.writeHead(303, { location: `${issuer}/` }).end();
 
-    if (pathname === "/") return send(HOME);
-    if (pathname === "/rotate" && request.method === "POST") {
-      provider = withNewKey();
-      return reply.end(`The provider now signs with ${keys[0].kid}.\n`);
+    if (pathname === "/") {
+      // Under another name, such as localhost, the browser would not send the sign-in's cookie.
+      const isAlias = request.headers.host !== new URL(issuer).host;
+      return isAlias ? goHome() : send(reply, 200, home(keys[0]));
     }
-    if (pathname === "/practice-token" && USERS.has(user)) {
+    if (pathname === "/rotate") {
+      if (request.method === "POST") provider = withNewKey();
+      return goHome();
+    }
+    if (pathname === "/practice-token") {
+      if (user === null || !USERS.has(user)) return send(reply, 404, NO_SUCH_USER);
       return reply.end(await accessTokenFor(user));
     }
     if (pathname.startsWith("/interaction/")) {
-      if (!USERS.has(user)) return send(CHOICE_OF_USERS);
+      if (searchParams.has("cancel"))
+        return provider.interactionFinished(request, reply, { error: "access_denied" });
+      if (user === null) return send(reply, 200, CHOICE_OF_USERS);
+      if (!USERS.has(user)) return send(reply, 404, html`${NO_SUCH_USER}${CHOICE_OF_USERS}`);
       return provider.interactionFinished(request, reply, { login: { accountId: user } });
     }
     return provider.callback()(request, reply);
   }
 
-  return (request, reply) =>
-    answer(request, reply).catch((error: Error) => reply.writeHead(400).end(error.message));
+  return (request, reply) => answer(request, reply).catch(() => send(reply, 400, HAS_ENDED));
 }

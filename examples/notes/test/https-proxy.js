@@ -8,10 +8,14 @@ import { TOOL_ROOT } from "../../../loader/project.ts";
 import { freePort, startPrivateSite, startSite } from "../../../test/support/site.ts";
 import { practiceProvider } from "../dev/provider.ts";
 
-export async function startBehindHttpsProxy(databaseHost) {
+export async function startBehindHttpsProxy(databaseHost, { ignoresPrompt = false } = {}) {
   const [{ site: proxy }, provider] = [await startPrivateSite(), await startSite()];
   const app = { url: proxy.url, id: "notes-web", secret: randomUUID() };
-  provider.handle = practiceProvider(provider.url, app);
+  const answer = practiceProvider(provider.url, app);
+  provider.handle = (request, reply) => {
+    if (ignoresPrompt) request.url = request.url.replace("prompt=login", "");
+    answer(request, reply);
+  };
 
   const port = await freePort();
   proxy.handle = (request, reply) => {

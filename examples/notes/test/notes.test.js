@@ -1,72 +1,19 @@
-// The example, as its users meet it in Chromium.
+// Reading and writing notes, as the example's users do in Chromium.
 
 import { join } from "node:path";
-import { decodeProtectedHeader } from "jose";
-import pg from "pg";
-import { chromium } from "playwright-core";
 import { test } from "uvu";
 import * as assert from "uvu/assert";
 import { TOOL_ROOT } from "../../../loader/project.ts";
-import { findOnPath } from "../../../loader/system/programs.ts";
 import { USERS } from "../dev/users.ts";
-import { startBehindHttpsProxy } from "./https-proxy.js";
-import { startExample } from "./running.js";
+import { alertOn, follow, notesOn, openExample, submit, tokenOf, write } from "./browser.js";
 
-const executablePath = findOnPath(process.env.CHROMIUM ?? "chromium");
-assert.ok(executablePath, "This needs chromium on the PATH, or its path in CHROMIUM.");
-const { app, provider, host, printed, stop } = await startExample();
-const browser = await chromium.launch({
-  executablePath,
-  args: ["--disable-background-networking", "--disable-component-update", "--disable-quic"],
-});
+const { app, provider, printed, open, signIn, notesOf, send, asSuperuser, close } =
+  await openExample();
 const [ACME, GLOBEX] = USERS.get("ada").tenants;
 
-/** Each call is another browser, with cookies of its own. */
-async function signIn(name, url = app) {
-  const viewport = { width: 720, height: 480 };
-  const page = await browser.newPage({ viewport, ignoreHTTPSErrors: true });
-  await page.goto(url);
-  await page.getByRole("link", { name: "Sign in" }).click();
-  await page.getByRole("button", { name: `Sign in as ${name}` }).click();
-  await page.waitForURL(url);
-  return page;
-}
-
-async function submit(page, button, within = page) {
-  const loaded = page.waitForEvent("load");
-  await within.getByRole("button", { name: button }).click();
-  await loaded;
-}
-
-async function write(page, tenant, text) {
-  const section = page.getByRole("region", { name: tenant });
-  await section.getByLabel("New note").fill(text);
-  await submit(page, "Add", section);
-}
-
-async function notesOf(page) {
-  await page.goto(app);
-  return page.getByRole("listitem").allInnerTexts();
-}
-
-const tokenOf = async (page) =>
-  (await page.context().cookies()).find(({ name }) => name === "token").value;
-
-async function send(path, { token = "", form, origin = new URL(app).origin } = {}) {
-  const reply = await fetch(new URL(path, app), {
-    method: form ? "POST" : "GET",
-    headers: { cookie: `token=${token}`, origin },
-    body: form && new URLSearchParams(form),
-    redirect: "manual",
-  });
-  return reply.status;
-}
-
-async function asSuperuser(sql) {
-  const client = new pg.Client({ host, port: 5432, user: "postgres", database: "notes" });
-  await client.connect();
-  return (await client.query(sql).finally(() => client.end())).rows;
-}
+const draftOn = (page) => page.getByLabel("New note").inputValue();
+const countOf = async (body) =>
+  (await asSuperuser(`SELECT FROM notes WHERE body = '${body}'`)).length;
 
 test("each user sees their tenants' notes, and has their token's role", async () => {
   const [anvils, lease] = ["Order more anvils by ada", "Renew the lease by cy"];
@@ -80,7 +27,8 @@ test("each user sees their tenants' notes, and has their token's role", async ()
     assert.equal(await page.locator("b").allInnerTexts(), [name, role]);
     assert.is(await page.getByLabel("New note").count(), forms);
     assert.not.match(await page.evaluate("document.cookie"), "token=");
-    if (name === "ada") await page.screenshot({ path: join(TOOL_ROOT, "build/example.png") });
+    if (name === "ada")
+      await page.screenshot({ fullPage: true, path: join(TOOL_ROOT, "build/example.png") });
   }
 });
 
@@ -101,7 +49,7 @@ test("a write that the page does not offer is refused, and stores nothing", asyn
     [403, { token: bob, form: { ...note, tenant: ACME } }],
     [403, { token: cy, form: { ...note, tenant: ACME } }],
     [403, { token: cy, form: note, origin: "https://elsewhere.example" }],
-    [403, { form: note }],
+    [401, { form: note }],
     [401, { token: cy.slice(0, -4) + "AAAA", form: note }],
     [400, { token: cy, form: { ...note, tenant: "x" } }],
     [400, { token: cy, form: { ...note, body: "x".repeat(501) } }],
@@ -116,80 +64,110 @@ test("a write that the page does not offer is refused, and stores nothing", asyn
   assert.is((await notesOf(await signIn("cy")))[0], "Hello by cy");
 });
 
-test("a sign-in or a sign-out that the provider did not make is refused", async () => {
-  const token = await tokenOf(await signIn("ada"));
-  assert.is(await send("/callback?code=made-up"), 400);
-  for (const form of [{}, { logout_token: "junk" }, { logout_token: token }])
-    assert.is(await send("/backchannel-logout", { form }), 400);
-  assert.is(await send("/", { token }), 200);
+test("a note that is too long or blank is given back to be mended, and spaces are kept", async () => {
+  const page = await signIn("cy");
+  for (const text of ["   ", `"><b>${"é".repeat(852)}`]) {
+    const before = await notesOf(page);
+    await write(page, "Globex", text);
+    assert.match(await alertOn(page), /1 to 500 characters.*not saved/);
+    assert.is(await draftOn(page), text);
+    assert.equal(await notesOf(await page.context().newPage()), before);
+  }
+  await page.getByLabel("New note").fill("😀".repeat(500));
+  await submit(page, "Add");
+  await write(page, "Globex", "a    b");
+  assert.equal((await notesOn(page)).slice(0, 2), ["a    b by cy", `${"😀".repeat(500)} by cy`]);
 });
 
-test("a browser cannot be made to finish someone else's sign-in", async () => {
-  const [victim, other] = [await browser.newPage(), await browser.newPage()];
-  for (const page of [victim, other]) await page.goto(`${app}sign-in`);
-  await other.context().clearCookies({ name: "pending" });
-  await submit(other, "Sign in as cy");
-  assert.match(other.url(), "/callback?code=");
-  assert.is((await victim.goto(other.url())).status(), 400);
-  assert.equal(await notesOf(victim), []);
+test("a note that comes after the token has expired or gone is shown back, as not saved", async () => {
+  const [{ expired }] = await asSuperuser(`SELECT jwt.jwt_trust('past', key, '{"audience": false}'),
+    jwt.jwt_sign('{"iss": "past", "sub": "cy", "exp": 1}', key) AS expired
+    FROM jwt.jwt_secret(gen_random_uuid()::text) AS key`);
+  for (const [value, sentence] of [
+    [expired, "Your sign-in has expired."],
+    ["", "You are signed out."],
+  ]) {
+    const page = await signIn("cy");
+    await page.context().addCookies([{ name: "token", value, url: app }]);
+    await write(page, "Globex", "Too late");
+    assert.is(await alertOn(page), `${sentence} Your note was not saved.`);
+    assert.equal([await draftOn(page), await countOf("Too late")], ["Too late", 0]);
+    await follow(page, "Sign in");
+    assert.ok((await notesOn(page)).includes("Renew the lease by cy"));
+  }
+  await asSuperuser("SELECT jwt.jwt_distrust('past')");
 });
 
-test("a new key works at once, and the old one's tokens go on working", async () => {
-  const before = await signIn("bob");
-  const notes = await notesOf(before);
-  await before.goto(provider);
-  await submit(before, "Rotate the key");
-  const after = await signIn("bob");
-  const [oldKey, newKey] = [await tokenOf(before), await tokenOf(after)].map(decodeProtectedHeader);
-  assert.is.not(newKey.kid, oldKey.kid);
-  assert.equal(await after.getByRole("listitem").allInnerTexts(), notes);
-  assert.equal(await notesOf(before), notes);
-});
-
-test("signing out at the provider ends that sign-in, and not the user's other", async () => {
-  const [laptop, phone] = [await signIn("ada"), await signIn("ada")];
-  await laptop.goto(provider);
-  await submit(laptop, "Sign out");
-  await submit(laptop, "Yes, sign out");
-  assert.equal(await notesOf(laptop), []);
-  assert.match(await laptop.getByRole("alert").innerText(), "revoked");
-  assert.is((await notesOf(phone)).length, 4);
-});
-
-test("signing out in the application makes a copy of the token useless", async () => {
+test("a form that is sent twice adds one note, unless its text has changed", async () => {
   const page = await signIn("cy");
   const token = await tokenOf(page);
-  await submit(page, "Sign out");
-  await submit(page, "Yes, sign out");
-  assert.is(page.url(), app);
-  assert.is(await page.getByRole("link", { name: "Sign in" }).count(), 1);
-  assert.is(await send("/", { token }), 401);
+  const form = { tenant: GLOBEX, form: await page.locator("[name=form]").inputValue() };
+  const add = (body) => send("/notes", { token, form: { ...form, body } });
+  assert.equal(await Promise.all(["Once", "Once", "Other"].map(add)), [303, 303, 303]);
+  await write(page, "Globex", "Once");
+  assert.equal([await countOf("Once"), await countOf("Other")], [1, 1]);
+  await write(page, "Globex", "Once");
+  assert.is(await countOf("Once"), 2);
+
+  // While the first click's note waits for this lock, the page stays for the second click.
+  await page.getByLabel("New note").fill("Clicked twice");
+  const { x, y } = await page.getByRole("button", { name: "Add" }).boundingBox();
+  const held = asSuperuser("BEGIN; LOCK notes; SELECT pg_sleep(1.5); COMMIT");
+  const loaded = page.waitForEvent("load");
+  await page.mouse.dblclick(x + 5, y + 5, { delay: 150 });
+  await Promise.all([held, loaded]);
+  assert.is(await countOf("Clicked twice"), 1);
 });
 
-test("behind an HTTPS proxy it works too, with cookies that no other subdomain can plant", async () => {
-  const { url, issuer, server } = await startBehindHttpsProxy(host);
-  await asSuperuser(`SELECT jwt.jwt_trust_provider('${issuer}', policy) FROM jwt.jwt_issuers`);
-  const page = await signIn("cy", url);
-  await write(page, "Globex", "Over HTTPS");
-  assert.is(await page.getByRole("listitem").first().innerText(), "Over HTTPS by cy");
-  const cookies = await page.context().cookies(url);
-  assert.equal(
-    Object.fromEntries(cookies.map(({ name, secure, httpOnly }) => [name, secure && httpOnly])),
-    { "__Host-token": true, "__Host-id_token": true },
-  );
+test("an author can delete their own note, and nobody else can", async () => {
+  const [ada, cy] = [await signIn("ada"), await signIn("cy")];
+  await write(cy, "Globex", "Mine");
+  const [{ id }] = await asSuperuser("SELECT id FROM notes WHERE body = 'Mine'");
+  const itemOn = (page) => page.getByRole("listitem").filter({ hasText: "Mine" });
+  await ada.reload();
+  assert.equal([await itemOn(ada).count(), await itemOn(ada).getByRole("button").count()], [1, 0]);
+  for (const token of [await tokenOf(ada), await tokenOf(await signIn("bob")), ""])
+    await send(`/notes/${id}/delete`, { token, form: {} });
+  assert.is(await countOf("Mine"), 1);
+  const before = await notesOn(cy);
+  await submit(cy, "Delete", itemOn(cy));
+  assert.equal(await notesOn(cy), before.slice(1));
+});
 
-  const victim = await browser.newPage({ ignoreHTTPSErrors: true });
-  const { value } = cookies.find(({ name }) => name === "__Host-token");
-  await victim.context().addCookies([{ name: "token", value, url }]);
-  await victim.goto(url);
-  assert.is(await victim.getByRole("link", { name: "Sign in" }).count(), 1);
+test("each tenant shows its own newest 100 notes, and says when there are more", async () => {
+  const page = await signIn("ada");
+  const [acme, globex] = ["Acme", "Globex"].map((name) => page.getByRole("region", { name }));
+  const before = await notesOn(globex);
+  await asSuperuser(`INSERT INTO notes (tenant, author, body) SELECT '${ACME}', 'bob', 'Filler'
+    FROM generate_series(1, 100 - (SELECT count(*) FROM notes WHERE tenant = '${ACME}'))`);
+  await page.reload();
+  assert.is(await page.getByText("Only the newest").count(), 0);
+  await write(page, "Acme", "The 101st");
+  const shown = await notesOn(acme);
+  assert.equal([shown.length, shown[0]], [100, "The 101st by ada"]);
+  assert.is(await acme.getByText("Only the newest 100 notes are shown.").count(), 1);
+  assert.equal(await notesOn(globex), before);
+});
 
-  await submit(page, "Sign out");
-  assert.match(page.url(), "id_token_hint=");
-  assert.equal(await page.context().cookies(url), []);
-  server.kill();
-  // The example's RLS policies are for one issuer.
-  await asSuperuser(`SELECT jwt.jwt_distrust('${issuer}')`);
+test("each page fits a phone with large text, and each field has a label that shows", async () => {
+  const page = await signIn("ada");
+  await write(page, "Globex", "w".repeat(300));
+  await write(page, "Globex", "w".repeat(501));
+  for (const each of [
+    page,
+    await signIn("ada"),
+    await open(provider),
+    await open(`${app}sign-in`),
+  ]) {
+    await each.setViewportSize({ width: 320, height: 640 });
+    await each.addStyleTag({ content: "html { font-size: 200% }" });
+    const measured = await each.evaluate(`[
+      getComputedStyle(document.body).fontSize,
+      document.documentElement.scrollWidth,
+      [...document.querySelectorAll("input:not([type=hidden])")].every(
+        (field) => field.labels[0]?.innerText.trim() && field.offsetWidth > 200)]`);
+    assert.equal(measured, ["32px", 320, true], each.url());
+  }
 });
 
 test("the doctor finds nothing, and nothing has failed or printed a token", async () => {
@@ -198,8 +176,7 @@ test("the doctor finds nothing, and nothing has failed or printed a token", asyn
 });
 
 test("Ctrl-C stops the application and deletes the database", async () => {
-  await browser.close();
-  await stop();
+  await close();
   assert.is(await send("/").catch(({ cause }) => cause.code), "ECONNREFUSED");
 });
 
