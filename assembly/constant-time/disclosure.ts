@@ -2,16 +2,28 @@
 
 import { Bytes, discloseToHost } from "pgjwt-wasm/sdk/unstable";
 
-/** docs/internals/assurance.md says what each one is. */
+/** What becomes public. So does the length of each number, as the key's form writes it. */
 export const enum Disclosed {
+  /** Each character that is in neither base64 alphabet, and the n, r, t or u of an escape. */
   TextLayout,
+  /** Where the text has a fixed word, such as ---BEGIN. */
   Keyword,
+  /**
+   * Names of members, \u escapes, strings of up to 18 characters, and what stands under the name of
+   * a JWK's public member, unless it is a PEM.
+   */
   PublicJson,
+  /** Tags and lengths. */
   DerLayout,
+  /** Versions, algorithms and public keys. */
   PublicDer,
+  /** Whether a number fits its size, and is in its curve's range. */
   Validity,
+  /** Whether a nonce was out of range, and so was dropped. */
   NonceRetry,
+  /** The derived public key. */
   PublicKey,
+  /** The signature, to the variable-time code that verifies it. */
   Signature,
 }
 

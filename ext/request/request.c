@@ -1,4 +1,4 @@
-/* jwt_begin, jwt_begin_as and leases. docs/internals/architecture.md explains the design. */
+/* jwt_begin, jwt_begin_as and leases. docs/internals/identity.md explains the design. */
 #include "request.h"
 #include "session/session.h"
 

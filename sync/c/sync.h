@@ -1,5 +1,4 @@
-/* What pgjwt_wasm_sync cannot do in Wasm. docs/internals/architecture.md shows how the parts fit.
- */
+/* What pgjwt_wasm_sync cannot do in Wasm. docs/internals/identity.md shows how the parts fit. */
 #ifndef SYNC_H
 #define SYNC_H
 

@@ -91,7 +91,9 @@ test("skopeo copies the image, umoci unpacks it, and a server loads the extensio
     "share/extension/pgjwt_wasm--0.2.0--0.3.0.sql",
     "share/extension/pgjwt_wasm--0.3.0--0.4.0.sql",
     `share/extension/pgjwt_wasm--${project.version}.sql`,
-    ...["neon", "pgjwt", "pgjwt_rs", "supabase"].map((name) => `share/extension/pgjwt_wasm-${name}.sql`),
+    ...["neon", "pgjwt", "pgjwt_rs", "supabase"].map(
+      (name) => `share/extension/pgjwt_wasm-${name}.sql`,
+    ),
     "share/extension/pgjwt_wasm.control",
     "share/extension/pgjwt_wasm_sync--0.3.0--0.4.0.sql",
     `share/extension/pgjwt_wasm_sync--${project.version}.sql`,

@@ -99,6 +99,11 @@ test("each of these mistakes gives the error that the troubleshooting page lists
   }
 });
 
+test("customers.md, after which the doctor finds nothing there either", async () => {
+  await follow("customers.md");
+  assert.equal(await cluster.query("SELECT * FROM jwt.jwt_doctor()", [], "customers"), []);
+});
+
 test(steps.at(-1), () => follow(steps.at(-1)));
 
 test("Ctrl-C stops the practice provider and deletes its database", () => stop());

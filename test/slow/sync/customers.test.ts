@@ -139,11 +139,11 @@ test("the guide's page runs as written, and its functions do no more than it say
   const intruder = globex.token(0, {
     aud: "notes",
     tenants: [acme],
-    realm_access: { roles: ["managers"] },
+    groups: ["editors"],
   });
-  const page = blocksIn(readPage("docs/guide/customers.md")).map(({ code }) => code);
+  // The first block needs the practice provider, with which the example's tests run the whole page.
+  const [, ...page] = blocksIn(readPage("docs/guide/customers.md")).map(({ code }) => code);
   await runSql(db, page.join(""), {
-    admin: await db.value("SELECT current_user"),
     keys: own.text,
     token: ownToken({ sub: "ada" }),
     globex_issuer: globex.url,
