@@ -32,7 +32,7 @@ CREATE TABLE notes (
   id bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY,
   tenant uuid NOT NULL REFERENCES tenants,
   author text NOT NULL DEFAULT jwt.jwt_subject(),
-  body text NOT NULL CHECK (length(body) <= 500 AND body ~ '\S'),
+  body text NOT NULL CHECK (length(body) <= 500 AND body ~ '[^\s\u00A0\u2000-\u200B\u202F\u3000]'),
   form uuid, -- Each form on a page has a new id, so one that is sent twice adds one note.
   UNIQUE (tenant, form, body)
 );

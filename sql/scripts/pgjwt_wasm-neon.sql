@@ -9,6 +9,8 @@ DECLARE
   role_name pg_catalog.text;
   replaced record;
   member record;
+  taken_over pg_catalog.text[] := '{}';
+  helper record;
 BEGIN
   SET LOCAL search_path = pg_catalog, pg_temp;
 
@@ -30,6 +32,7 @@ BEGIN
         AND object.identity !~ '^auth\.(init|jwt_session_init)\('
     LOOP
       EXECUTE format('ALTER EXTENSION pg_session_jwt DROP %s %s', member.type, member.identity);
+      taken_over := taken_over || member.identity;
     END LOOP;
     DROP EXTENSION pg_session_jwt;
   END IF;
@@ -58,24 +61,26 @@ BEGIN
     LANGUAGE sql STABLE PARALLEL SAFE
     AS $$ SELECT auth.session() $$;
 
-    CREATE OR REPLACE FUNCTION auth.uid() RETURNS uuid
-    LANGUAGE sql STABLE PARALLEL SAFE
-    AS $$ SELECT %1$s.jwt_subject_uuid() $$;
-
-    CREATE OR REPLACE FUNCTION auth.organization() RETURNS jsonb
-    LANGUAGE sql STABLE PARALLEL SAFE
-    AS $$
-      SELECT pg_catalog.jsonb_path_query_first(
-        %1$s.jwt_claims(), 'strict $.o ? (@.type() == "object")', '{}', true)
-    $$;
-
-    CREATE OR REPLACE FUNCTION auth.organization_id() RETURNS uuid
-    LANGUAGE sql STABLE PARALLEL SAFE
-    AS $$ SELECT %1$s.jwt_claim_uuid(VARIADIC '{o,id}'::pg_catalog.text[]) $$;
-
-    GRANT EXECUTE ON FUNCTION auth.user_id(), auth.session(), auth.jwt(), auth.uid(),
-      auth.organization(), auth.organization_id() TO PUBLIC;
+    GRANT EXECUTE ON FUNCTION auth.user_id(), auth.session(), auth.jwt() TO PUBLIC;
   $sql$, extension_schema);
+
+  -- Only later versions of pg_session_jwt have these. So a database may have its own function of
+  -- such a name, which reads another claim and must stay.
+  FOR helper IN
+    SELECT * FROM (VALUES
+      ('auth.uid()', 'uuid', '%s.jwt_subject_uuid()'),
+      ('auth.organization()', 'jsonb', $$pg_catalog.jsonb_path_query_first(
+        %s.jwt_claims(), 'strict $.o ? (@.type() == "object")', '{}', true)$$),
+      ('auth.organization_id()', 'uuid',
+        $$%s.jwt_claim_uuid(VARIADIC '{o,id}'::pg_catalog.text[])$$)
+    ) AS helpers (name, result_type, expression)
+    WHERE name = ANY (taken_over) OR to_regprocedure(name) IS NULL
+  LOOP
+    EXECUTE format(
+      'CREATE OR REPLACE FUNCTION %s RETURNS %s LANGUAGE sql STABLE PARALLEL SAFE AS %L',
+      helper.name, helper.result_type, 'SELECT ' || format(helper.expression, extension_schema));
+    EXECUTE format('GRANT EXECUTE ON FUNCTION %s TO PUBLIC', helper.name);
+  END LOOP;
 
   PERFORM set_config('search_path', caller_search_path, true);
 END $script$;

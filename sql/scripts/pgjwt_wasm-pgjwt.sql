@@ -7,6 +7,7 @@ DO $script$
 DECLARE
   caller_search_path CONSTANT pg_catalog.text := pg_catalog.current_setting('search_path');
   target_schema pg_catalog.text := pg_catalog.current_schema();
+  mark CONSTANT pg_catalog.text := 'In place of the extension pgjwt''s.';
   extension_schema pg_catalog.text;
   replaced record;
   member record;
@@ -35,10 +36,17 @@ BEGIN
     END LOOP;
     DROP EXTENSION pgjwt;
     EXECUTE format('GRANT USAGE ON SCHEMA %s TO PUBLIC', extension_schema);
+    EXECUTE format('COMMENT ON FUNCTION %I.url_encode(bytea) IS %L', target_schema, mark);
+  ELSE
+    -- An earlier run may have replaced pgjwt in another schema.
+    SELECT coalesce(min(nspname), target_schema) INTO target_schema
+    FROM pg_proc JOIN pg_namespace ON pg_namespace.oid = pronamespace
+    WHERE proname = 'url_encode' AND obj_description(pg_proc.oid, 'pg_proc') = mark;
   END IF;
 
   -- As in pgjwt, a secret may be short (jwt_secret's true), and a token need have no exp (the empty
-  -- require). %1$s is the extension's schema, and %2$I is the target schema.
+  -- require). sign() gives pgjwt's very bytes, which indexes and checks may hold. %1$s is the
+  -- extension's schema, and %2$I is the target schema.
   EXECUTE format($sql$
     CREATE OR REPLACE FUNCTION %2$I.url_encode(data bytea) RETURNS text
     LANGUAGE sql IMMUTABLE PARALLEL SAFE
@@ -68,12 +76,12 @@ BEGIN
     RETURNS text
     LANGUAGE sql IMMUTABLE PARALLEL SAFE
     AS $$
-      SELECT %1$s.jwt_sign(
-        payload::pg_catalog.jsonb,
-        %1$s.jwt_secret(secret, true),
-        algorithm,
-        '{}'::pg_catalog.jsonb
-      )
+      SELECT signed || '.' || %2$I.algorithm_sign(signed, secret, algorithm)
+      FROM pg_catalog.format('{"alg":"%%s","typ":"JWT"}', pg_catalog.upper(algorithm)) AS header,
+        pg_catalog.textcat(
+          %2$I.url_encode(pg_catalog.convert_to(header, 'UTF8')) || '.',
+          %2$I.url_encode(pg_catalog.convert_to(payload::pg_catalog.text, 'UTF8'))
+        ) AS signed
     $$;
 
     CREATE OR REPLACE FUNCTION %2$I.verify(token text, secret text, algorithm text DEFAULT 'HS256')

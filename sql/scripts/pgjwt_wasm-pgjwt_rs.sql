@@ -1,7 +1,7 @@
 -- Replaces pgjwt_rs. Its four functions stay where they are, with their grants and with all that
 -- depends on them, and from now on they call pgjwt_wasm.
--- Run this script as a superuser, after CREATE EXTENSION pgjwt_wasm. It can be run again.
--- See docs/guide/migrating.md.
+-- Run this script as a superuser, after creating pgjwt_wasm in another schema than pgjwt_rs's.
+-- It can be run again. See docs/guide/migrating.md.
 
 DO $script$
 DECLARE
@@ -9,7 +9,7 @@ DECLARE
   extension_schema pg_catalog.text;
   replaced record;
   member record;
-  stale_index pg_catalog.regclass;
+  stale record;
 BEGIN
   SET LOCAL search_path = pg_catalog, pg_temp;
 
@@ -17,7 +17,8 @@ BEGIN
   FROM pg_extension
   WHERE extname = 'pgjwt_wasm';
   IF NOT FOUND THEN
-    RAISE undefined_object USING MESSAGE = 'run CREATE EXTENSION pgjwt_wasm first';
+    RAISE undefined_object USING MESSAGE = 'run CREATE EXTENSION pgjwt_wasm first',
+      HINT = 'Give it a schema of its own, since its functions have the names of pgjwt_rs''s.';
   END IF;
 
   SELECT oid, extnamespace::regnamespace AS schema INTO replaced
@@ -27,16 +28,17 @@ BEGIN
     RAISE NOTICE 'pgjwt_rs is not installed in this database, so nothing was changed';
   ELSE
     -- Rebuilding an index here would block its table's queries.
-    FOR stale_index IN
-      SELECT DISTINCT user_of.objid
+    FOR stale IN
+      SELECT DISTINCT indexrelid::regclass AS name,
+        CASE WHEN indisexclusion THEN 'INDEX' ELSE 'INDEX CONCURRENTLY' END AS kind
       FROM pg_depend AS membership
       JOIN pg_depend AS user_of
         ON (user_of.refclassid, user_of.refobjid) = (membership.classid, membership.objid)
       JOIN pg_index ON (user_of.classid, user_of.objid) = ('pg_class'::regclass, indexrelid)
       WHERE (membership.refclassid, membership.refobjid) = ('pg_extension'::regclass, replaced.oid)
     LOOP
-      RAISE WARNING 'index % holds results of pgjwt_rs, which may differ', stale_index
-        USING HINT = format('Run: REINDEX INDEX CONCURRENTLY %s;', stale_index);
+      RAISE WARNING 'index % holds results of pgjwt_rs, which may differ', stale.name
+        USING HINT = format('Run: REINDEX %s %s;', stale.kind, stale.name);
     END LOOP;
 
     -- Take the functions out of pgjwt_rs before it is dropped, so that they and their callers stay.

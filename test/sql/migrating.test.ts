@@ -122,7 +122,10 @@ test("pgjwt's sign and verify keep their names, defaults and verdicts", async ()
     const input = `${base64url({ alg: `HS${bits}`, typ: "JWT" })}.${base64url(payload)}`;
     return `${input}.${createHmac(`sha${bits}`, secret).update(input).digest("base64url")}`;
   };
-  assert.is(await db.value(`SELECT sign('{"sub": "ada"}', 'secret')`), signed({ sub: "ada" }));
+  assert.is(await db.value(`SELECT sign('{"sub": "ada"}', 'secret')`), signed('{"sub": "ada"}'));
+  const unsorted = { sub: "é", id: 1 };
+  assert.is(await db.value("SELECT sign($1, 'secret', 'hs256')", unsorted), signed(unsorted));
+  assert.is(await db.value("SELECT sign(NULL, 'secret')"), null);
   assert.is(
     await db.value(`SELECT sign(payload => '{}', secret => 'é', algorithm => 'HS512')`),
     signed({}, 512, "é"),
@@ -149,9 +152,9 @@ test("pgjwt's sign and verify keep their names, defaults and verdicts", async ()
   ])
     assert.is((await verify(token)).valid, false);
   const plan = await db.column(
-    "EXPLAIN VERBOSE SELECT sign(j, t), v.* FROM json_each('{}') e (t, j), verify(t, t) v",
+    "EXPLAIN VERBOSE SELECT v.* FROM json_each('{}') e (t, j), verify(t, t) v",
   );
-  assert.not.match(plan.join(), /\b(sign|verify)\(|on public.verify/);
+  assert.not.match(plan.join(), /\bverify\(|on public.verify/);
   await db.close();
 });
 

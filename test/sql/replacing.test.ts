@@ -44,6 +44,7 @@ const STAND_INS = {
     standIn("auth.jwt_session_init(jwt text) RETURNS void"),
     standIn("auth.user_id() RETURNS text"),
     standIn("auth.session() RETURNS jsonb"),
+    standIn("auth.organization_id() RETURNS uuid"),
   ],
 };
 
@@ -148,12 +149,16 @@ test("the script names each index that holds pgjwt_rs's results, and how to rebu
     "pgjwt_rs",
     "public",
     `CREATE TABLE tokens (token text PRIMARY KEY); INSERT INTO tokens VALUES ('${ada}');
-    CREATE INDEX "By payload" ON tokens (jwt_decode_payload(token)); ${RECOMMENDED_INSTALL}`,
+    CREATE INDEX "By payload" ON tokens (jwt_decode_payload(token));
+    ALTER TABLE tokens ADD CONSTRAINT once EXCLUDE (jwt_decode_payload(token) WITH =); ${RECOMMENDED_INSTALL}`,
   );
   const hints = [];
   db.client.on("notice", ({ hint }) => hints.push(hint));
   await db.rows(readFileSync(scriptOf(db, "pgjwt_rs"), "utf8"));
-  assert.equal(hints, ['Run: REINDEX INDEX CONCURRENTLY public."By payload";']);
+  assert.equal(hints.sort(), [
+    'Run: REINDEX INDEX CONCURRENTLY public."By payload";',
+    "Run: REINDEX INDEX public.once;",
+  ]);
   await db.rows("SET enable_seqscan = off; SET search_path = public, jwt");
   const find = () =>
     db.column(
@@ -161,7 +166,7 @@ test("the script names each index that holds pgjwt_rs's results, and how to rebu
       ada,
     );
   assert.equal(await find(), []);
-  await db.rows(hints[0].replace("Run: ", ""));
+  for (const hint of [...hints]) await db.rows(hint.replace("Run: ", ""));
   assert.equal(await find(), [ada]);
   await assertHealthy(db);
   await db.close();
@@ -193,6 +198,7 @@ test("pgjwt gives way too", async () => {
   await assertReplaced(db, "pgjwt", async (db) => {
     await db.rows("SET ROLE signer; INSERT INTO tokens VALUES (DEFAULT), ('junk')");
     assert.equal(await db.column("TABLE verdicts"), [true, false]);
+    await db.fails("42883", /does not exist/, "SELECT public.sign('{}', 'secret')");
   });
 });
 
@@ -201,13 +207,15 @@ test("so does pg_session_jwt, and its RLS policies stay", async () => {
     "pg_session_jwt",
     "public",
     `CREATE TABLE todos AS SELECT unnest('{ada,bob}'::text[]) AS owner; GRANT SELECT ON todos TO PUBLIC;
-    ALTER TABLE todos ENABLE ROW LEVEL SECURITY; CREATE POLICY own ON todos USING (owner = auth.user_id())`,
+    ALTER TABLE todos ENABLE ROW LEVEL SECURITY; CREATE POLICY own ON todos USING (owner = auth.user_id());
+    CREATE FUNCTION auth.uid() RETURNS text LANGUAGE sql AS $$ SELECT 'my own' $$`,
   );
   await assertReplaced(db, "neon", async (db) => {
     await db.rows(`SELECT jwt.jwt_trust('', $1::text, '{"audience": false}')`, ed25519.text);
     const asBob = `SET ROLE authenticated; SELECT jwt.jwt_begin('${bob}'); TABLE todos`;
     assert.equal(await db.column(asBob), ["bob"]);
     await db.fails("42883", /does not exist/, "SELECT auth.init()");
+    assert.is(await db.value("SELECT concat(auth.uid(), auth.organization_id())"), "my own");
   });
 });
 

@@ -18,6 +18,7 @@ const STYLE = raw(`<style>
   form > span, label { flex: 1 1 12rem; min-width: 0; align-self: center }
   input, button { font: inherit; padding: 0.25rem 0.75rem }
   input { box-sizing: border-box; width: 100% }
+  h1 { font-size: min(2em, 12vw) }
   ul { padding: 0; list-style: none }
   .text { white-space: pre-wrap }
   small { color: #666 }
@@ -34,6 +35,9 @@ export const page = (title: string, content: Html): Html =>
     </html>`;
 
 const SIGN_IN = html`<p><a href="/sign-in">Sign in</a></p>`;
+const SIGN_IN_ELSEWHERE = html`<p>
+  <a href="/sign-in" target="_blank">Sign in</a> in a new tab, and then press Add here.
+</p>`;
 
 export const signInPage = page("Notes", SIGN_IN);
 
@@ -41,7 +45,7 @@ export const problemPage = (sentence: string, needsSignIn = false, draft?: Draft
   page(
     "Notes",
     html`<p role="alert">${sentence} ${draft && "Your note was not saved."}</p>
-      ${draft && noteForm(draft)} ${needsSignIn && SIGN_IN}
+      ${draft && noteForm(draft)} ${needsSignIn && (draft ? SIGN_IN_ELSEWHERE : SIGN_IN)}
       <p><a href="/">Back to the notes</a></p>`,
   );
 
@@ -65,11 +69,17 @@ const tenantSection = ({ id, name, notes }: Tenant, user: User): Html =>
     ${notes.length > NOTES_SHOWN && html`<p>Only the newest ${NOTES_SHOWN} notes are shown.</p>`}
   </section>`;
 
+/** It takes two steps, or a double click would delete the note that moves up, too. */
+const DELETE = html`<details>
+  <summary>Delete</summary>
+  <button>Yes, delete</button>
+</details>`;
+
 const noteItem = ({ id, author, body }: Note, user: User): Html =>
   html`<li>
     <form method="post" action="/notes/${id}/delete">
       <span><span class="text">${body}</span> <small>by ${author}</small></span>
-      ${author === user.name && html`<button>Delete</button>`}
+      ${author === user.name && DELETE}
     </form>
   </li>`;
 

@@ -27,5 +27,6 @@ function explain(error: Error, c: Context): [ContentfulStatusCode, string] {
 
 export function showProblem(error: Error, c: Context): Response | Promise<Response> {
   const [status, sentence] = explain(error, c);
+  c.header("Cache-Control", "no-store");
   return c.html(problemPage(sentence, status === 401, c.get("draft")), status);
 }

@@ -6,6 +6,7 @@ import { HTTPException } from "hono/http-exception";
 import * as openid from "openid-client";
 import { withToken } from "pgjwt-wasm-client";
 import { pool } from "./database.ts";
+import { revoke } from "./revoke.ts";
 
 function setting(name: string): string {
   const value = process.env[name];
@@ -67,7 +68,8 @@ signInRoutes.get("/callback", async (c) => {
 
   // The provider may still remember a sign-in that the database has revoked. Have it ask who this
   // is. If it then gives the same sid again, only signing out there will end that sign-in.
-  const wasAsked = deleteCookie(c, "ask_who", COOKIE);
+  const wasAsked = getCookie(c, "ask_who", prefix);
+  deleteCookie(c, "ask_who", COOKIE);
   const check = await pool.query("SELECT error FROM jwt.jwt_authenticate($1)", [
     tokens.access_token,
   ]);
@@ -77,18 +79,19 @@ signInRoutes.get("/callback", async (c) => {
 });
 
 signInRoutes.post("/sign-out", async (c) => {
+  const [token = "", idToken] = [tokenOf(c), getCookie(c, "id_token", prefix)];
   // Revoke first, because the user may never answer the provider's question.
-  await withToken(pool, deleteCookie(c, "token", COOKIE))
-    .query("SELECT sign_out()")
-    .catch((error) => console.error(`A sign-out revoked nothing: ${String(error)}`));
+  await revoke(token, () => withToken(pool, token).query("SELECT sign_out()"));
+  for (const name of ["token", "id_token"]) deleteCookie(c, name, COOKIE);
   askWhoNextTime(c);
-  return c.redirect(signOutAddress(deleteCookie(c, "id_token", COOKIE)), 303);
+  return c.redirect(signOutAddress(idToken), 303);
 });
 
 function fail(message: string): never {
   throw new HTTPException(401, { message });
 }
 
+/** Otherwise the provider would sign its last user in again, with no question. */
 function askWhoNextTime(c: Context): void {
   setCookie(c, "ask_who", "yes", { ...COOKIE, maxAge: 365 * 24 * 3600 });
 }

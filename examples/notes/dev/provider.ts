@@ -133,7 +133,10 @@ export function practiceProvider(issuer: string, app: Application): RequestListe
 
   const send = (reply: ServerResponse, status: number, content: Html): unknown =>
     reply
-      .writeHead(status, { "content-type": "text/html; charset=utf-8" })
+      .writeHead(status, {
+        "content-type": "text/html; charset=utf-8",
+        "cache-control": "no-store",
+      })
       .end(providerPage(app, content));
 
   async function answer(request: IncomingMessage, reply: ServerResponse): Promise<unknown> {
@@ -155,6 +158,7 @@ export function practiceProvider(issuer: string, app: Application): RequestListe
       return reply.end(await accessTokenFor(user));
     }
     if (pathname.startsWith("/interaction/")) {
+      await provider.interactionDetails(request, reply); // It fails if the sign-in has ended.
       if (searchParams.has("cancel"))
         return provider.interactionFinished(request, reply, { error: "access_denied" });
       if (user === null) return send(reply, 200, CHOICE_OF_USERS);

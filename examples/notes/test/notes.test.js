@@ -5,7 +5,7 @@ import { test } from "uvu";
 import * as assert from "uvu/assert";
 import { TOOL_ROOT } from "../../../loader/project.ts";
 import { USERS } from "../dev/users.ts";
-import { alertOn, follow, notesOn, openExample, submit, tokenOf, write } from "./browser.js";
+import { alertOn, notesOn, openExample, submit, tokenOf, write } from "./browser.js";
 
 const { app, provider, printed, open, signIn, notesOf, send, asSuperuser, close } =
   await openExample();
@@ -55,7 +55,7 @@ test("a write that the page does not offer is refused, and stores nothing", asyn
     [400, { token: cy, form: { ...note, body: "x".repeat(501) } }],
     [400, { token: cy, form: { ...note, body: "\0" } }],
     [400, { token: cy, form: { tenant: GLOBEX } }],
-    [413, { token: cy, form: { ...note, body: "x".repeat(70_000) } }],
+    [413, { token: cy, form: { ...note, body: "x".repeat(1_100_000) } }],
   ]) {
     assert.is(await send("/notes", request), status, JSON.stringify(request.form).slice(0, 80));
   }
@@ -66,7 +66,7 @@ test("a write that the page does not offer is refused, and stores nothing", asyn
 
 test("a note that is too long or blank is given back to be mended, and spaces are kept", async () => {
   const page = await signIn("cy");
-  for (const text of ["   ", `"><b>${"é".repeat(852)}`]) {
+  for (const text of ["   ", "\u3000\u00a0", "語".repeat(8000), `"><b>${"é".repeat(852)}`]) {
     const before = await notesOf(page);
     await write(page, "Globex", text);
     assert.match(await alertOn(page), /1 to 500 characters.*not saved/);
@@ -92,8 +92,12 @@ test("a note that comes after the token has expired or gone is shown back, as no
     await write(page, "Globex", "Too late");
     assert.is(await alertOn(page), `${sentence} Your note was not saved.`);
     assert.equal([await draftOn(page), await countOf("Too late")], ["Too late", 0]);
-    await follow(page, "Sign in");
-    assert.ok((await notesOn(page)).includes("Renew the lease by cy"));
+    const opened = page.context().waitForEvent("page");
+    await page.getByRole("link", { name: "Sign in" }).click();
+    await (await opened).getByRole("button", { name: "Sign out" }).waitFor();
+    await submit(page, "Add");
+    assert.is((await notesOn(page))[0], "Too late by cy");
+    await asSuperuser("DELETE FROM notes WHERE body = 'Too late'");
   }
   await asSuperuser("SELECT jwt.jwt_distrust('past')");
 });
@@ -125,12 +129,13 @@ test("an author can delete their own note, and nobody else can", async () => {
   const [{ id }] = await asSuperuser("SELECT id FROM notes WHERE body = 'Mine'");
   const itemOn = (page) => page.getByRole("listitem").filter({ hasText: "Mine" });
   await ada.reload();
-  assert.equal([await itemOn(ada).count(), await itemOn(ada).getByRole("button").count()], [1, 0]);
+  assert.equal([await itemOn(ada).count(), await itemOn(ada).locator("details").count()], [1, 0]);
   for (const token of [await tokenOf(ada), await tokenOf(await signIn("bob")), ""])
     await send(`/notes/${id}/delete`, { token, form: {} });
   assert.is(await countOf("Mine"), 1);
   const before = await notesOn(cy);
-  await submit(cy, "Delete", itemOn(cy));
+  await itemOn(cy).locator("summary").click();
+  await submit(cy, "Yes, delete");
   assert.equal(await notesOn(cy), before.slice(1));
 });
 

@@ -108,11 +108,14 @@ test("it does so at once, and the next person is asked who they are", async () =
   }
 });
 
-test("they are asked even if the sign-out could revoke nothing", async () => {
-  const page = await signIn("ada");
+test("while the database is down they are asked too, and the token is revoked later", async () => {
+  const [page, log] = [await signIn("ada"), watchLog()];
+  const token = await tokenOf(page);
   await whileDatabaseIsDown(() => submit(page, "Sign out"));
   await page.goto(`${app}sign-in`);
   assert.is(await page.getByRole("button", { name: "Sign in as bob" }).count(), 1);
+  await eventually("it is accepted", () => log().includes("A waiting sign-out was accepted"));
+  assert.is(await send("/", { token }), 401);
 });
 
 test("a sign-in that an administrator has revoked gives way to a new one", async () => {
@@ -161,6 +164,7 @@ test("each dead end has a sentence, and a link that leads back to the notes", as
   await submit(page, "Sign in as bob");
   for (const [url, sentence] of [
     [(await callback).url(), "has already ended"],
+    [choice, "has already ended"],
     [`${choice}?user=bob`, "has already ended"],
     [`${app}nowhere`, "no page at this address"],
     [`${app}notes`, "no page at this address"],
@@ -187,8 +191,8 @@ async function assertAcceptedLater(page, log, cause) {
   await eventually("it is logged", () => cause.test(log()));
   const busy = "SELECT FROM pg_stat_activity WHERE usename = 'notes_app' AND state <> 'idle'";
   await eventually("no connection is held", async () => !(await asSuperuser(busy)).length);
-  assert.not.match(log(), "A waiting logout token");
-  await eventually("it is accepted", () => log().includes("A waiting logout token was accepted"));
+  assert.not.match(log(), "A waiting sign-out");
+  await eventually("it is accepted", () => log().includes("A waiting sign-out was accepted"));
   await page.goto(app);
   assert.is(await alertOn(page), "Your sign-in has been revoked.");
 }
@@ -196,7 +200,7 @@ async function assertAcceptedLater(page, log, cause) {
 test("a logout token that comes while the database is down is logged, and tried again", async () => {
   const [page, log] = [await signIn("ada"), watchLog()];
   await whileDatabaseIsDown(() => signOutAtProvider(page));
-  await assertAcceptedLater(page, log, /logout token was not accepted.*not currently accepting/);
+  await assertAcceptedLater(page, log, /sign-out was not accepted.*not currently accepting/);
 });
 
 test("so is one whose key has not been fetched yet", async () => {
@@ -206,7 +210,7 @@ test("so is one whose key has not been fetched yet", async () => {
   assert.is(await send("/", { token: forged }), 401);
   await fetch(`${provider}/rotate`, { method: "POST" });
   await signOutAtProvider(page);
-  await assertAcceptedLater(page, log, /logout token was not accepted.*no_matching_key/);
+  await assertAcceptedLater(page, log, /sign-out was not accepted.*no_matching_key/);
 });
 
 test("behind an HTTPS proxy it works too, with cookies that no other subdomain can plant", async () => {
