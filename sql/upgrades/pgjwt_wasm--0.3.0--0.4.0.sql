@@ -208,7 +208,7 @@ BEGIN
       WHERE earlier.policy->member IS DISTINCT FROM policy->member
     ) AS changes (what);
     IF replaced IS NOT NULL THEN
-      RAISE NOTICE 'replaced what the issuer had: %', replaced
+      RAISE NOTICE 'the issuer has been changed. Before the change: %', replaced
         USING DETAIL = 'An issuer has one address and one policy, whose audience may be an array.';
     END IF;
   END IF;

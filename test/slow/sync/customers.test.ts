@@ -149,7 +149,6 @@ test("the guide's page runs as written, and its functions do no more than it say
     globex_issuer: globex.url,
     globex_token: intruder,
     api_key: "long and random",
-    signed_in_at: now(),
   });
   // The trust file is for this suite's other tests, and the page does not set one.
   const found = (await findings(db, "jwt.")).filter((row) => row.problem !== "stale_trust_file");
@@ -173,7 +172,9 @@ test("the guide's page runs as written, and its functions do no more than it say
     assert.equal(await web.column(errors, signIns), ["revoked", null]);
   }, "web");
 
-  await db.fails("28000", /revoked/, "SELECT jwt.jwt_begin_as(claims) FROM jobs");
+  const stored = { iss: "https://auth.example/", sub: "ada", iat: now() - 60 };
+  await db.fails("28000", /revoked/, "SELECT jwt.jwt_begin_as($1)", stored);
+  await db.fails("P0001", /NULL/, "SELECT add_issuer($1, NULL, '{groups}')", racing.url);
   await db.fails("P0001", /taken/, ADD, globex.url);
   await db.fails("22023", /another issuer/, ADD, `${globex.url}/`);
   const add = () => db.another((session) => session.rows(ADD, racing.url), "onboarding");
