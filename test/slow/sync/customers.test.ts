@@ -160,7 +160,7 @@ test("the guide's page runs as written, and its functions do no more than it say
     const bodies = "SELECT string_agg(body, ', ') FROM documents";
     assert.equal(await as(intruder, bodies), ["Globex's plan"]);
     assert.equal(await as(ownToken({ sub: "eve", tenants: [acme] }), bodies), [null]);
-    await web.fails("42501", /jobs/, `INSERT INTO jobs VALUES ('forged', '{}')`);
+    await web.fails("42501", /jobs/, `INSERT INTO jobs (task, claims) VALUES ('forged', '{}')`);
     await web.fails("42501", /add_issuer/, ADD, racing.url);
     assert.is(await web.value("SELECT begin_with_key('a guess')"), null);
     await web.fails("28000", /revoked/, "SELECT begin_with_key('long and random')");
