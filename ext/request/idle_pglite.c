@@ -1,6 +1,7 @@
 /*
  * PGlite does not export the routine that sends ReadyForQuery. So this file watches for the reset
- * of MessageContext, which comes between any two messages from the client.
+ * of MessageContext, which comes between any two messages from the client. So, unlike on a server,
+ * a Flush or a Close straight after a pipeline's COMMIT ends the request.
  */
 #include "request.h"
 
