@@ -149,8 +149,8 @@ await runMain(async () => {
         // A fault in the module's start-up fails a suite's hook, before any test.
         if (timedOut || all.includes(FAILURE_MARK) || (planted && all.includes("hook threw")))
           return;
-        if (failed)
-          throw new UserError(`${suite} broke down without a verdict on ${pattern}:\n${all}`);
+        // This counts as no catch. The run goes on, since it is long.
+        if (failed) console.log(`${suite} broke down without a verdict on ${pattern}:\n${all}`);
       }
       const isHarmless = harmless.includes(pattern);
       survivors.push(isHarmless);

@@ -27,10 +27,9 @@ test("a login that waited for a rewrite gets the true answer", async () => {
       await db.another(async (app) => {
         if (hasLoggedIn) await verdicts(app);
         await db.rows(`BEGIN; ${rewrite}`);
-        const waiting = verdicts(app);
-        await waitsForLock(db);
-        await db.rows("COMMIT");
-        assert.equal(await waiting, TRUE_ANSWERS, rewrite);
+        const commit = waitsForLock(db).then(() => db.rows("COMMIT"));
+        const [answers] = await Promise.all([verdicts(app), commit]);
+        assert.equal(answers, TRUE_ANSWERS, rewrite);
       }, "app");
     }
   }
