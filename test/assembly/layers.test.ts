@@ -84,9 +84,8 @@ test("no files of the toolchain or the command import each other in a circle", a
 
 test("the architecture page has a row for each folder, and for no other", () => {
   const page = readFileSync(join(TOOL_ROOT, "docs/internals/architecture.md"), "utf8");
-  const listed = [...page.matchAll(/^\| `([\w/]+)\/` +\| (JWT|Toolkit) /gm)].map(
-    ([, path]) => path,
-  );
+  const firstCells = page.match(/^\|[^|]*/gm).join("");
+  const listed = firstCells.match(/(?<=`)[\w/]+(?=\/`)/g);
   const foldersIn = (path) =>
     readdirSync(join(TOOL_ROOT, path), { withFileTypes: true })
       .filter((each) => each.isDirectory() && !/^(\.|(build|ext|node_modules)$)/.test(each.name))

@@ -18,9 +18,8 @@ import {
 } from "../support/private-keys.ts";
 
 const read = (path) => readFileSync(join(TOOL_ROOT, path), "utf8");
-export const REASONS = /enum Disclosed {([^}]*)/
-  .exec(read("assembly/constant-time/disclosure.ts"))[1]
-  .match(/\w+/g);
+const [, DISCLOSED] = /enum Disclosed {([^}]*)/.exec(read("assembly/constant-time/disclosure.ts"));
+export const REASONS = DISCLOSED.match(/(?<=^ {2})\w+/gm);
 
 /** An argument is its bytes, and a mask of those that are secret. */
 const known = (value) => [Buffer.from(value), Buffer.alloc(Buffer.byteLength(value))];
@@ -120,9 +119,5 @@ export const LEAKY_CALLS = [
 ];
 
 export function assertReasonsAreDocumented() {
-  const [table] = /^\| Disclosure[^]*?\n\n/m.exec(read("docs/internals/assurance.md"));
-  assert.equal(
-    [...table.matchAll(/^\| `(\w+)`/gm)].map(([, name]) => name),
-    REASONS,
-  );
+  assert.equal(DISCLOSED.match(/(?<=\*\/\s+)\w+/g), REASONS, "each needs a comment above it");
 }
