@@ -149,8 +149,11 @@ await runMain(async () => {
         // A fault in the module's start-up fails a suite's hook, before any test.
         if (timedOut || all.includes(FAILURE_MARK) || (planted && all.includes("hook threw")))
           return;
-        // This counts as no catch. The run goes on, since it is long.
-        if (failed) console.log(`${suite} broke down without a verdict on ${pattern}:\n${all}`);
+        if (failed) {
+          // The run fails, but goes on to its end, since it is long.
+          console.log(`${suite} broke down without a verdict on ${pattern}:\n${all}`);
+          process.exitCode = 1;
+        }
       }
       const isHarmless = harmless.includes(pattern);
       survivors.push(isHarmless);
