@@ -30,11 +30,10 @@ export function fetchToken(token: Text): Bytes | null {
   return token.byteLength <= MAX_TOKEN_SIZE ? token.fetch().bytes : null;
 }
 
-export function fetchMessage(message: Deferred<Bytes>): Bytes {
+export function checkMessageSize(message: Deferred<Bytes>): void {
   if (message.byteLength > MAX_MESSAGE_SIZE) {
     raise("54000", "message is too large", "The limit is 33554432 bytes.");
   }
-  return message.fetch();
 }
 
 export function fetchAlgorithm(name: Text): Algorithm | null {

@@ -8,7 +8,7 @@ import { ErrorCode, Refusal } from "../refusal";
 import { checkSignature, refusalForKeys } from "../signature-check";
 import { Part, Token, TOKEN_TOO_LARGE } from "../token";
 import { SUPPORTED_ALGORITHMS } from "../validation";
-import { fetchAlgorithm, fetchMessage, fetchToken, Json, Keys, Text } from "./arguments";
+import { checkMessageSize, fetchAlgorithm, fetchToken, Json, Keys, Text } from "./arguments";
 
 /** That of ML-DSA-87. */
 const MAX_SIGNATURE_SIZE = 4627;
@@ -102,11 +102,11 @@ export function jwtVerifyEd25519Jsonb(token: Text, publicKey: Json): SetOf<Verif
 type Bytea = Deferred<Bytes>;
 
 function verifyBytes(message: Bytea, signature: Bytea, publicKey: Keys, name: Text): bool {
-  const bytes = fetchMessage(message);
+  checkMessageSize(message);
   const algorithm = fetchAlgorithm(name);
   if (!algorithm || signature.byteLength > MAX_SIGNATURE_SIZE) return false;
   const keys = publicKey.fetch();
-  return checkSignature(keys, algorithm, null, bytes, signature.fetch()).key != null;
+  return checkSignature(keys, algorithm, null, message.fetch(), signature.fetch()).key != null;
 }
 
 /** Checks a signature over any bytes, such as the body of a webhook. */
