@@ -13,7 +13,10 @@ const waiting = new Set<string>();
 
 /** Runs `query`, which revokes a sign-in on the word of `token`. */
 export async function revoke(token: string, query: Query): Promise<Outcome> {
-  if (!/^[\w.-]{1,8000}$/.test(token)) return "refused";
+  if (!/^[\w.-]{1,8000}$/.test(token)) {
+    console.error("A sign-out was not accepted: it has no token, or one that is malformed.");
+    return "refused";
+  }
   const outcome = await tryOnce(query);
   if (outcome === "waiting" && !waiting.has(token)) void keepTrying(token, query);
   return outcome;

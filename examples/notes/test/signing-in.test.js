@@ -50,8 +50,10 @@ function watchLog() {
 test("a sign-in or a sign-out that the provider did not make is refused", async () => {
   const token = await tokenOf(await signIn("ada"));
   assert.is(await send("/callback?code=made-up"), 401);
+  const log = watchLog();
   for (const form of [{}, { logout_token: "junk" }, { logout_token: token }])
     assert.is(await send("/backchannel-logout", { form }), 400);
+  await eventually("each is logged", () => log().match(/sign-out was not accepted/g)?.length === 3);
   assert.is(await send("/", { token }), 200);
 });
 
