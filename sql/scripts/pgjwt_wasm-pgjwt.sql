@@ -38,10 +38,12 @@ BEGIN
     EXECUTE format('GRANT USAGE ON SCHEMA %s TO PUBLIC', extension_schema);
     EXECUTE format('COMMENT ON FUNCTION %I.url_encode(bytea) IS %L', target_schema, mark);
   ELSE
-    -- An earlier run may have replaced pgjwt in another schema.
+    -- An earlier run may have replaced pgjwt in another schema. Any role can copy the mark onto a
+    -- function of its own, so the owner counts too.
     SELECT coalesce(min(nspname), target_schema) INTO target_schema
     FROM pg_proc JOIN pg_namespace ON pg_namespace.oid = pronamespace
-    WHERE proname = 'url_encode' AND obj_description(pg_proc.oid, 'pg_proc') = mark;
+    WHERE proname = 'url_encode' AND obj_description(pg_proc.oid, 'pg_proc') = mark
+      AND proowner IN (SELECT oid FROM pg_roles WHERE rolsuper OR rolname = current_user);
   END IF;
 
   -- As in pgjwt, a secret may be short (jwt_secret's true), and a token need have no exp (the empty

@@ -202,7 +202,22 @@ test("pgjwt gives way too", async () => {
   });
 });
 
-test("so does pg_session_jwt, and its RLS policies stay", async () => {
+test("another role cannot draw pgjwt's functions into a schema of its own", async () => {
+  const db = await databaseWith("pgjwt", "extensions", RECOMMENDED_INSTALL);
+  await psql(db, scriptOf(db, "pgjwt"));
+  const mark = await db.value("SELECT obj_description('extensions.url_encode'::regproc)");
+  await db.rows(`DROP FUNCTION extensions.sign;
+    CREATE ROLE stranger; CREATE SCHEMA another AUTHORIZATION stranger; SET ROLE stranger;
+    ${standIn("another.url_encode(data bytea) RETURNS text")}
+    COMMENT ON FUNCTION another.url_encode IS ${db.client.escapeLiteral(mark)}; RESET ROLE`);
+  await psql(db, scriptOf(db, "pgjwt"));
+  const schemas = `SELECT pronamespace::regnamespace::text FROM pg_proc
+    WHERE proname = 'sign' AND pronargs = 3`;
+  assert.equal(await db.column(schemas), ["extensions"]);
+  await db.close();
+});
+
+test("pg_session_jwt gives way, and its RLS policies stay", async () => {
   const db = await databaseWith(
     "pg_session_jwt",
     "public",
