@@ -10,6 +10,7 @@ import {
   patient,
   withChange,
 } from "../support/doctor.ts";
+import { SERVER_HAS } from "../support/features.ts";
 import { tokenFor } from "../support/tenants.ts";
 
 const test = sqlSuite("jwt_doctor, on policies", patient);
@@ -155,8 +156,9 @@ test("SECURITY DEFINER functions that ask for no identity", async ({ db }) => {
       COMMENT ON POLICY few ON notes IS 'jwt_doctor: public';`,
     VIEW + definer("SELECT owner FROM shown"),
     definer("BEGIN RETURN QUERY EXECUTE 'SELECT owner FROM no' || 'tes'; END", "plpgsql"),
-    definer("SELECT query_to_xml('TABLE no' || 'tes LIMIT 1', true, true, '')::text"),
   ];
+  if (SERVER_HAS.XML)
+    leaks.push(definer("SELECT query_to_xml('TABLE no' || 'tes LIMIT 1', true, true, '')::text"));
   if (db.cluster.installation.major >= 14) {
     leaks.push(`CREATE FUNCTION public.peek(who text DEFAULT jwt_subject())
       RETURNS SETOF text SECURITY DEFINER BEGIN ATOMIC SELECT owner FROM notes; END;`);

@@ -18,6 +18,7 @@ export const SERVER_HAS = {
   PAM: defines("USE_PAM"),
   pgcrypto: existsSync(join(server.sharedir, "extension/pgcrypto.control")),
   TLS: defines("USE_OPENSSL"),
+  XML: defines("USE_LIBXML"),
 };
 
 const report = (title, feature) =>
